@@ -1,0 +1,145 @@
+"""A contract, its holder and its market, checked together and resolved into dates."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from engine import limits
+from engine.arrays import Floats
+from engine.contract import Contract, State, Surrender, Terms
+from engine.errors import InputError
+from engine.market.model import Market
+from engine.policyholder import Behaviour, Conduct, Policyholder
+
+ON_DATE_YEARS = 1e-4
+"""A time this close to a date is on it."""
+
+
+class Date(NamedTuple):
+    """One remaining date."""
+
+    terms: Terms
+    conduct: Conduct
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """What remains of a contract, per unit of premium. Index 0 is the next date."""
+
+    dates_passed: int
+    dates: tuple[Date, ...]
+    times: Floats
+    """The years from today to each date."""
+    log_discounts: Floats
+    account: float
+    base: float
+
+    @property
+    def ended(self) -> bool:
+        """Whether nothing is left to pay."""
+        return self.account == 0 and self.base == 0
+
+    @property
+    def steps_up(self) -> bool:
+        """Whether a step-up is still to come."""
+        return any(terms.step_up_before or terms.step_up_after for terms, _ in self.dates)
+
+    @property
+    def base_is_known(self) -> bool:
+        """Whether the benefit base on every date can be told today."""
+        return not (self.steps_up or self.dates[0].conduct.chooses_withdrawal)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """Everything that a value depends on. Without `state`, the contract is new."""
+
+    contract: Contract
+    market: Market
+    policyholder: Policyholder = field(default_factory=Policyholder)
+    state: State | None = None
+    schedule: Schedule = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if (
+            self.policyholder.behaviour is Behaviour.STATIC_WITH_SURRENDER
+            and self.contract.surrender is Surrender.NONE
+        ):
+            raise InputError(
+                "contract.surrender",
+                "The behaviour static_with_surrender needs a contract that allows surrender. "
+                'Set surrender to "account_free" or "penalised", or use the behaviour "static".',
+            )
+        object.__setattr__(self, "schedule", self._resolve())
+
+    def input_warnings(self) -> list[str]:
+        """Name the inputs that are valid but more likely a slip than meant."""
+        zero_rates = -self.schedule.log_discounts / self.schedule.times
+        suspects = (
+            ("contract.fee", self.contract.fee, limits.PLAUSIBLE_FEE),
+            ("market.curve", max(zero_rates, key=abs), limits.PLAUSIBLE_ZERO_RATE),
+            (
+                "market.rates.volatility",
+                self.market.rates.volatility,
+                limits.PLAUSIBLE_RATE_VOLATILITY,
+            ),
+        )
+        return [
+            f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
+            "It was priced as given: check that it is a decimal and not a percentage."
+            for name, value, limit in suspects
+            if abs(value) > limit + 1e-12
+        ]
+
+    def _resolve(self) -> Schedule:
+        contract = self.contract
+        passed, fraction = self._position()
+        numbers = range(passed + 1, contract.dates + 1)
+        times = (np.arange(1, len(numbers) + 1) - fraction) * contract.period
+        survival = self.policyholder.yearly_survival(contract.term_years)
+        offered = contract.surrender is not Surrender.NONE
+        dates = tuple(
+            Date(
+                contract.terms(number),
+                self.policyholder.conduct(
+                    survival[contract.year_of(number)] ** min(time, contract.period), offered
+                ),
+            )
+            for number, time in zip(numbers, times.tolist(), strict=True)
+        )
+        return Schedule(
+            dates_passed=passed,
+            dates=dates,
+            times=times,
+            log_discounts=self.market.curve.log_discount(times),
+            account=self._per_premium("account_value"),
+            base=self._per_premium("benefit_base"),
+        )
+
+    def _position(self) -> tuple[int, float]:
+        """The dates that have passed, and the share of the current period that has."""
+        contract = self.contract
+        periods = self.state.years_elapsed * contract.withdrawals_per_year if self.state else 0.0
+        if abs(periods - round(periods)) * contract.period <= ON_DATE_YEARS + 1e-12:
+            periods = round(periods)
+        if periods >= contract.dates:
+            raise InputError(
+                "state.years_elapsed",
+                f"The contract has matured. Give a time more than {ON_DATE_YEARS:g} years "
+                f"before its term of {contract.term_years} years.",
+            )
+        return math.floor(periods), periods - math.floor(periods)
+
+    def _per_premium(self, name: str) -> float:
+        if self.state is None:
+            return 1.0
+        ratio = float(getattr(self.state, name) / self.contract.premium)
+        if ratio > limits.ACCOUNT_PREMIUMS * (1 + 1e-12):
+            raise InputError(
+                f"state.{name}",
+                f"Must be at most {limits.ACCOUNT_PREMIUMS} times the premium. "
+                "Give both in the same currency unit.",
+            )
+        return ratio

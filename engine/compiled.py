@@ -1,0 +1,42 @@
+"""The two decorators through which all numba code is compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Fused multiply-add and vectorised maxima, but no reordering of sums.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nnan", "nsz"},
+}
+
+
+def _shared_code_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@inlined" in source:
+            digest.update(source)
+    return digest.hexdigest()[:10]
+
+
+_DIGEST = _shared_code_digest()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function and cache it on disk."""
+    # numba names its cache file after the function and watches only the function's own file.
+    # The digest makes a change in any file with shared helpers, such as a rule, a cache miss.
+    function.__qualname__ += f"_{_DIGEST}"
+    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small helper into the kernels that call it, from any file, as `@inlined`."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""The backward induction: grids, expectations, decisions and the loop over dates."""

@@ -1,0 +1,273 @@
+"""The market's half of the Bellman equation, for Hull-White rates and a lognormal fund.
+
+With the one-period bond D(x) as numeraire, the next factor x′ and the fund's log return y are
+jointly normal, and y = m(x) + k·x′ + s·Z with Z independent of x′. So
+
+    J(x, A) = D(x) · Σ_x′ M(x, x′) · E[U(x′, A·exp(m(x) + k·x′ + s·Z))]
+
+is four passes, each along one axis: spread by s, scale by k·x′, mix by M, and scale by m(x).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.compiled import kernel
+from engine.errors import InputError
+from engine.induction.axes import axis, cell_of, stencil
+from engine.induction.lognormal import Component, Spread, band, scale_accounts
+from engine.induction.seam import FirstPeriod, Reach
+from engine.market.model import Market
+
+# A standard deviation of log returns or discount factors below this moves no price.
+_NEGLIGIBLE = 1e-8
+# Past this variance of ∫r, bond prices across the factor's range leave floating point.
+_LARGEST_RATE_VARIANCE = 100.0
+# A normal density sampled at steps of up to 1/_SAMPLED deviations sums correctly.
+_SAMPLED = 0.65
+
+
+class _Period(NamedTuple):
+    """The law of one period: x′ is normal with mean `decay`·x - `drag`."""
+
+    years: float
+    decay: float
+    drag: float
+    deviation: float
+    bond_slope: float
+    """How fast ln D falls with x."""
+    loading: float
+    """k"""
+    residual: float
+    """s"""
+
+
+def _period(market: Market, years: float, random_rates: bool) -> _Period:
+    variance = market.return_variance(years)
+    if not random_rates:
+        return _Period(years, 0.0, 0.0, 1.0, 0.0, 0.0, math.sqrt(variance))
+    moments = market.rates.moments(years)
+    drag = market.rates.volatility * moments.integral_with_factor
+    covariance = drag + market.correlation * market.fund.volatility * moments.duration
+    loading = covariance / moments.factor_variance
+    return _Period(
+        years=years,
+        decay=moments.decay,
+        drag=drag,
+        deviation=math.sqrt(moments.factor_variance),
+        bond_slope=market.rates.volatility * moments.duration,
+        loading=loading,
+        residual=math.sqrt(max(variance - loading * covariance, 0.0)),
+    )
+
+
+def _residual_mixture(residual: float, step: float) -> list[Component]:
+    """The law of exp(s·Z), wide enough to be summed over log accounts `step` apart.
+
+    Near ρ = ±1, s is too small to hide the steps of k·x′. Two wider laws then stand in, with
+    weights 2 and -1 that cancel the added variance.
+    """
+    extra = (_SAMPLED * step) ** 2 - residual**2
+    if extra <= 0:
+        return [Component(1.0, residual)]
+    return [
+        Component(2.0, math.sqrt(residual**2 + extra)),
+        Component(-1.0, math.sqrt(residual**2 + 2 * extra)),
+    ]
+
+
+@dataclass(frozen=True)
+class FactorNodes:
+    """The nodes of x: the multiples of `step` within each date's window."""
+
+    step: float
+    windows: list[tuple[int, int]]
+    resolution: float
+
+    def on(self, date: int) -> Floats:
+        """The nodes on a date."""
+        low, high = self.windows[date]
+        return np.arange(low, high + 1) * self.step
+
+
+class GaussianModel:
+    """The market over a schedule's dates: all that does not depend on a resolution."""
+
+    def __init__(self, market: Market, times: Floats, log_discounts: Floats, period: float) -> None:
+        self.market = market
+        rates, horizon = market.rates, float(times[-1])
+        self._moments = [rates.moments(time) for time in times.tolist()]
+        rate_variance = rates.volatility**2 * self._moments[-1].integral_variance
+        if rate_variance > _LARGEST_RATE_VARIANCE:
+            raise InputError(
+                "market.rates.volatility",
+                f"With this mean reversion, discount factors over {horizon:g} years would range "
+                "too widely to compute. Lower the volatility (1% a year is 0.01), "
+                "or raise mean_reversion.",
+            )
+        self.random_rates = rate_variance > _NEGLIGIBLE**2
+        self.first = _period(market, float(times[0]), self.random_rates)
+        self.regular = _period(market, period, self.random_rates)
+        self.first_bond = math.exp(log_discounts[0])
+        variances = np.array([moments.integral_variance for moments in self._moments])
+        convexity = np.diff(variances) - rates.moments(period).integral_variance
+        self.log_bonds = np.diff(log_discounts) - rates.volatility**2 * convexity / 2
+        """ln D(0) for the period that starts on each date."""
+        self._durations = [rates.moments(horizon - time).duration for time in times.tolist()]
+        self.reach = Reach(
+            growth=max(0.0, float(np.max(-log_discounts - market.fund.dividend_yield * times))),
+            deviation=math.sqrt(market.return_variance(horizon)),
+            yearly_deviation=math.sqrt(market.return_variance(min(1.0, horizon))),
+            margin=3 * abs(self.regular.loading) * math.sqrt(self._moments[-1].factor_variance),
+        )
+
+    def factor_nodes(self, resolution: float, *, decisions: bool) -> FactorNodes:
+        """Choose the nodes of x. A holder's decisions put kinks in x, which need more of them."""
+        if not self.random_rates:
+            return FactorNodes(1.0, [(0, 0)] * len(self._moments), resolution)
+        market, period = self.market, self.regular
+        rate_volatility = market.rates.volatility
+        bond_deviation = rate_volatility * period.deviation * self._durations[0]
+        for_kinks = (4.5 if decisions else 1.2) * math.sqrt(min(bond_deviation, 0.6))
+        sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
+        for_correlation = min(_SAMPLED * sharpness, 3.0 * resolution)
+        step = period.deviation / max(math.hypot(0.85, for_kinks * resolution), for_correlation)
+
+        # Cover x under every measure that weighs on the value: the fund's and each bond's.
+        windows = []
+        for moments, duration in zip(self._moments, self._durations, strict=True):
+            by_fund = market.correlation * market.fund.volatility * moments.duration
+            by_bonds = moments.integral_with_factor + moments.factor_variance * duration
+            width = (3.9 + 0.6 * math.log(1 + resolution)) * math.sqrt(moments.factor_variance)
+            low = min(by_fund, 0.0) - rate_volatility * by_bonds - width
+            high = max(by_fund, 0.0) + width
+            windows.append((min(math.floor(low / step), -3), max(math.ceil(high / step), 3)))
+        return FactorNodes(step, windows, resolution)
+
+
+@dataclass(frozen=True)
+class GaussianLattice:
+    """The model on its factor nodes."""
+
+    model: GaussianModel
+    nodes: FactorNodes
+
+    @property
+    def reach(self) -> Reach:
+        """What the account axis has to cover."""
+        return self.model.reach
+
+    @property
+    def mixture(self) -> list[Component]:
+        """The law of the fund's return over a regular period, given both ends of x."""
+        period = self.model.regular
+        return _residual_mixture(period.residual, abs(period.loading) * self.nodes.step)
+
+    def lanes(self, date: int) -> int:
+        """The number of factor nodes on a date."""
+        low, high = self.nodes.windows[date]
+        return high - low + 1
+
+    def expectation(self, accounts: Floats) -> "_GaussianExpectation":
+        """Build the matrices for an account axis."""
+        return _GaussianExpectation(self, accounts)
+
+    def cost(self, accounts: Floats) -> tuple[float, float]:
+        """The nanoseconds per grid value of one expectation, and the bytes of its matrices."""
+        low, high = band(accounts, self.mixture)
+        width = float(np.mean(high - low)) + 32
+        lanes = max(high - low + 1 for low, high in self.nodes.windows)
+        return 5 + 0.04 * (width + lanes), 8 * (width * accounts.size + lanes**2)
+
+    def first_period(self) -> FirstPeriod:
+        """Sum the joint density on a small grid of its own, however short the period."""
+        model, resolution = self.model, self.nodes.resolution
+        period = model.first
+        shocks, lanes = np.zeros(1), np.ones((1, 1))
+        shock_step = 0.25 / resolution
+        if model.random_rates:
+            nodes = self.nodes.on(0)
+            width = 5 + max(
+                abs(period.loading) * period.deviation, 0.5 * abs(nodes[0] + nodes[-1])
+            )
+            count = math.ceil(width / shock_step)
+            shocks = np.arange(-count, count + 1) * shock_step
+            lanes = _lane_weights(*axis(nodes), period.deviation * shocks - period.drag)
+        chances = np.exp(-(shocks**2) / 2)
+        chances *= model.first_bond / chances.sum()
+
+        forward = math.exp(-model.market.fund.dividend_yield * period.years)
+        slope = period.loading * period.deviation
+        deviation = math.hypot(slope, period.residual)
+        if deviation < _NEGLIGIBLE:
+            return FirstPeriod(np.array([forward / model.first_bond]), lanes, chances[None, :])
+        step = min(deviation / 7, 0.05) / resolution
+        count = math.ceil(deviation * (5.5 + deviation) / step)
+        returns = np.arange(-count, count + 1) * step
+        weights = np.zeros((returns.size, shocks.size))
+        for part in _residual_mixture(period.residual, max(step, abs(slope) * shock_step)):
+            centres = slope * shocks - part.deviation**2 / 2
+            _add_normal(weights, returns, centres, part.deviation, part.weight * chances)
+        growth = np.exp(returns)
+        return FirstPeriod(growth * (forward / (growth @ weights.sum(axis=1))), lanes, weights)
+
+
+class _GaussianExpectation:
+    def __init__(self, lattice: GaussianLattice, accounts: Floats) -> None:
+        self._model, self._nodes = lattice.model, lattice.nodes
+        self._accounts = axis(accounts)
+        self._spread = Spread(self._accounts, lattice.mixture)
+
+    def continuation(self, date: int, next_values: Floats) -> Floats:
+        model, period = self._model, self._model.regular
+        dividends = math.exp(-model.market.fund.dividend_yield * period.years)
+        values = self._spread(next_values)
+        if not model.random_rates:
+            bond = math.exp(model.log_bonds[date])
+            return bond * scale_accounts(values, self._accounts, np.array([dividends / bond]))
+
+        here, there = self._nodes.on(date), self._nodes.on(date + 1)
+        bonds = np.exp(model.log_bonds[date] - period.bond_slope * here)
+        mixing = np.zeros((there.size, here.size))
+        _add_normal(mixing, there, period.decay * here - period.drag, period.deviation, bonds)
+        loadings = np.exp(period.loading * there)
+        values = scale_accounts(values, self._accounts, loadings)
+        values = (values.reshape(-1, there.size) @ mixing).reshape(len(values), -1, here.size)
+        # m(x) comes from the discrete weights, so the discounted fund is exactly a martingale.
+        return scale_accounts(values, self._accounts, dividends / (loadings @ mixing))
+
+
+@kernel
+def _add_normal(
+    weights: Floats, points: Floats, centres: Floats, deviation: float, totals: Floats
+) -> None:
+    """Add to each column a normal density on the points, scaled to sum to its total."""
+    density = np.empty(points.size)
+    for column in range(centres.size):
+        # Measured from the nearest point, a centre far outside the points cannot underflow.
+        nearest = np.inf
+        for row in range(points.size):
+            density[row] = ((points[row] - centres[column]) / deviation) ** 2 / 2
+            nearest = min(nearest, density[row])
+        total = 0.0
+        for row in range(points.size):
+            density[row] = math.exp(nearest - density[row]) if density[row] < nearest + 60 else 0.0
+            total += density[row]
+        scale = totals[column] / total
+        for row in range(points.size):
+            weights[row, column] += scale * density[row]
+
+
+@kernel
+def _lane_weights(nodes: Floats, scales: Floats, points: Floats) -> Floats:
+    """[node, point]: cubic weights, and the end's value for points beyond it."""
+    weights = np.zeros((nodes.size, points.size))
+    for column in range(points.size):
+        point = min(max(points[column], nodes[0]), nodes[-1])
+        first, w0, w1, w2, w3 = stencil(nodes, scales, cell_of(nodes, point), point)
+        for step, weight in enumerate((w0, w1, w2, w3)):
+            weights[first + step, column] = weight
+    return weights

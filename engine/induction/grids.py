@@ -1,0 +1,186 @@
+"""The nodes of the account and of the benefit base, per unit of premium.
+
+Neither depends on the fee. Nor do they depend on today's accounts while A ≤ 2 and B ≤ 1 (2 with
+a step-up), unless the base is known on every date, so one solve serves many policies.
+"""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.case import Schedule
+from engine.compiled import kernel
+from engine.induction.axes import SAME, BaseAxis
+from engine.induction.seam import Reach
+
+# Accounts are evenly spaced below this, and evenly in logs above it.
+_BEND = 0.25
+_BASE_STEP = 0.036
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The largest accounts today that a grid is built to serve."""
+
+    account: float
+    base: float
+
+    @classmethod
+    def of(cls, schedule: Schedule) -> "Extent":
+        """Round today's accounts up to a power of two."""
+        account, base = _power_of_two(schedule.account, 2), _power_of_two(schedule.base, 1)
+        if schedule.steps_up:
+            account = base = max(account, base)
+        return cls(account, base)
+
+
+def _power_of_two(amount: float, least: float) -> float:
+    return 2.0 ** math.ceil(math.log2(max(amount, least)) - SAME)
+
+
+def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
+    """The last base node. Far above G the value is linear along rays, so this can stop early."""
+    extent = Extent.of(schedule)
+    terms, conduct = schedule.dates[0]
+    base = extent.base + (terms.bonus * len(schedule.dates) if conduct.chooses_withdrawal else 0)
+    if not schedule.steps_up:
+        return base
+    guarantee = max(1.0, terms.guaranteed * len(schedule.dates))
+    tail = reach.growth + reach.deviation * (reach.deviation / 2 + 1.5) + 0.2
+    return base * math.exp(min(tail, math.log(30 * guarantee * resolution)))
+
+
+def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats:
+    """Accounts from 0: fine where the value bends and the account can be, then stretched."""
+    extent = Extent.of(schedule)
+    top_base = highest_base(schedule, reach, resolution)
+    typical = reach.growth + reach.deviation**2 / 2
+    core = 0.8 * extent.account
+    if schedule.steps_up:
+        core = max(core, min(extent.account * math.exp(min(typical, 50)) / 2, 2 * top_base))
+    else:
+        core = max(core, min(top_base, core * math.exp(min(typical, 50))))
+    tail = min(typical + 3.5 * reach.deviation, 10 + reach.growth + 2 * math.log(1 + resolution))
+    top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
+
+    # A quiet fund smooths little, and many dates add up many interpolation errors.
+    step = min(max(0.36 * reach.yearly_deviation, 0.012), 0.075)
+    step *= min(1.0, (10 / len(schedule.dates)) ** 0.25)
+    if schedule.base_is_known:
+        step /= 2
+    return _stretched(
+        step / resolution,
+        math.asinh(core / _BEND),
+        math.asinh(1.5 * top / _BEND) + reach.margin,
+        min(max(0.8 * reach.deviation, 0.3), 1.5),
+        0.35 / resolution,
+    )
+
+
+@kernel
+def _stretched(step: float, core: float, end: float, width: float, longest: float) -> Floats:
+    """Nodes at _BEND·sinh(u), with steps in u that grow smoothly past the core."""
+    nodes = np.zeros(int(end / step) + 4)
+    u, count = 0.0, 1
+    while u < end or count < 4:
+        u += min(step * (1 + (max(u - core, 0.0) / width) ** 2), max(longest, step))
+        nodes[count] = _BEND * math.sinh(u)
+        count += 1
+    return nodes[:count].copy()
+
+
+def base_axes(schedule: Schedule, reach: Reach, resolution: float) -> list[BaseAxis]:
+    """The bases just after each date but the last.
+
+    With n dates left, nodes repeat every G + b down and up from nG, b being the bonus. Both
+    taking G and waiting then lead from node to node, whatever G and b are. The value's kinks
+    in B, at iG - jb, are nodes too, as far as the resolution allows.
+    """
+    terms, conduct = schedule.dates[0]
+    guaranteed, remaining = terms.guaranteed, len(schedule.dates)
+    if schedule.base_is_known:
+        ends, none = np.zeros(2, np.int64), np.zeros(0, np.int64)
+        return [
+            BaseAxis(np.array([max(schedule.base - date * guaranteed, 0.0)]), ends, none)
+            for date in range(1, remaining)
+        ]
+
+    bonus = terms.bonus if conduct.chooses_withdrawal else 0.0
+    cycle, step = guaranteed + bonus, _BASE_STEP / resolution
+    if cycle >= 0.75 * step:
+        from_issue = 1 - (schedule.dates_passed + remaining) * guaranteed
+        wanted = [from_issue, *(waits * bonus for waits in range(1, remaining))]
+        span, offsets = cycle, _offsets(cycle, step, wanted)
+    else:
+        span, offsets = cycle * round(step / cycle), np.zeros(1)
+    # Without a step-up the value is convex between kinks, so the best withdrawal ends on one.
+    only_kinks = not (schedule.steps_up or bonus)
+    top, extent = highest_base(schedule, reach, resolution), Extent.of(schedule)
+    axes = []
+    for left in range(remaining - 1, 0, -1):
+        end = top - bonus * left + (2 * step if span > cycle else 0.0)
+        fine_end = max(1.0, min(left * guaranteed, 2 * extent.base))
+        axes.append(
+            BaseAxis(
+                *_bases(left * guaranteed, cycle, span, offsets, step, fine_end, end, only_kinks)
+            )
+        )
+    return axes
+
+
+def _offsets(cycle: float, step: float, wanted: list[float]) -> Floats:
+    """Nodes within one cycle: the wanted ones that are far enough apart, then even filling."""
+    chosen = [0.0, cycle]
+    for offset in (amount % cycle for amount in wanted):
+        place = min(bisect.bisect(chosen, offset), len(chosen) - 1)
+        if min(offset - chosen[place - 1], chosen[place] - offset) > step / 3:
+            chosen.insert(place, offset)
+    offsets = []
+    for low, high in zip(chosen, chosen[1:], strict=False):
+        cells = max(1, math.ceil((high - low) / step - 0.25))
+        offsets += [low + (high - low) * cell / cells for cell in range(cells)]
+    return np.array(offsets)
+
+
+@kernel
+def _bases(
+    anchor: float,
+    cycle: float,
+    span: float,
+    offsets: Floats,
+    step: float,
+    fine_end: float,
+    end: float,
+    only_kinks: bool,
+) -> tuple[Floats, Integers, Integers]:
+    """Walk up from 0: through anchor + i·span + offsets to `fine_end`, then in growing steps."""
+    nodes, kinks, targets = [0.0], [0], [0]
+    turn, place = -math.ceil(anchor / span), 0
+    while nodes[-1] < end - SAME:
+        last = nodes[-1]
+        if last < fine_end - SAME:
+            node, on_cycle = anchor + turn * span + offsets[place], place == 0
+            resolved = offsets.size > 1
+            turn, place = (turn, place + 1) if place + 1 < offsets.size else (turn + 1, 0)
+            if node < step / 5 and abs(node - anchor) > SAME and (node < SAME or not resolved):
+                continue
+        else:
+            beyond = last / fine_end
+            gap = step * min((4 * beyond - 3) * beyond, 10 * last)
+            resolved = cycle >= 2 * gap
+            kink = anchor - cycle * math.ceil((anchor - last) / cycle - 1 - 1e-6)
+            kink = kink if resolved else anchor
+            on_cycle = last + SAME < kink <= min(last + 1.4 * gap, anchor + SAME)
+            node = kink if on_cycle else last + gap
+        is_kink = on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)
+        if is_kink:
+            kinks.append(len(nodes))
+        if not only_kinks or (node < anchor + SAME and (on_cycle or not resolved)):
+            targets.append(len(nodes))
+        nodes.append(node)
+    if kinks[-1] < len(nodes) - 1:
+        kinks.append(len(nodes) - 1)
+    return np.array(nodes), np.array(kinks), np.array(targets)[1:].copy()

@@ -1,0 +1,87 @@
+"""The accepted range of every numeric input, for the library and the service alike."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from numbers import Real
+from typing import TypeVar
+
+from engine.errors import InputError
+
+_Choice = TypeVar("_Choice", bound=StrEnum)
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers from `low` to `high`. `decimal` marks inputs that people write as percentages."""
+
+    low: float
+    high: float
+    excludes_low: bool = False
+    decimal: bool = False
+    whole: bool = False
+
+    def complaint(self, value: float) -> str | None:
+        """Say what is wrong with a value and how to mend it, or return None."""
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return "Must be a number."
+        start = f"over {self.low:g} and at most" if self.excludes_low else f"from {self.low:g} to"
+        rule = f"Must be {'a whole number ' if self.whole else ''}{start} {self.high:g}."
+        if self._holds(value) and not (self.whole and value != math.floor(value)):
+            return None
+        if self.decimal and abs(value) < 1e4 and self._holds(value / 100):
+            return (
+                f"{rule} {value:g} looks like a percentage: "
+                f"write {value:g}% as the decimal {value / 100:g}."
+            )
+        return rule
+
+    def check(self, field: str, value: float) -> None:
+        """Raise an `InputError` that names the field unless the value is in range."""
+        if complaint := self.complaint(value):
+            raise InputError(field, complaint)
+
+    def _holds(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.excludes_low and value == self.low)
+
+
+def choice(field: str, options: type[_Choice], value: str) -> _Choice:
+    """Turn an option's name into the option, so that a misspelt one is never priced."""
+    try:
+        return options(value)
+    except ValueError:
+        raise InputError(field, f"Must be one of: {', '.join(options)}.") from None
+
+
+PREMIUM = Range(0, 1e15, excludes_low=True)
+TERM_YEARS = Range(1, 50, whole=True)
+WITHDRAWALS_PER_YEAR = (1, 2, 4, 12)
+WITHDRAWAL_RATE = Range(0.01, 1, decimal=True)
+FEE = Range(0, 1, decimal=True)
+PENALTY = Range(0, 1, decimal=True)
+BONUS_RATE = Range(0, 0.25, decimal=True)
+
+YEARS_ELAPSED = Range(0, TERM_YEARS.high)
+ACCOUNT_PREMIUMS = 20
+ACCOUNT = Range(0, ACCOUNT_PREMIUMS * PREMIUM.high)
+
+AGE = Range(0, 120, whole=True)
+DEATH_PROBABILITY = Range(0, 1)
+MAKEHAM_LEVEL = Range(0, 1)
+MAKEHAM_GROWTH = Range(0, 10, excludes_low=True)
+
+TENOR = Range(0, 1000)
+ZERO_RATE = Range(-0.5, 0.5, decimal=True)
+DISCOUNT_FACTOR = Range(0, 1e12, excludes_low=True)
+SVENSSON_BETA = Range(-1e6, 1e6)
+SVENSSON_TAU = Range(0, 1e6, excludes_low=True)
+MEAN_REVERSION = Range(0, 10)
+RATE_VOLATILITY = Range(0, 1, decimal=True)
+FUND_VOLATILITY = Range(0, 2, decimal=True)
+DIVIDEND_YIELD = Range(-0.25, 0.25, decimal=True)
+CORRELATION = Range(-1, 1, decimal=True)
+
+# Beyond these an input is priced, with a warning.
+PLAUSIBLE_FEE = 0.25
+PLAUSIBLE_ZERO_RATE = 0.2
+PLAUSIBLE_RATE_VOLATILITY = 0.05

@@ -1,0 +1,1 @@
+"""Curves, rate models and fund models."""
