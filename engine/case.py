@@ -8,7 +8,7 @@ import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
-from engine.contract import Contract, State, Surrender, Terms
+from engine.contract import Contract, Fees, State, Surrender, Terms
 from engine.errors import InputError
 from engine.market.model import Market
 from engine.policyholder import Behaviour, Conduct, Policyholder
@@ -28,11 +28,15 @@ class Date(NamedTuple):
 class Schedule:
     """What remains of a contract, per unit of premium. Index 0 is the next date."""
 
+    period: float
     dates_passed: int
     dates: tuple[Date, ...]
     times: Floats
     """The years from today to each date."""
     log_discounts: Floats
+    first_fees: Fees
+    """The fee from today to the next date."""
+    fees: Fees
     account: float
     base: float
 
@@ -45,6 +49,14 @@ class Schedule:
     def steps_up(self) -> bool:
         """Whether a step-up is still to come."""
         return any(terms.step_up_before or terms.step_up_after for terms, _ in self.dates)
+
+    @property
+    def kinkiness(self) -> float:
+        """How sharply the holder's choices bend the value as rates move: 0 without choices."""
+        terms, conduct = self.dates[0]
+        if conduct.chooses_withdrawal and terms.bonus:
+            return 1.8
+        return float(conduct.chooses_withdrawal or conduct.may_surrender)
 
     @property
     def base_is_known(self) -> bool:
@@ -110,10 +122,13 @@ class Case:
             for number, time in zip(numbers, times.tolist(), strict=True)
         )
         return Schedule(
+            period=contract.period,
             dates_passed=passed,
             dates=dates,
             times=times,
             log_discounts=self.market.curve.log_discount(times),
+            first_fees=contract.fees(float(times[0])),
+            fees=contract.fees(contract.period),
             account=self._per_premium("account_value"),
             base=self._per_premium("benefit_base"),
         )

@@ -15,6 +15,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nnan", "nsz"},
 }
+# Helpers allocate nothing, so they need no reference counts, and Python seldom calls them.
+_HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _shared_code_digest() -> str:
@@ -39,4 +41,4 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into the kernels that call it, from any file, as `@inlined`."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))

@@ -5,20 +5,26 @@ On each date before maturity, with A the account and B the benefit base, in this
 1. death in the period just ended pays `death_benefit`;
 2. a step-up before the withdrawal gives `base_before_withdrawal`;
 3. the holder takes `surrender_value`, or withdraws w in [0, B] for `withdrawal_cash`;
-4. the bonus and a step-up after the withdrawal give `after_withdrawal`.
+4. the bonus and a step-up after the withdrawal give `after_withdrawal`;
+5. the account that is left picks the next period's fee, which leaves `net_of_fee`.
 
 At maturity a survivor receives `maturity_benefit`. The rules work per unit of premium.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from engine import limits
+from engine.arrays import Floats
 from engine.compiled import inlined
 from engine.errors import InputError
+
+# An account this little below a tier's edge, per unit of premium, is on it but for rounding.
+_ROUNDING = 1e-12
 
 
 class StepUp(StrEnum):
@@ -54,8 +60,23 @@ class Terms(NamedTuple):
     step_up_after: bool
     surrender_penalised: bool
     dates_left: int
-    net_of_fee: float
-    """The share of the account that the next period's fee leaves."""
+
+
+class Fees(NamedTuple):
+    """The fee over one period, in the form that kernels take."""
+
+    edges: Floats
+    """The accounts from which each tier applies, per unit of premium."""
+    kept: Floats
+    """The share of the account that the fee leaves: below the first tier, then in each."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeeTier:
+    """The fee for a period that starts with an account of at least `from_ratio` premiums."""
+
+    from_ratio: float
+    fee: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +87,7 @@ class Contract:
     term_years: int
     fee: float
     penalty: float | Sequence[float]
+    fee_tiers: Sequence[FeeTier] = ()
     withdrawals_per_year: int = 1
     withdrawal_rate: float | None = None
     step_up: StepUp = StepUp.NONE
@@ -89,7 +111,9 @@ class Contract:
             raise InputError("contract.penalty", "Give a number, or a list with at least one year.")
         for penalty in penalties:
             limits.PENALTY.check("contract.penalty", penalty)
+        self._check_tiers()
         settled = {
+            "fee_tiers": tuple(self.fee_tiers),
             "term_years": int(self.term_years),
             "withdrawals_per_year": int(self.withdrawals_per_year),
             "penalty": penalties[0] if len(penalties) == 1 else penalties,
@@ -101,6 +125,18 @@ class Contract:
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
+
+    def _check_tiers(self) -> None:
+        if len(self.fee_tiers) > limits.MOST_FEE_TIERS:
+            raise InputError("contract.fee_tiers", f"Give at most {limits.MOST_FEE_TIERS} tiers.")
+        for index, tier in enumerate(self.fee_tiers):
+            field = f"contract.fee_tiers.{index}"
+            limits.TIER_RATIO.check(f"{field}.from_ratio", tier.from_ratio)
+            limits.FEE.check(f"{field}.fee", tier.fee)
+            if index and tier.from_ratio <= self.fee_tiers[index - 1].from_ratio:
+                raise InputError(
+                    f"{field}.from_ratio", "List the tiers by rising from_ratio, each ratio once."
+                )
 
     @property
     def penalties(self) -> tuple[float, ...]:
@@ -126,9 +162,11 @@ class Contract:
         """The whole years since issue as the period that ends on a date starts."""
         return (date - 1) // self.withdrawals_per_year
 
-    def net_of_fee(self, years: float) -> float:
-        """The share of the account that the fee leaves after some years."""
-        return math.exp(-self.fee * years)
+    def fees(self, years: float) -> Fees:
+        """Resolve the fee over a period of some years."""
+        rates = np.array([self.fee, *(tier.fee for tier in self.fee_tiers)], dtype=np.float64)
+        edges = np.array([tier.from_ratio for tier in self.fee_tiers], dtype=np.float64)
+        return Fees(edges, np.exp(-rates * years))
 
     def terms(self, date: int) -> Terms:
         """Resolve the terms on a date, counted from 1."""
@@ -144,7 +182,6 @@ class Contract:
             step_up_after=steps_up and self.step_up is StepUp.AFTER_WITHDRAWAL,
             surrender_penalised=self.surrender is Surrender.PENALISED,
             dates_left=self.dates - date,
-            net_of_fee=self.net_of_fee(self.period),
         )
 
 
@@ -194,6 +231,20 @@ def after_withdrawal(
     account = max(account - withdrawal, 0.0)
     base = base - withdrawal + (terms.bonus if waits else 0.0)
     return account, max(account, base) if terms.step_up_after else base
+
+
+@inlined
+def net_of_fee(fees: Fees, account: float, span: float) -> float:
+    """What a period's fee leaves of an account, averaged over a span of accounts around it."""
+    kept = fees.kept[0]
+    for tier in range(fees.edges.size):
+        above = account - fees.edges[tier]
+        if span > 0 and account > 0 and fees.edges[tier] > 0:
+            share = min(max(0.5 + above / span, 0.0), 1.0)
+        else:
+            share = 1.0 if above >= -_ROUNDING else 0.0
+        kept += share * (fees.kept[tier + 1] - fees.kept[tier])
+    return float(account * kept)
 
 
 @inlined

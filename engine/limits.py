@@ -58,6 +58,8 @@ TERM_YEARS = Range(1, 50, whole=True)
 WITHDRAWALS_PER_YEAR = (1, 2, 4, 12)
 WITHDRAWAL_RATE = Range(0.01, 1, decimal=True)
 FEE = Range(0, 1, decimal=True)
+TIER_RATIO = Range(0, 1e6)
+MOST_FEE_TIERS = 20
 PENALTY = Range(0, 1, decimal=True)
 BONUS_RATE = Range(0, 0.25, decimal=True)
 
@@ -66,6 +68,7 @@ ACCOUNT_PREMIUMS = 20
 ACCOUNT = Range(0, ACCOUNT_PREMIUMS * PREMIUM.high)
 
 AGE = Range(0, 120, whole=True)
+MINIMUM_GAIN = Range(0, 1, decimal=True)
 DEATH_PROBABILITY = Range(0, 1)
 MAKEHAM_LEVEL = Range(0, 1)
 MAKEHAM_GROWTH = Range(0, 10, excludes_low=True)
@@ -79,6 +82,9 @@ MEAN_REVERSION = Range(0, 10)
 RATE_VOLATILITY = Range(0, 1, decimal=True)
 FUND_VOLATILITY = Range(0, 2, decimal=True)
 DIVIDEND_YIELD = Range(-0.25, 0.25, decimal=True)
+JUMP_INTENSITY = Range(0, 10)
+JUMP_MEAN = Range(-2, 2, decimal=True)
+JUMP_VOLATILITY = Range(0, 1, decimal=True)
 CORRELATION = Range(-1, 1, decimal=True)
 
 # Beyond these an input is priced, with a warning.

@@ -20,6 +20,7 @@ class Behaviour(StrEnum):
     OPTIMAL = "optimal"
     STATIC = "static"
     STATIC_WITH_SURRENDER = "static_with_surrender"
+    THRESHOLD = "threshold"
 
 
 class Mortality(Protocol):
@@ -88,6 +89,8 @@ class Conduct(NamedTuple):
     """The chance of living through the period that ends on the date."""
     chooses_withdrawal: bool
     may_surrender: bool
+    minimum_gain: float
+    """What the best action must gain over the static one to be taken, per unit of premium."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +98,21 @@ class Policyholder:
     """The holder. Without `mortality`, nobody dies."""
 
     behaviour: Behaviour = Behaviour.OPTIMAL
+    minimum_gain: float | None = None
     issue_age: int | None = None
     mortality: Mortality | None = None
 
     def __post_init__(self) -> None:
         behaviour = limits.choice("policyholder.behaviour", Behaviour, self.behaviour)
         object.__setattr__(self, "behaviour", behaviour)
+        if (behaviour is Behaviour.THRESHOLD) != (self.minimum_gain is not None):
+            raise InputError(
+                "policyholder.minimum_gain",
+                'Give it with the behaviour "threshold", such as 0.01 for 1% of the premium, '
+                "and leave it out with any other.",
+            )
+        if self.minimum_gain is not None:
+            limits.MINIMUM_GAIN.check("policyholder.minimum_gain", self.minimum_gain)
         if self.issue_age is not None:
             limits.AGE.check("policyholder.issue_age", self.issue_age)
         elif self.mortality is not None:
@@ -119,6 +131,7 @@ class Policyholder:
         """Resolve the holder's choices on a date."""
         return Conduct(
             survival=float(survival),
-            chooses_withdrawal=self.behaviour is Behaviour.OPTIMAL,
+            chooses_withdrawal=self.behaviour in (Behaviour.OPTIMAL, Behaviour.THRESHOLD),
             may_surrender=surrender_offered and self.behaviour is not Behaviour.STATIC,
+            minimum_gain=float(self.minimum_gain or 0),
         )

@@ -30,17 +30,25 @@ class BaseAxis(NamedTuple):
     """The indices of the kinks, with those of both ends."""
     targets: Integers
     """The indices of the nodes above 0 that are worth withdrawing down to."""
+    origin: float = 0.0
+    """Where the rays of `along_ray` meet: the bonuses still to come act as more base."""
 
 
 def axis(nodes: Floats) -> Axis:
     """Prepare nodes for interpolation."""
-    return Axis(nodes, lagrange_scales(nodes))
+    return Axis(nodes, _scales(nodes))
 
 
 @kernel
-def lagrange_scales(nodes: Floats) -> Floats:
-    """The `scales` of an axis."""
+def _scales(nodes: Floats) -> Floats:
     scales = np.empty((nodes.size - 3, 4))
+    fill_scales(scales, nodes)
+    return scales
+
+
+@inlined
+def fill_scales(scales: Floats, nodes: Floats) -> None:
+    """Work out the `scales` of an axis."""
     for first in range(nodes.size - 3):
         for own in range(4):
             product = 1.0
@@ -48,7 +56,6 @@ def lagrange_scales(nodes: Floats) -> Floats:
                 if other != own:
                     product *= nodes[first + own] - nodes[first + other]
             scales[first, own] = 1 / product
-    return scales
 
 
 @inlined
@@ -66,7 +73,9 @@ def cell_of(nodes: Floats, point: float) -> int:
 
 @inlined
 def advance(nodes: Floats, cell: int, point: float) -> int:
-    """As `cell_of`, walking up from the cell of a lower point."""
+    """As `cell_of`, walking from the cell of a point nearby."""
+    while cell > 0 and nodes[cell] > point:
+        cell -= 1
     while cell + 1 < nodes.size and nodes[cell + 1] <= point:
         cell += 1
     return cell
@@ -94,8 +103,9 @@ def stencil(
 
 
 @inlined
-def base_stencil(nodes: Floats, kinks: Integers, base: float, weights: Floats) -> tuple[int, int]:
+def base_stencil(bases: BaseAxis, base: float, weights: Floats) -> tuple[int, int]:
     """Fill the weights of up to four nodes at a base. Return the first node and their number."""
+    nodes, kinks = bases.nodes, bases.kinks
     cell = cell_of(nodes, base + SAME)
     if base - nodes[cell] < SAME or nodes.size == 1:
         weights[0] = 1.0
@@ -119,11 +129,30 @@ def base_stencil(nodes: Floats, kinks: Integers, base: float, weights: Floats) -
 
 
 @inlined
-def along_ray(account: float, base: float, other_base: float) -> float:
+def along_ray(bases: BaseAxis, account: float, base: float, column: int) -> float:
     """The account at which to read a neighbouring base when interpolating between bases.
 
-    The value bends along rays through the origin, such as A = B, and is nearly linear along
+    The value bends along rays from A = 0, B = origin, such as A = B, and is nearly linear along
     them. Following the ray crosses none of those bends, and needs far fewer bases.
     """
-    slope = account / base if account < 3 * base else 3.0
-    return max(account + slope * (other_base - base), 0.0)
+    slope = min(account / (base - bases.origin), 3.0)
+    return float(max(account + slope * (bases.nodes[column] - base), 0.0))
+
+
+@kernel
+def lane_weights(nodes: Floats, points: Floats, order: int) -> Floats:
+    """[node, point]: Lagrange's weights on `order` nodes, fewer near an end, and flat beyond it."""
+    weights = np.zeros((nodes.size, points.size))
+    for column in range(points.size):
+        point = min(max(points[column], nodes[0]), nodes[-1])
+        cell = cell_of(nodes, point)
+        half = max(min(order // 2, cell + 1, nodes.size - 1 - cell), 2)
+        count = min(2 * half, nodes.size)
+        first = min(max(cell + 1 - half, 0), nodes.size - count)
+        for own in range(first, first + count):
+            weight = 1.0
+            for other in range(first, first + count):
+                if other != own:
+                    weight *= (point - nodes[other]) / (nodes[own] - nodes[other])
+            weights[own, column] = weight
+    return weights

@@ -8,18 +8,32 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.case import Case, Schedule
-from engine.induction import decision
+from engine.case import Schedule
+from engine.compiled import kernel
+from engine.contract import Fees, net_of_fee
 from engine.induction.axes import Axis, BaseAxis, axis
-from engine.induction.decision import Continuation
+from engine.induction.decision import Decision, Smoothing
 from engine.induction.grids import account_nodes, base_axes
-from engine.induction.seam import Lattice
+from engine.induction.seam import Expectation, FirstPeriod, Lattice
+from engine.induction.withdrawals import Continuation
 
+_VALUES_AT_ONCE = 50_000
 _NO_BASES = BaseAxis(np.zeros(1), np.zeros(2, np.int64), np.zeros(0, np.int64))
+
+
+class Work(NamedTuple):
+    """What one solve is estimated to take, on one core of an ordinary server."""
+
+    seconds: float
+    memory: float
+    grid_memory: float
+    """The bytes of the largest J."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,8 @@ class Mesh:
     accounts: Axis
     bases: list[BaseAxis]
     """The bases just after each date. Nothing follows the last."""
+    searches: bool
+    """Whether the holder chooses the withdrawal."""
 
     @classmethod
     def design(cls, schedule: Schedule, lattice: Lattice, resolution: float) -> "Mesh":
@@ -38,28 +54,57 @@ class Mesh:
             lattice,
             axis(account_nodes(schedule, lattice.reach, resolution)),
             [*base_axes(schedule, lattice.reach, resolution), _NO_BASES],
+            schedule.dates[0].conduct.chooses_withdrawal,
         )
 
     def shape(self, date: int) -> tuple[int, int, int]:
         """The shape of J on a date."""
         return self.bases[date].nodes.size, self.accounts.nodes.size, self.lattice.lanes(date)
 
+    @property
+    def smoothing(self) -> Smoothing:
+        """The corrections that suit the lattice."""
+        return Smoothing(accounts=True, lanes=self.lattice.samples_density)
+
+    @cached_property
+    def expectation(self) -> Expectation:
+        """The market's matrices. They serve every date and every fee."""
+        return self.lattice.expectation(self.accounts.nodes)
+
+    @cached_property
+    def first_period(self) -> FirstPeriod:
+        """The rule from today to the next date."""
+        return self.lattice.first_period()
+
+    @cached_property
+    def work(self) -> Work:
+        """The time and memory of a solve, from the counts of nodes alone."""
+        cost = self.lattice.cost(self.accounts.nodes)
+        shapes = [self.shape(date) for date in range(len(self.bases))]
+        rows = sum(bases * accounts for bases, accounts, _ in shapes)
+        sizes = [bases * accounts * lanes for bases, accounts, lanes in shapes]
+        per_row, per_value = (2e-7, 8e-9) if self.searches else (5e-8, 2e-9)
+        seconds = (
+            cost.setup_seconds
+            + 1e-4 * len(shapes)
+            + per_row * rows
+            + (per_value + cost.seconds_per_value) * sum(sizes)
+        )
+        grid_memory = 8.0 * max(sizes)
+        return Work(seconds, 6 * grid_memory + cost.matrix_bytes, grid_memory)
+
 
 def continuations(schedule: Schedule, mesh: Mesh) -> Iterator[Continuation]:
     """Yield J on each date, from maturity back to the next date."""
     maturity = len(schedule.dates) - 1
-    continuation = Continuation(np.zeros(mesh.shape(maturity)), mesh.accounts, _NO_BASES)
+    continuation = Continuation(np.zeros(mesh.shape(maturity)), mesh.accounts, _NO_BASES, schedule.fees)
     yield continuation
-    if maturity == 0:
-        return
-    accounts = mesh.accounts.nodes
-    market = mesh.lattice.expectation(accounts)
+    accounts = mesh.accounts.nodes[None, :]
     for date in range(maturity, 0, -1):
         bases = mesh.bases[date - 1]
-        values = decision.values(
-            schedule.dates[date], continuation, accounts, bases.nodes, smooth=True
-        )
-        continuation = Continuation(market.continuation(date - 1, values), mesh.accounts, bases)
+        values = Decision(schedule.dates[date], continuation, mesh.smoothing).values(accounts, bases.nodes)
+        values = mesh.expectation.continuation(date - 1, values)
+        continuation = Continuation(values, mesh.accounts, bases, schedule.fees)
         yield continuation
 
 
@@ -72,18 +117,31 @@ def solve(schedule: Schedule, mesh: Mesh, on_date: Callable[[], None] | None = N
     return grid
 
 
-def read(case: Case, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
+def read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
     """Today's values for pairs of an account and a base, from J on the next date.
 
     The next date's decision is taken afresh at each policy's own base, on accounts that crowd
     around its own. So a valuation just before a date never interpolates across a kink.
     """
-    schedule, rule = case.schedule, mesh.lattice.first_period()
+    rule = mesh.first_period
     lanes = (grid.reshape(-1, grid.shape[2]) @ rule.lanes).reshape(*grid.shape[:2], -1)
-    return decision.expected_values(
-        schedule.dates[0],
-        Continuation(lanes, mesh.accounts, mesh.bases[0]),
-        rule,
-        accounts * case.contract.net_of_fee(float(schedule.times[0])),
-        bases,
-    )
+    continuation = Continuation(lanes, mesh.accounts, mesh.bases[0], schedule.fees)
+    decision = Decision(schedule.dates[0], continuation, mesh.smoothing)
+    result = np.empty(accounts.size)
+    batch = max(1, _VALUES_AT_ONCE // rule.weights.size)
+    for start in range(0, accounts.size, batch):
+        part = slice(start, start + batch)
+        grown = _grown(schedule.first_fees, accounts[part], rule.growth)
+        values = decision.values(grown, bases[part])
+        result[part] = values.reshape(len(values), -1) @ rule.weights.ravel()
+    return result
+
+
+@kernel
+def _grown(fees: Fees, accounts: Floats, growth: Floats) -> Floats:
+    """[policy, growth]: the accounts on the next date."""
+    result = np.empty((accounts.size, growth.size))
+    for policy in range(accounts.size):
+        for row in range(growth.size):
+            result[policy, row] = net_of_fee(fees, accounts[policy], 0.0) * growth[row]
+    return result

@@ -17,9 +17,9 @@ import numpy as np
 from engine.arrays import Floats
 from engine.compiled import kernel
 from engine.errors import InputError
-from engine.induction.axes import axis, cell_of, stencil
+from engine.induction.axes import axis, lane_weights
 from engine.induction.lognormal import Component, Spread, band, scale_accounts
-from engine.induction.seam import FirstPeriod, Reach
+from engine.induction.seam import Cost, FirstPeriod, Reach
 from engine.market.model import Market
 
 # A standard deviation of log returns or discount factors below this moves no price.
@@ -28,6 +28,7 @@ _NEGLIGIBLE = 1e-8
 _LARGEST_RATE_VARIANCE = 100.0
 # A normal density sampled at steps of up to 1/_SAMPLED deviations sums correctly.
 _SAMPLED = 0.65
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class _Period(NamedTuple):
@@ -81,7 +82,7 @@ def _residual_mixture(residual: float, step: float) -> list[Component]:
 
 @dataclass(frozen=True)
 class FactorNodes:
-    """The nodes of x: the multiples of `step` within each date's window."""
+    """The nodes of x: `step` apart, within each date's window."""
 
     step: float
     windows: list[tuple[int, int]]
@@ -90,7 +91,10 @@ class FactorNodes:
     def on(self, date: int) -> Floats:
         """The nodes on a date."""
         low, high = self.windows[date]
-        return np.arange(low, high + 1) * self.step
+        # A kink in x costs an error whose sign depends on where it falls between two nodes.
+        # Shifted by date, those errors cancel; shifted by resolution, they show in the estimate.
+        shift = (_GOLDEN * date + math.log(self.resolution, 2.25)) % 1 - 0.5
+        return (np.arange(low, high + 1) + shift) * self.step
 
 
 class GaussianModel:
@@ -124,14 +128,17 @@ class GaussianModel:
             margin=3 * abs(self.regular.loading) * math.sqrt(self._moments[-1].factor_variance),
         )
 
-    def factor_nodes(self, resolution: float, *, decisions: bool) -> FactorNodes:
-        """Choose the nodes of x. A holder's decisions put kinks in x, which need more of them."""
+    def lattice(self, resolution: float, kinkiness: float) -> "GaussianLattice":
+        """Choose the nodes of x."""
+        return GaussianLattice(self, self._factor_nodes(resolution, kinkiness))
+
+    def _factor_nodes(self, resolution: float, kinkiness: float) -> FactorNodes:
         if not self.random_rates:
             return FactorNodes(1.0, [(0, 0)] * len(self._moments), resolution)
         market, period = self.market, self.regular
         rate_volatility = market.rates.volatility
         bond_deviation = rate_volatility * period.deviation * self._durations[0]
-        for_kinks = (4.5 if decisions else 1.2) * math.sqrt(min(bond_deviation, 0.6))
+        for_kinks = max(2.4 * kinkiness, 0.6) * min(bond_deviation, 0.6) ** 0.3
         sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
         for_correlation = min(_SAMPLED * sharpness, 3.0 * resolution)
         step = period.deviation / max(math.hypot(0.85, for_kinks * resolution), for_correlation)
@@ -154,6 +161,7 @@ class GaussianLattice:
 
     model: GaussianModel
     nodes: FactorNodes
+    samples_density = True
 
     @property
     def reach(self) -> Reach:
@@ -175,12 +183,16 @@ class GaussianLattice:
         """Build the matrices for an account axis."""
         return _GaussianExpectation(self, accounts)
 
-    def cost(self, accounts: Floats) -> tuple[float, float]:
-        """The nanoseconds per grid value of one expectation, and the bytes of its matrices."""
+    def cost(self, accounts: Floats) -> Cost:
+        """What the expectations on an account axis will take."""
         low, high = band(accounts, self.mixture)
         width = float(np.mean(high - low)) + 32
         lanes = max(high - low + 1 for low, high in self.nodes.windows)
-        return 5 + 0.04 * (width + lanes), 8 * (width * accounts.size + lanes**2)
+        return Cost(
+            setup_seconds=4e-8 * width * accounts.size * len(self.mixture),
+            seconds_per_value=1e-9 * (5 + 0.08 * (width + lanes)),
+            matrix_bytes=8 * (width * accounts.size + lanes**2),
+        )
 
     def first_period(self) -> FirstPeriod:
         """Sum the joint density on a small grid of its own, however short the period."""
@@ -195,7 +207,7 @@ class GaussianLattice:
             )
             count = math.ceil(width / shock_step)
             shocks = np.arange(-count, count + 1) * shock_step
-            lanes = _lane_weights(*axis(nodes), period.deviation * shocks - period.drag)
+            lanes = lane_weights(nodes, period.deviation * shocks - period.drag, 8)
         chances = np.exp(-(shocks**2) / 2)
         chances *= model.first_bond / chances.sum()
 
@@ -259,15 +271,3 @@ def _add_normal(
         scale = totals[column] / total
         for row in range(points.size):
             weights[row, column] += scale * density[row]
-
-
-@kernel
-def _lane_weights(nodes: Floats, scales: Floats, points: Floats) -> Floats:
-    """[node, point]: cubic weights, and the end's value for points beyond it."""
-    weights = np.zeros((nodes.size, points.size))
-    for column in range(points.size):
-        point = min(max(points[column], nodes[0]), nodes[-1])
-        first, w0, w1, w2, w3 = stencil(nodes, scales, cell_of(nodes, point), point)
-        for step, weight in enumerate((w0, w1, w2, w3)):
-            weights[first + step, column] = weight
-    return weights

@@ -18,7 +18,7 @@ from engine.induction.seam import Reach
 
 # Accounts are evenly spaced below this, and evenly in logs above it.
 _BEND = 0.25
-_BASE_STEP = 0.036
+_BASE_STEP = 0.06
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class Extent:
         if schedule.steps_up:
             account = base = max(account, base)
         return cls(account, base)
+
+    def samples(self) -> tuple[Floats, Floats]:
+        """Accounts and bases spread over the range served, where errors tend to be largest."""
+        accounts, bases = np.array([0.1, 0.3, 0.5, 0.6, 0.8, 1, 1]), np.array([1, 1, 1, 0.5, 1, 1, 0.5])
+        return self.account * accounts, self.base * bases
 
 
 def _power_of_two(amount: float, least: float) -> float:
@@ -67,27 +72,33 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
     top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
 
     # A quiet fund smooths little, and many dates add up many interpolation errors.
-    step = min(max(0.36 * reach.yearly_deviation, 0.012), 0.075)
-    step *= min(1.0, (10 / len(schedule.dates)) ** 0.25)
+    step = min(max(0.32 * reach.yearly_deviation, 0.012), 0.07)
+    step *= min(1.0, (10 / len(schedule.dates)) ** 0.25, (2 * schedule.period) ** 0.3)
     if schedule.base_is_known:
         step /= 2
+    # A wild fund takes most accounts close to 0, and brings a few of them back.
+    bend = _BEND * math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     return _stretched(
+        bend,
         step / resolution,
-        math.asinh(core / _BEND),
-        math.asinh(1.5 * top / _BEND) + reach.margin,
-        min(max(0.8 * reach.deviation, 0.3), 1.5),
+        math.asinh(core / bend),
+        math.asinh(1.5 * top / bend) + reach.margin,
+        # A step-up carries the kink at A = B wherever the account goes.
+        min(max(0.8 * reach.deviation, 0.3), 1.5) * (2.5 if schedule.steps_up else 1.0),
         0.35 / resolution,
     )
 
 
 @kernel
-def _stretched(step: float, core: float, end: float, width: float, longest: float) -> Floats:
-    """Nodes at _BEND·sinh(u), with steps in u that grow smoothly past the core."""
+def _stretched(
+    bend: float, step: float, core: float, end: float, width: float, longest: float
+) -> Floats:
+    """Nodes at bend·sinh(u), with steps in u that grow smoothly past the core."""
     nodes = np.zeros(int(end / step) + 4)
     u, count = 0.0, 1
     while u < end or count < 4:
         u += min(step * (1 + (max(u - core, 0.0) / width) ** 2), max(longest, step))
-        nodes[count] = _BEND * math.sinh(u)
+        nodes[count] = bend * math.sinh(u)
         count += 1
     return nodes[:count].copy()
 
@@ -116,18 +127,15 @@ def base_axes(schedule: Schedule, reach: Reach, resolution: float) -> list[BaseA
         span, offsets = cycle, _offsets(cycle, step, wanted)
     else:
         span, offsets = cycle * round(step / cycle), np.zeros(1)
-    # Without a step-up the value is convex between kinks, so the best withdrawal ends on one.
-    only_kinks = not (schedule.steps_up or bonus)
+    # In the plain contract the value is convex between kinks, so the best withdrawal ends on one.
+    only_kinks = not (schedule.steps_up or bonus or conduct.minimum_gain or schedule.fees.edges.size)
     top, extent = highest_base(schedule, reach, resolution), Extent.of(schedule)
     axes = []
     for left in range(remaining - 1, 0, -1):
         end = top - bonus * left + (2 * step if span > cycle else 0.0)
         fine_end = max(1.0, min(left * guaranteed, 2 * extent.base))
-        axes.append(
-            BaseAxis(
-                *_bases(left * guaranteed, cycle, span, offsets, step, fine_end, end, only_kinks)
-            )
-        )
+        nodes = _bases(left * guaranteed, cycle, span, offsets, step, fine_end, end, only_kinks)
+        axes.append(BaseAxis(*nodes, origin=0.0 if schedule.steps_up else -bonus * (left - 1)))
     return axes
 
 

@@ -31,6 +31,15 @@ class FirstPeriod(NamedTuple):
     """[growth, point]: discounted probabilities."""
 
 
+class Cost(NamedTuple):
+    """The work of a model's expectations."""
+
+    setup_seconds: float
+    seconds_per_value: float
+    """For one value of one date's grid."""
+    matrix_bytes: float
+
+
 class Expectation(Protocol):
     """A market model on one account axis."""
 
@@ -45,6 +54,10 @@ class Lattice(Protocol):
     def reach(self) -> Reach:
         """What the account axis has to cover."""
 
+    @property
+    def samples_density(self) -> bool:
+        """Whether the lanes are even samples of a continuous factor, and not all of its states."""
+
     def lanes(self, date: int) -> int:
         """The number of factor nodes on a date."""
 
@@ -54,5 +67,12 @@ class Lattice(Protocol):
     def expectation(self, accounts: Floats) -> Expectation:
         """Build the matrices for an account axis. They serve every date and every fee."""
 
-    def cost(self, accounts: Floats) -> tuple[float, float]:
-        """The nanoseconds per grid value of one expectation, and the bytes of its matrices."""
+    def cost(self, accounts: Floats) -> Cost:
+        """What the expectations on an account axis will take."""
+
+
+class Model(Protocol):
+    """A market over a contract's remaining dates."""
+
+    def lattice(self, resolution: float, kinkiness: float) -> Lattice:
+        """Choose the factor's nodes. The kinks of a holder's choices need more of them."""

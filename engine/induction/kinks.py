@@ -1,0 +1,64 @@
+"""Corrections that make a sum over nodes as accurate across a kink as it is elsewhere.
+
+Summing nodes h apart against a smooth density misses h²·K·B₂(t)/2 at a jump K in slope, with t
+the share of the cell above the kink and B₂ Bernoulli's polynomial; B₃ gives the next order. These
+Euler-Maclaurin terms are added to the two nodes around each kink.
+"""
+
+from engine.arrays import Floats
+from engine.compiled import inlined
+from engine.contract import Terms, account_kinks
+from engine.induction.axes import cell_of
+
+MOST_KINKS = 6
+PROBE = 1e-3
+"""A kink's size is measured over this share of a cell on each side."""
+
+# Two ways of interpolating the same action can differ by this much.
+_TIE = 2e-5
+
+
+@inlined
+def kink_weights(t: float) -> tuple[float, float]:
+    """What the nodes below and above a kink gain, per unit of K·h."""
+    second, third = (t * t - t + 1 / 6) / 2, t * (t - 0.5) * (t - 1) / 3
+    return t * second - third, (1 - t) * second + third
+
+
+@inlined
+def find_kinks(kinks: Floats, terms: Terms, accounts: Floats, base: float) -> int:
+    """List the distinct kinks that the contract's rules make among some accounts."""
+    count = 0
+    for kink in account_kinks(terms, base):
+        if not accounts[0] < kink < accounts[-1]:
+            continue
+        cell = cell_of(accounts, kink)
+        reach = PROBE * (accounts[cell + 1] - accounts[cell])
+        distinct = kink > reach
+        for other in range(count):
+            distinct &= abs(kinks[other] - kink) > 2 * reach
+        if distinct:
+            kinks[count] = kink
+            count += 1
+    return count
+
+
+@inlined
+def correct_lanes(best: Floats, state: int, actions: Floats, named: int) -> None:
+    """Correct a state's lanes where the best of the first `named` actions [action, lane] changes.
+
+    Where another action wins, nothing is known of it in the next lane, and the kink is left.
+    """
+    winner = named
+    for lane in range(best.shape[1]):
+        if winner < named and actions[winner, lane] > best[state, lane] - _TIE:
+            continue
+        former, winner = winner, 0
+        while winner < named and actions[winner, lane] <= best[state, lane] - _TIE:
+            winner += 1
+        if former < named and winner < named:
+            above = actions[winner, lane] - actions[former, lane]
+            below = max(actions[former, lane - 1] - actions[winner, lane - 1], 0.0)
+            lower, upper = kink_weights(above / (above + below))
+            best[state, lane - 1] += lower * (above + below)
+            best[state, lane] += upper * (above + below)

@@ -1,0 +1,119 @@
+"""The withdrawals worth looking at, and the tables that value many of them at once.
+
+Between two of the base's targets the value is convex in the withdrawal, or the targets are as
+dense as the grid. So the best withdrawal is 0, G, all of B, one that lands B on a target, or one
+that lands A on the edge of a fee tier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.compiled import inlined, kernel
+from engine.contract import Fees, Terms, net_of_fee
+from engine.induction.axes import (
+    SAME,
+    Axis,
+    BaseAxis,
+    advance,
+    cell_of,
+    fill_scales,
+    stencil,
+)
+
+
+class Continuation(NamedTuple):
+    """J: the value just after a date's events, by the account net of the coming period's fee."""
+
+    values: Floats
+    accounts: Axis
+    bases: BaseAxis
+    fees: Fees
+
+
+class Tables(NamedTuple):
+    """What a date's search reads in place of J."""
+
+    targets: Floats
+    """The bases worth withdrawing down to."""
+    gaps: Axis
+    """Nodes of A - B, which no withdrawal changes until the account is empty."""
+    best_below: Floats
+    """[target, gap, lane]: the running maximum of J(A′, B′) - (1 - β)B′ over the targets.
+
+    Above G the cash is linear in the withdrawal, so one look here values every large one.
+    """
+    stepped_up: Floats
+    """[target, lane]: J where A′ = B′, as a step-up after the withdrawal leaves them."""
+
+
+NO_TABLES = Tables(
+    np.zeros(0), Axis(np.zeros(0), np.zeros((0, 4))), np.zeros((0, 0, 0)), np.zeros((0, 0))
+)
+
+
+def tables(terms: Terms, continuation: Continuation) -> Tables:
+    """Build a date's tables."""
+    targets, gaps, scales, best_below, stepped_up = _tables(terms.penalty, continuation)
+    return Tables(targets, Axis(gaps, scales), best_below, stepped_up)
+
+
+@kernel
+def _tables(
+    penalty: float, continuation: Continuation
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    grid, (nodes, scales), bases, fees = continuation
+    lanes, count = grid.shape[2], bases.targets.size
+
+    # The gaps mirror the account nodes about 0, as far down as the highest base.
+    below = min(cell_of(nodes, bases.nodes[-1]) + 3, nodes.size - 1)
+    gaps = np.empty(below + nodes.size)
+    for node in range(gaps.size):
+        gaps[node] = nodes[node - below] if node >= below else -nodes[below - node]
+    gap_scales = np.empty((gaps.size - 3, 4))
+    fill_scales(gap_scales, gaps)
+
+    targets = np.empty(count)
+    best_below, stepped_up = np.empty((count, gaps.size, lanes)), np.empty((count, lanes))
+    for target in range(count):
+        column = bases.targets[target]
+        base = targets[target] = bases.nodes[column]
+        forgone = (1 - penalty) * base
+        cell = 0
+        for node in range(gaps.size):
+            span = (gaps[min(node + 1, gaps.size - 1)] - gaps[max(node - 1, 0)]) / 2
+            account = net_of_fee(fees, max(gaps[node] + base, 0.0), span)
+            cell = advance(nodes, cell, account)
+            at = stencil(nodes, scales, cell, account)
+            for lane in range(lanes):
+                best_below[target, node, lane] = read(grid, column, at, lane) - forgone
+        if target:
+            own, lower = best_below[target].ravel(), best_below[target - 1].ravel()
+            for entry in range(own.size):
+                own[entry] = max(own[entry], lower[entry])
+        account = net_of_fee(fees, base, 0.0)
+        at = stencil(nodes, scales, cell_of(nodes, account), account)
+        for lane in range(lanes):
+            stepped_up[target, lane] = read(grid, column, at, lane)
+    return targets, gaps, gap_scales, best_below, stepped_up
+
+
+@inlined
+def to_tier_edge(fees: Fees, tier: int, account: float) -> float:
+    """The withdrawal that leaves the account just on the cheaper side of a tier's edge."""
+    cheaper_above = fees.kept[tier + 1] >= fees.kept[tier]
+    return float(account - fees.edges[tier] + (-SAME if cheaper_above else SAME))
+
+
+@inlined
+def read(grid: Floats, column: int, at: tuple[int, float, float, float, float], lane: int) -> float:
+    """One lane of one column, at an account's stencil."""
+    first, w0, w1, w2, w3 = at
+    value: float = (
+        w0 * grid[column, first, lane]
+        + w1 * grid[column, first + 1, lane]
+        + w2 * grid[column, first + 2, lane]
+        + w3 * grid[column, first + 3, lane]
+    )
+    return value
