@@ -1,17 +1,27 @@
 """Valuation of GMWB variable annuities. The names here are the library's public interface."""
 
+from engine.analytics.book import BookValuation, value_book
+from engine.analytics.decomposition import Components, Decomposition, decompose
+from engine.analytics.fair_fee import FairFee, fair_fee
+from engine.analytics.greeks import Greeks, KeyRate, greeks
+from engine.analytics.policy import Policy, PolicyMap, policy_maps
+from engine.simulation.monte_carlo import SimulationStrategy, simulate
+from engine.simulation.results import Simulation
+from engine.warm_up import warm_up
+from engine.market.cir import Cir
 from engine.case import Case
-from engine.contract import Contract, State, StepUp, StepUpDates, Surrender
-from engine.errors import InputError, TooHeavyError
+from engine.contract import Contract, FeeTier, State, StepUp, StepUpDates, Surrender
+from engine.errors import InputError, NoFairFeeError, TooHeavyError
 from engine.market.curves import (
     Compounding,
     DiscountCurve,
     Extrapolation,
     FlatCurve,
+    ParCurve,
     SvenssonCurve,
     ZeroCurve,
 )
-from engine.market.funds import BlackScholes
+from engine.market.funds import BlackScholes, Merton
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
@@ -23,22 +33,37 @@ __all__ = [
     "Accuracy",
     "Behaviour",
     "BlackScholes",
+    "BookValuation",
     "Case",
+    "Cir",
+    "Components",
     "Compounding",
     "Contract",
+    "Decomposition",
     "DiscountCurve",
     "Extrapolation",
+    "FairFee",
+    "FeeTier",
     "FlatCurve",
+    "Greeks",
     "GridCache",
     "HullWhite",
     "InputError",
+    "KeyRate",
     "Makeham",
     "Market",
+    "Merton",
     "Method",
     "MortalityTable",
+    "NoFairFeeError",
     "Numerics",
+    "ParCurve",
+    "Policy",
+    "PolicyMap",
     "Policyholder",
     "Resources",
+    "Simulation",
+    "SimulationStrategy",
     "State",
     "StepUp",
     "StepUpDates",
@@ -48,5 +73,12 @@ __all__ = [
     "VERSION",
     "Valuation",
     "ZeroCurve",
+    "decompose",
+    "fair_fee",
+    "greeks",
+    "policy_maps",
     "price",
+    "simulate",
+    "value_book",
+    "warm_up",
 ]

@@ -1,7 +1,8 @@
 """A contract, its holder and its market, checked together and resolved into dates."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,10 @@ class Date(NamedTuple):
     conduct: Conduct
 
 
+def _steps_up(dates: tuple[Date, ...]) -> bool:
+    return any(terms.step_up_before or terms.step_up_after for terms, _ in dates)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """What remains of a contract, per unit of premium. Index 0 is the next date."""
@@ -39,16 +44,33 @@ class Schedule:
     fees: Fees
     account: float
     base: float
+    base_is_known: bool
+    """Whether the benefit base on every date can be told today, so that one column is enough."""
 
     @property
     def ended(self) -> bool:
         """Whether nothing is left to pay."""
         return self.account == 0 and self.base == 0
 
-    @property
+    @cached_property
     def steps_up(self) -> bool:
         """Whether a step-up is still to come."""
-        return any(terms.step_up_before or terms.step_up_after for terms, _ in self.dates)
+        return _steps_up(self.dates)
+
+    def with_fees(self, contract: Contract) -> "Schedule":
+        """The same dates under another contract's fees."""
+        first = contract.fees(float(self.times[0]))
+        return replace(self, first_fees=first, fees=contract.fees(self.period))
+
+    @property
+    def policy(self) -> tuple[Floats, Floats]:
+        """The two accounts, as a book of one."""
+        return np.array([self.account]), np.array([self.base])
+
+    @property
+    def has_jumps_in_value(self) -> bool:
+        """Whether a fee tier or a threshold makes the value jump as the accounts change."""
+        return bool(self.fees.edges.size or self.dates[0].conduct.minimum_gain)
 
     @property
     def kinkiness(self) -> float:
@@ -57,11 +79,6 @@ class Schedule:
         if conduct.chooses_withdrawal and terms.bonus:
             return 1.8
         return float(conduct.chooses_withdrawal or conduct.may_surrender)
-
-    @property
-    def base_is_known(self) -> bool:
-        """Whether the benefit base on every date can be told today."""
-        return not (self.steps_up or self.dates[0].conduct.chooses_withdrawal)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,10 +108,14 @@ class Case:
         zero_rates = -self.schedule.log_discounts / self.schedule.times
         suspects = (
             ("contract.fee", self.contract.fee, limits.PLAUSIBLE_FEE),
-            ("market.curve", max(zero_rates, key=abs), limits.PLAUSIBLE_ZERO_RATE),
+            *(
+                (f"contract.fee_tiers.{index}.fee", tier.fee, limits.PLAUSIBLE_FEE)
+                for index, tier in enumerate(self.contract.fee_tiers)
+            ),
+            ("market.curve" if self.market.curve else "market.rates", max(zero_rates, key=abs), limits.PLAUSIBLE_ZERO_RATE),
             (
                 "market.rates.volatility",
-                self.market.rates.volatility,
+                self.market.gaussian_rates(float(self.schedule.times[-1])).volatility,
                 limits.PLAUSIBLE_RATE_VOLATILITY,
             ),
         )
@@ -126,11 +147,12 @@ class Case:
             dates_passed=passed,
             dates=dates,
             times=times,
-            log_discounts=self.market.curve.log_discount(times),
+            log_discounts=self.market.log_discount(times),
             first_fees=contract.fees(float(times[0])),
             fees=contract.fees(contract.period),
             account=self._per_premium("account_value"),
             base=self._per_premium("benefit_base"),
+            base_is_known=not (_steps_up(dates) or dates[0].conduct.chooses_withdrawal),
         )
 
     def _position(self) -> tuple[int, float]:
@@ -151,10 +173,5 @@ class Case:
         if self.state is None:
             return 1.0
         ratio = float(getattr(self.state, name) / self.contract.premium)
-        if ratio > limits.ACCOUNT_PREMIUMS * (1 + 1e-12):
-            raise InputError(
-                f"state.{name}",
-                f"Must be at most {limits.ACCOUNT_PREMIUMS} times the premium. "
-                "Give both in the same currency unit.",
-            )
+        limits.check_per_premium(f"state.{name}", ratio)
         return ratio

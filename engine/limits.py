@@ -53,6 +53,16 @@ def choice(field: str, options: type[_Choice], value: str) -> _Choice:
         raise InputError(field, f"Must be one of: {', '.join(options)}.") from None
 
 
+def check_per_premium(field: str, ratio: float) -> None:
+    """Refuse an account that is out of proportion to the premium."""
+    if not 0 <= ratio <= ACCOUNT_PREMIUMS * (1 + 1e-12):
+        raise InputError(
+            field,
+            f"Must be from 0 to {ACCOUNT_PREMIUMS} times the premium. "
+            "Give both in the same currency unit.",
+        )
+
+
 PREMIUM = Range(0, 1e15, excludes_low=True)
 TERM_YEARS = Range(1, 50, whole=True)
 WITHDRAWALS_PER_YEAR = (1, 2, 4, 12)
@@ -66,6 +76,7 @@ BONUS_RATE = Range(0, 0.25, decimal=True)
 YEARS_ELAPSED = Range(0, TERM_YEARS.high)
 ACCOUNT_PREMIUMS = 20
 ACCOUNT = Range(0, ACCOUNT_PREMIUMS * PREMIUM.high)
+TARGET_VALUE = Range(0, 1e18)
 
 AGE = Range(0, 120, whole=True)
 MINIMUM_GAIN = Range(0, 1, decimal=True)
@@ -78,6 +89,7 @@ ZERO_RATE = Range(-0.5, 0.5, decimal=True)
 DISCOUNT_FACTOR = Range(0, 1e12, excludes_low=True)
 SVENSSON_BETA = Range(-1e6, 1e6)
 SVENSSON_TAU = Range(0, 1e6, excludes_low=True)
+CIR_RATE = Range(0, ZERO_RATE.high, decimal=True)
 MEAN_REVERSION = Range(0, 10)
 RATE_VOLATILITY = Range(0, 1, decimal=True)
 FUND_VOLATILITY = Range(0, 2, decimal=True)
@@ -86,6 +98,13 @@ JUMP_INTENSITY = Range(0, 10)
 JUMP_MEAN = Range(-2, 2, decimal=True)
 JUMP_VOLATILITY = Range(0, 1, decimal=True)
 CORRELATION = Range(-1, 1, decimal=True)
+
+TREE_STEPS = Range(1, 10, whole=True)
+PATHS = Range(4, 2_000_000, whole=True)
+SEED = Range(0, 2**64, whole=True)
+DATE = Range(1, TERM_YEARS.high * max(WITHDRAWALS_PER_YEAR), whole=True)
+MOST_MAPS = 9
+COUPONS_PER_YEAR = (1, 2, 4, 12)
 
 # Beyond these an input is priced, with a warning.
 PLAUSIBLE_FEE = 0.25

@@ -1,12 +1,14 @@
 """How a value is computed: the accuracy asked for, and the means that a caller grants."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
 
 from engine import limits
 from engine.arrays import Floats
+from engine.errors import InputError
 
 
 class Accuracy(StrEnum):
@@ -26,6 +28,8 @@ class Method(StrEnum):
     """How one period's expectation is taken."""
 
     QUADRATURE = "quadrature"
+    TREE = "tree"
+    """Fontana and Rotondi's binomial tree, which converges at first order in its steps."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,21 +38,34 @@ class Numerics:
 
     accuracy: Accuracy = Accuracy.STANDARD
     method: Method = Method.QUADRATURE
+    steps_per_period: int | None = None
+    """The tree's steps between two dates: 2, as in the paper, unless given."""
+    initial_rate: float | None = None
+    """Where the tree starts: the curve's short rate, unless given."""
 
     def __post_init__(self) -> None:
         for name, options in (("accuracy", Accuracy), ("method", Method)):
             option = limits.choice(f"numerics.{name}", options, getattr(self, name))
             object.__setattr__(self, name, option)
+        for name, accepted in (("steps_per_period", limits.TREE_STEPS), ("initial_rate", limits.ZERO_RATE)):
+            if getattr(self, name) is not None:
+                accepted.check(f"numerics.{name}", getattr(self, name))
+                if self.method is not Method.TREE:
+                    raise InputError(
+                        f"numerics.{name}", 'Only the tree uses it. Set method to "tree", or leave it out.'
+                    )
+
+    @property
+    def tree_steps(self) -> int:
+        """The tree's steps between two dates."""
+        return int(self.steps_per_period or 2)
 
 
 class GridCache(Protocol):
-    """A place for solved grids, coarsest first. It may lose them at any time."""
+    """A place for solved grids. It may lose them at any time."""
 
-    def load(self, key: str) -> Sequence[Floats]:
-        """The grids saved under a key, or none."""
-
-    def save(self, key: str, grids: Sequence[Floats]) -> None:
-        """Keep grids for a later `load`."""
+    def entry(self, key: str) -> AbstractContextManager[list[Floats]]:
+        """Lend the grids under a key, coarsest first, and keep those that the borrower adds."""
 
 
 @dataclass(frozen=True, kw_only=True)

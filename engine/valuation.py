@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from engine.case import Case
-from engine.induction.ladder import Ladder
+from engine.induction.ladder import Ladder, Reading
 from engine.numerics import Method, Numerics, Resources
 from engine.threads import one_thread
 
@@ -27,18 +25,17 @@ def price(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Valuation:
     """The risk-neutral value of everything paid to the holder or the heirs."""
-    schedule, premium = case.schedule, case.contract.premium
-    warnings = case.input_warnings()
-    value, error, cached = 0.0, 0.0, False
-    if not schedule.ended:
-        ladder = Ladder(case, numerics, resources)
-        reading = ladder.climb(np.array([schedule.account]), np.array([schedule.base]))
-        value, error, cached = float(reading.values[0]), float(reading.errors[0]), reading.cached
-        warnings += ladder.accuracy_warnings(error)
+    ladder = Ladder(case.market, case.schedule, numerics, resources)
+    return valuation_of(case, ladder, ladder.climb(*case.schedule.policy))
+
+
+def valuation_of(case: Case, ladder: Ladder, reading: Reading) -> Valuation:
+    """Put the reading of a case's own policy in its currency."""
+    premium, error = case.contract.premium, float(reading.errors[0])
     return Valuation(
-        value=premium * value,
+        value=premium * float(reading.values[0]),
         error_estimate=premium * error,
-        method=numerics.method,
-        cached=cached,
-        warnings=tuple(warnings),
+        method=ladder.numerics.method,
+        cached=reading.cached,
+        warnings=(*case.input_warnings(), *ladder.warnings(error)),
     )

@@ -7,7 +7,7 @@
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from engine.induction.decision import Decision, Smoothing
 from engine.induction.grids import account_nodes, base_axes
 from engine.induction.seam import Expectation, FirstPeriod, Lattice
 from engine.induction.withdrawals import Continuation
+from engine.market.model import Market
 
 _VALUES_AT_ONCE = 50_000
 _NO_BASES = BaseAxis(np.zeros(1), np.zeros(2, np.int64), np.zeros(0, np.int64))
@@ -57,6 +58,10 @@ class Mesh:
             schedule.dates[0].conduct.chooses_withdrawal,
         )
 
+    def moved(self, market: Market, schedule: Schedule) -> "Mesh":
+        """The same nodes in a slightly different market."""
+        return replace(self, lattice=self.lattice.moved(market, schedule))
+
     def shape(self, date: int) -> tuple[int, int, int]:
         """The shape of J on a date."""
         return self.bases[date].nodes.size, self.accounts.nodes.size, self.lattice.lanes(date)
@@ -88,6 +93,7 @@ class Mesh:
             cost.setup_seconds
             + 1e-4 * len(shapes)
             + per_row * rows
+            + cost.seconds_per_node * sum(accounts * lanes for _, accounts, lanes in shapes)
             + (per_value + cost.seconds_per_value) * sum(sizes)
         )
         grid_memory = 8.0 * max(sizes)

@@ -10,6 +10,7 @@ is four passes, each along one axis: spread by s, scale by k·x′, mix by M, an
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +19,18 @@ from engine.arrays import Floats
 from engine.compiled import kernel
 from engine.errors import InputError
 from engine.induction.axes import axis, lane_weights
-from engine.induction.lognormal import Component, Spread, band, scale_accounts
-from engine.induction.seam import Cost, FirstPeriod, Reach
+from engine.induction.lognormal import SAMPLED, Spread, scale_accounts, spread_cost, widened, with_jumps
+from engine.induction.first_period import Outcomes, first_period
+from engine.induction.reach import Reach, reach_of
+from engine.market.funds import Component
+from engine.case import Schedule
+from engine.induction.seam import Cost, FirstPeriod
 from engine.market.model import Market
 
 # A standard deviation of log returns or discount factors below this moves no price.
 _NEGLIGIBLE = 1e-8
 # Past this variance of ∫r, bond prices across the factor's range leave floating point.
 _LARGEST_RATE_VARIANCE = 100.0
-# A normal density sampled at steps of up to 1/_SAMPLED deviations sums correctly.
-_SAMPLED = 0.65
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -50,8 +53,9 @@ def _period(market: Market, years: float, random_rates: bool) -> _Period:
     variance = market.return_variance(years)
     if not random_rates:
         return _Period(years, 0.0, 0.0, 1.0, 0.0, 0.0, math.sqrt(variance))
-    moments = market.rates.moments(years)
-    drag = market.rates.volatility * moments.integral_with_factor
+    rates = market.gaussian_rates(years)
+    moments = rates.moments(years)
+    drag = rates.volatility * moments.integral_with_factor
     covariance = drag + market.correlation * market.fund.volatility * moments.duration
     loading = covariance / moments.factor_variance
     return _Period(
@@ -59,25 +63,10 @@ def _period(market: Market, years: float, random_rates: bool) -> _Period:
         decay=moments.decay,
         drag=drag,
         deviation=math.sqrt(moments.factor_variance),
-        bond_slope=market.rates.volatility * moments.duration,
+        bond_slope=rates.volatility * moments.duration,
         loading=loading,
         residual=math.sqrt(max(variance - loading * covariance, 0.0)),
     )
-
-
-def _residual_mixture(residual: float, step: float) -> list[Component]:
-    """The law of exp(s·Z), wide enough to be summed over log accounts `step` apart.
-
-    Near ρ = ±1, s is too small to hide the steps of k·x′. Two wider laws then stand in, with
-    weights 2 and -1 that cancel the added variance.
-    """
-    extra = (_SAMPLED * step) ** 2 - residual**2
-    if extra <= 0:
-        return [Component(1.0, residual)]
-    return [
-        Component(2.0, math.sqrt(residual**2 + extra)),
-        Component(-1.0, math.sqrt(residual**2 + 2 * extra)),
-    ]
 
 
 @dataclass(frozen=True)
@@ -100,9 +89,13 @@ class FactorNodes:
 class GaussianModel:
     """The market over a schedule's dates: all that does not depend on a resolution."""
 
-    def __init__(self, market: Market, times: Floats, log_discounts: Floats, period: float) -> None:
+    warnings: tuple[str, ...] = ()
+
+    def __init__(self, market: Market, schedule: Schedule, *, random_rates: bool = False) -> None:
         self.market = market
-        rates, horizon = market.rates, float(times[-1])
+        times, log_discounts, period = schedule.times, schedule.log_discounts, schedule.period
+        horizon = float(times[-1])
+        rates = self._rates = market.gaussian_rates(horizon)
         self._moments = [rates.moments(time) for time in times.tolist()]
         rate_variance = rates.volatility**2 * self._moments[-1].integral_variance
         if rate_variance > _LARGEST_RATE_VARIANCE:
@@ -112,7 +105,7 @@ class GaussianModel:
                 "too widely to compute. Lower the volatility (1% a year is 0.01), "
                 "or raise mean_reversion.",
             )
-        self.random_rates = rate_variance > _NEGLIGIBLE**2
+        self.random_rates = random_rates or rate_variance > _NEGLIGIBLE**2
         self.first = _period(market, float(times[0]), self.random_rates)
         self.regular = _period(market, period, self.random_rates)
         self.first_bond = math.exp(log_discounts[0])
@@ -121,12 +114,9 @@ class GaussianModel:
         self.log_bonds = np.diff(log_discounts) - rates.volatility**2 * convexity / 2
         """ln D(0) for the period that starts on each date."""
         self._durations = [rates.moments(horizon - time).duration for time in times.tolist()]
-        self.reach = Reach(
-            growth=max(0.0, float(np.max(-log_discounts - market.fund.dividend_yield * times))),
-            deviation=math.sqrt(market.return_variance(horizon)),
-            yearly_deviation=math.sqrt(market.return_variance(min(1.0, horizon))),
-            margin=3 * abs(self.regular.loading) * math.sqrt(self._moments[-1].factor_variance),
-        )
+        margin = 3 * abs(self.regular.loading) * math.sqrt(self._moments[-1].factor_variance)
+        self.reach = reach_of(market, schedule)._replace(margin=margin)
+        self.jumps = market.fund.jumps(period)
 
     def lattice(self, resolution: float, kinkiness: float) -> "GaussianLattice":
         """Choose the nodes of x."""
@@ -136,11 +126,11 @@ class GaussianModel:
         if not self.random_rates:
             return FactorNodes(1.0, [(0, 0)] * len(self._moments), resolution)
         market, period = self.market, self.regular
-        rate_volatility = market.rates.volatility
+        rate_volatility = self._rates.volatility
         bond_deviation = rate_volatility * period.deviation * self._durations[0]
         for_kinks = max(2.4 * kinkiness, 0.6) * min(bond_deviation, 0.6) ** 0.3
         sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
-        for_correlation = min(_SAMPLED * sharpness, 3.0 * resolution)
+        for_correlation = min(SAMPLED * sharpness, 3.0 * resolution)
         step = period.deviation / max(math.hypot(0.85, for_kinks * resolution), for_correlation)
 
         # Cover x under every measure that weighs on the value: the fund's and each bond's.
@@ -168,11 +158,15 @@ class GaussianLattice:
         """What the account axis has to cover."""
         return self.model.reach
 
-    @property
+    @cached_property
     def mixture(self) -> list[Component]:
-        """The law of the fund's return over a regular period, given both ends of x."""
+        """The law of the fund's return over a regular period, given both ends of x.
+
+        Near ρ = ±1, s is too small to hide the steps of k·x′, and the law is widened.
+        """
         period = self.model.regular
-        return _residual_mixture(period.residual, abs(period.loading) * self.nodes.step)
+        mixture = with_jumps(period.residual, self.model.jumps)
+        return widened(mixture, abs(period.loading) * self.nodes.step)
 
     def lanes(self, date: int) -> int:
         """The number of factor nodes on a date."""
@@ -183,48 +177,44 @@ class GaussianLattice:
         """Build the matrices for an account axis."""
         return _GaussianExpectation(self, accounts)
 
+    def factors(self, date: int) -> Floats:
+        """The nodes of x on a date."""
+        return self.nodes.on(date)
+
     def cost(self, accounts: Floats) -> Cost:
         """What the expectations on an account axis will take."""
-        low, high = band(accounts, self.mixture)
-        width = float(np.mean(high - low)) + 32
-        lanes = max(high - low + 1 for low, high in self.nodes.windows)
-        return Cost(
-            setup_seconds=4e-8 * width * accounts.size * len(self.mixture),
-            seconds_per_value=1e-9 * (5 + 0.08 * (width + lanes)),
-            matrix_bytes=8 * (width * accounts.size + lanes**2),
+        cost, lanes = spread_cost(accounts, self.mixture), self.lanes(-1)
+        return cost._replace(
+            seconds_per_value=cost.seconds_per_value + 4e-9 + 1e-10 * lanes,
+            seconds_per_node=3e-8,
         )
 
+    def moved(self, market: Market, schedule: Schedule) -> "GaussianLattice":
+        """Another market on the same nodes."""
+        model = GaussianModel(market, schedule, random_rates=self.lanes(0) > 1)
+        return GaussianLattice(model, self.nodes)
+
     def first_period(self) -> FirstPeriod:
-        """Sum the joint density on a small grid of its own, however short the period."""
+        """The rule from today, on shocks to x of its own."""
         model, resolution = self.model, self.nodes.resolution
         period = model.first
         shocks, lanes = np.zeros(1), np.ones((1, 1))
-        shock_step = 0.25 / resolution
+        slope, shock_step = period.loading * period.deviation, 0.33 / resolution
         if model.random_rates:
             nodes = self.nodes.on(0)
-            width = 5 + max(
-                abs(period.loading) * period.deviation, 0.5 * abs(nodes[0] + nodes[-1])
-            )
+            # The fund and long bonds weigh shocks off centre, as far as the window is.
+            width = 4.8 + max(abs(slope), abs(nodes[0] + nodes[-1]) / 2)
             count = math.ceil(width / shock_step)
             shocks = np.arange(-count, count + 1) * shock_step
             lanes = lane_weights(nodes, period.deviation * shocks - period.drag, 8)
         chances = np.exp(-(shocks**2) / 2)
         chances *= model.first_bond / chances.sum()
-
-        forward = math.exp(-model.market.fund.dividend_yield * period.years)
-        slope = period.loading * period.deviation
-        deviation = math.hypot(slope, period.residual)
-        if deviation < _NEGLIGIBLE:
-            return FirstPeriod(np.array([forward / model.first_bond]), lanes, chances[None, :])
-        step = min(deviation / 7, 0.05) / resolution
-        count = math.ceil(deviation * (5.5 + deviation) / step)
-        returns = np.arange(-count, count + 1) * step
-        weights = np.zeros((returns.size, shocks.size))
-        for part in _residual_mixture(period.residual, max(step, abs(slope) * shock_step)):
-            centres = slope * shocks - part.deviation**2 / 2
-            _add_normal(weights, returns, centres, part.deviation, part.weight * chances)
-        growth = np.exp(returns)
-        return FirstPeriod(growth * (forward / (growth @ weights.sum(axis=1))), lanes, weights)
+        growth = np.exp(slope * shocks)
+        growth *= math.exp(-model.market.fund.dividend_yield * period.years) / (chances @ growth)
+        variances = np.full(shocks.size, period.residual**2)
+        outcomes = Outcomes(np.arange(shocks.size), chances, growth, variances)
+        jumps = model.market.fund.jumps(period.years)
+        return first_period(lanes, outcomes, jumps, resolution, abs(slope) * shock_step)
 
 
 class _GaussianExpectation:

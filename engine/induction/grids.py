@@ -14,7 +14,7 @@ from engine.arrays import Floats, Integers
 from engine.case import Schedule
 from engine.compiled import kernel
 from engine.induction.axes import SAME, BaseAxis
-from engine.induction.seam import Reach
+from engine.induction.reach import Reach
 
 # Accounts are evenly spaced below this, and evenly in logs above it.
 _BEND = 0.25
@@ -30,9 +30,14 @@ class Extent:
 
     @classmethod
     def of(cls, schedule: Schedule) -> "Extent":
-        """Round today's accounts up to a power of two."""
-        account, base = _power_of_two(schedule.account, 2), _power_of_two(schedule.base, 1)
-        if schedule.steps_up:
+        """The extent for a schedule's own policy."""
+        return cls.covering(schedule.account, schedule.base, schedule.steps_up)
+
+    @classmethod
+    def covering(cls, account: float, base: float, steps_up: bool) -> "Extent":
+        """Round two accounts up to powers of two."""
+        account, base = _power_of_two(account, 2), _power_of_two(base, 1)
+        if steps_up:
             account = base = max(account, base)
         return cls(account, base)
 
@@ -128,7 +133,7 @@ def base_axes(schedule: Schedule, reach: Reach, resolution: float) -> list[BaseA
     else:
         span, offsets = cycle * round(step / cycle), np.zeros(1)
     # In the plain contract the value is convex between kinks, so the best withdrawal ends on one.
-    only_kinks = not (schedule.steps_up or bonus or conduct.minimum_gain or schedule.fees.edges.size)
+    only_kinks = not (schedule.steps_up or bonus or schedule.has_jumps_in_value)
     top, extent = highest_base(schedule, reach, resolution), Extent.of(schedule)
     axes = []
     for left in range(remaining - 1, 0, -1):

@@ -8,18 +8,21 @@ import hashlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.case import Case
-from engine.errors import InputError, TooHeavyError
+from engine.case import Schedule
+from engine.errors import TooHeavyError, require_finite
 from engine.induction import backward
 from engine.induction.backward import Mesh
 from engine.induction.grids import Extent
 from engine.induction.models import model_for
-from engine.numerics import Accuracy, Numerics, Resources
+from engine.market.cir import Cir
+from engine.market.model import Market
+from engine.numerics import Accuracy, Method, Numerics, Resources
 from engine.version import VERSION
 
 RUNGS = 3
@@ -27,10 +30,12 @@ RUNGS = 3
 
 _RATIO = 1.5
 _MOST_RUNGS = 8
+# Where the promise is only that of `fast`, refining stops at this many times the tolerance.
+_ROUGH_EASING = 2.5
 _SECONDS_FOR_OTHERS = 0.5
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # Errors fall at second order or faster, so a rung's is at most 1/(1.5² - 1) of its last move.
-_LAST_MOVE, _EARLIER_MOVE = 0.8, 0.15
+_LAST_MOVE, _EARLIER_MOVE = 0.8, 0.2
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 1e-7
 
@@ -53,11 +58,15 @@ def estimate_error(values: Sequence[Floats]) -> Floats:
     return errors + _LEAST_ERROR * np.abs(values[-1])
 
 
-def grid_key(case: Case, numerics: Numerics) -> str:
+def grid_key(market: Market, schedule: Schedule, numerics: Numerics) -> str:
     """A hash of all that the grids depend on. The premium is not in it, nor usually the state."""
-    schedule, market = case.schedule, case.market
     accounts = Extent.of(schedule), schedule.base if schedule.base_is_known else None
-    inputs = VERSION, numerics, schedule.dates_passed, case.contract.period, accounts
+    tree = None
+    if numerics.method is Method.TREE:
+        # The tree also reads the curve between the dates.
+        between = market.log_discount(np.linspace(0, schedule.times[-1], 23)[1:]).tolist()
+        tree = numerics.tree_steps, numerics.initial_rate, between
+    inputs = VERSION, numerics.accuracy.value, tree, schedule.dates_passed, schedule.period, accounts
     digest = hashlib.sha256(repr(inputs).encode())
     digest.update(f"{type(market.rates).__name__} {type(market.fund).__name__}".encode())
     numbers = (
@@ -75,12 +84,17 @@ def grid_key(case: Case, numerics: Numerics) -> str:
 
 
 class Ladder:
-    """The meshes for a case. They also serve the same case at any other fee."""
+    """The meshes for a schedule in a market. They also serve it at any other fee."""
 
-    def __init__(self, case: Case, numerics: Numerics, resources: Resources) -> None:
-        self.case, self.numerics, self.resources = case, numerics, resources
+    def __init__(
+        self, market: Market, schedule: Schedule, numerics: Numerics, resources: Resources
+    ) -> None:
+        self.market, self.schedule = market, schedule
+        self.numerics, self.resources = numerics, resources
         self.tolerance = numerics.accuracy.tolerance
-        self._model = model_for(case)
+        if isinstance(market.rates, Cir) or schedule.has_jumps_in_value:
+            self.tolerance = min(_ROUGH_EASING * self.tolerance, Accuracy.FAST.tolerance)
+        self._model = model_for(market, schedule, numerics)
         self._meshes: dict[int, Mesh] = {}
         self._steps_done = 0
 
@@ -91,7 +105,7 @@ class Ladder:
     def mesh(self, rung: int) -> Mesh:
         """A rung's nodes, counted from 0."""
         if rung not in self._meshes:
-            schedule, resolution = self.case.schedule, self.resolution(rung)
+            schedule, resolution = self.schedule, self.resolution(rung)
             lattice = self._model.lattice(resolution, schedule.kinkiness)
             self._meshes[rung] = Mesh.design(schedule, lattice, resolution)
         return self._meshes[rung]
@@ -128,16 +142,16 @@ class Ladder:
         seconds = self.seconds(rung) + (solves - 1) * work.seconds
         return seconds <= self.resources.seconds and work.memory <= self.resources.memory
 
-    def solve(self, case: Case, mesh: Mesh, planned_solves: int = 1) -> Floats:
+    def solve(self, schedule: Schedule, mesh: Mesh, planned_solves: int = 1) -> Floats:
         """J on the next date. `planned_solves` counts this one and those sure to follow."""
-        return backward.solve(case.schedule, mesh, self.ticker(planned_solves))
+        return backward.solve(schedule, mesh, self.ticker(planned_solves))
 
     def ticker(self, planned_solves: int) -> Callable[[], None] | None:
         """A function that reports one more date as done."""
         report = self.resources.on_progress
         if report is None:
             return None
-        planned = self._steps_done + planned_solves * len(self.case.schedule.dates)
+        planned = self._steps_done + planned_solves * len(self.schedule.dates)
 
         def tick() -> None:
             self._steps_done += 1
@@ -145,38 +159,52 @@ class Ladder:
 
         return tick
 
-    def value(self, case: Case, mesh: Mesh, planned_solves: int = 1) -> float:
-        """Solve a variant of the case on a mesh, and read the policy's own accounts."""
-        grid, schedule = self.solve(case, mesh, planned_solves), case.schedule
-        accounts, bases = np.array([schedule.account]), np.array([schedule.base])
-        return float(_finite(backward.read(case.schedule, mesh, grid, accounts, bases))[0])
+    def values(
+        self, schedule: Schedule, mesh: Mesh, accounts: Floats, bases: Floats, planned_solves: int = 1
+    ) -> Floats:
+        """Solve a variant of the schedule on a mesh, and read some policies off it."""
+        return _read(schedule, mesh, self.solve(schedule, mesh, planned_solves), accounts, bases)
 
     def climb(self, accounts: Floats, bases: Floats) -> Reading:
-        """Value policies that share the case's grids."""
+        """Value policies that share the schedule's grids."""
         self.admit()
-        case, cache = self.case, self.resources.cache
-        key = grid_key(case, self.numerics) if cache else ""
-        grids = list(cache.load(key)) if cache else []
-        if any(grid.shape != self.mesh(rung).shape(0) for rung, grid in enumerate(grids)):
-            grids = []
-        loaded = len(grids)
-        values, errors, rung = self._refine(grids, accounts, bases, self.affords)
-        if cache and not loaded and not case.schedule.base_is_known:
-            # Other policies will read these grids, and some may need a rung more than these did.
-            self._refine(grids, *Extent.of(case.schedule).samples(), self._affords_for_others)
-        if cache and len(grids) > loaded:
-            cache.save(key, grids)
+        cache = self.resources.cache
+        key = grid_key(self.market, self.schedule, self.numerics) if cache else ""
+        with cache.entry(key) if cache else nullcontext([]) as grids:
+            if any(grid.shape != self.mesh(rung).shape(0) for rung, grid in enumerate(grids)):
+                grids.clear()
+            loaded = len(grids)
+            values, errors, rung = self._refine(grids, accounts, bases, self.affords)
+            if cache and not loaded and not self.schedule.base_is_known:
+                # Other policies will read these grids, and some need a rung more than these did.
+                self._refine(grids, *Extent.of(self.schedule).samples(), self._affords_for_others)
+        if self.numerics.method is Method.TREE:
+            errors = errors + self.distance_from_default(self.schedule, values, accounts, bases)
         return Reading(values, errors, rung, grids[rung], cached=len(grids) == loaded)
 
-    def accuracy_warnings(self, error: float) -> list[str]:
-        """Say so if an error per unit of premium is over the tolerance."""
-        if error <= self.tolerance:
-            return []
-        return [
-            f"The estimated error is {100 * error:.2g} per 100 of premium, over the "
-            f"{100 * self.tolerance:g} that the accuracy {self.numerics.accuracy} aims for. "
-            "A finer grid would take more time or memory than allowed."
-        ]
+    def distance_from_default(
+        self, schedule: Schedule, values: Floats, accounts: Floats, bases: Floats
+    ) -> Floats:
+        """The error of the tree's steps, which no rung shows, measured against quadrature."""
+        numerics = Numerics(accuracy=self.numerics.accuracy)
+        default = Ladder(self.market, schedule, numerics, self.resources).climb(accounts, bases)
+        distance: Floats = np.abs(values - default.values) + default.errors
+        return distance
+
+    def warnings(self, error: float) -> list[str]:
+        """The model's warnings, and one more if an error per unit of premium is too large."""
+        warnings, asked = list(self._model.warnings), self.numerics.accuracy
+        if error > asked.tolerance:
+            reason = "A finer grid would take more time or memory than allowed."
+            if self.numerics.method is Method.TREE:
+                reason = 'Raise steps_per_period, or use the method "quadrature".'
+            elif error <= self.tolerance:
+                reason = "CIR rates, fee tiers and threshold behaviour promise only 0.05."
+            warnings.append(
+                f"The estimated error is {100 * error:.2g} per 100 of premium, over the "
+                f'{100 * asked.tolerance:g} of the accuracy "{asked}". {reason}'
+            )
+        return warnings
 
     def _affords_for_others(self, rung: int) -> bool:
         return self.affords(rung) and self.seconds(rung) < _SECONDS_FOR_OTHERS
@@ -189,8 +217,8 @@ class Ladder:
         for rung in itertools.count():
             mesh = self.mesh(rung)
             if rung == len(grids):
-                grids.append(self.solve(self.case, mesh, max(RUNGS - rung, 1)))
-            values.append(_finite(backward.read(self.case.schedule, mesh, grids[rung], accounts, bases)))
+                grids.append(self.solve(self.schedule, mesh, max(RUNGS - rung, 1)))
+            values.append(_read(self.schedule, mesh, grids[rung], accounts, bases))
             if rung >= RUNGS - 1:
                 errors = estimate_error(values)
                 if errors.max() <= self.tolerance or not affords(rung + 1):
@@ -198,11 +226,7 @@ class Ladder:
         return values[-1], errors, rung
 
 
-def _finite(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise InputError(
-            "market",
-            "Over this term, these volatilities and rates give amounts too large to compute. "
-            "Check that they are decimals and not percentages.",
-        )
-    return values
+def _read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
+    """A policy with both accounts at 0 has ended, though on the grid it could still earn a bonus."""
+    values = require_finite(backward.read(schedule, mesh, grid, accounts, bases))
+    return np.maximum(values, 0.0) * (accounts + bases > 0)

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import kernel
 from engine.induction.axes import Axis, advance, cell_of, stencil
+from engine.induction.seam import Cost
+from engine.market.funds import Component
+
+SAMPLED = 0.65
+"""A normal density sums correctly on a grid if its deviation is at least this many steps."""
 
 _DEVIATIONS = 6.0
 _BLOCK_ROWS = 32
@@ -17,16 +21,39 @@ _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
 
-class Component(NamedTuple):
-    """One lognormal factor of a mixture."""
-
-    weight: float
-    deviation: float
-    """The standard deviation of its log."""
-    mean: float = 1.0
+def with_jumps(deviation: float, jumps: Sequence[Component]) -> list[Component]:
+    """The law of a lognormal factor times the jumps."""
+    return [part._replace(deviation=math.hypot(part.deviation, deviation)) for part in jumps]
 
 
-def band(nodes: Floats, mixture: Sequence[Component]) -> tuple[Integers, Integers]:
+def widened(mixture: Sequence[Component], step: float) -> list[Component]:
+    """The mixture, made wide enough to be summed over log accounts `step` apart.
+
+    Two wider laws stand in for a narrow one, with weights 2 and -1 that cancel the added variance.
+    """
+    result = []
+    for weight, deviation, mean in mixture:
+        extra = (SAMPLED * step) ** 2 - deviation**2
+        if extra <= 0:
+            result.append(Component(weight, deviation, mean))
+        else:
+            result.append(Component(2 * weight, math.sqrt(deviation**2 + extra), mean))
+            result.append(Component(-weight, math.sqrt(deviation**2 + 2 * extra), mean))
+    return result
+
+
+def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
+    """What building and applying a `Spread` will take."""
+    low, high = _band(nodes, mixture)
+    width = min(float((high - low).sum()) / nodes.size + _BLOCK_ROWS, nodes.size)
+    return Cost(
+        setup_seconds=3e-8 * width * nodes.size * len(mixture),
+        seconds_per_value=1e-10 * width,
+        matrix_bytes=8 * width * nodes.size,
+    )
+
+
+def _band(nodes: Floats, mixture: Sequence[Component]) -> tuple[Integers, Integers]:
     """For each node, the range of nodes that a mixture reaches from it."""
     spans = [(part.mean, math.exp(_log_span(part.deviation))) for part in mixture]
     low = np.searchsorted(nodes, nodes * min(mean / span for mean, span in spans)) - 3
@@ -45,7 +72,7 @@ class Spread:
     """
 
     def __init__(self, accounts: Axis, mixture: Sequence[Component]) -> None:
-        low, high = band(accounts.nodes, mixture)
+        low, high = _band(accounts.nodes, mixture)
         self._blocks: list[tuple[slice, slice, Floats]] = []
         for start in range(0, accounts.nodes.size, _BLOCK_ROWS):
             rows = slice(start, min(start + _BLOCK_ROWS, accounts.nodes.size))

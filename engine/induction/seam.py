@@ -3,21 +3,13 @@
 A model owns the last axis of every array, its lanes. Date 0 is the next date.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from engine.arrays import Floats
-
-
-class Reach(NamedTuple):
-    """How far the fund can carry an account, before fees and withdrawals, in logs."""
-
-    growth: float
-    """The highest log of the expected growth to any date."""
-    deviation: float
-    """The standard deviation of the return to maturity."""
-    yearly_deviation: float
-    margin: float
-    """How far the model's own passes look beyond the accounts that matter."""
+from engine.case import Schedule
+from engine.induction.reach import Reach
+from engine.market.model import Market
 
 
 class FirstPeriod(NamedTuple):
@@ -38,6 +30,8 @@ class Cost(NamedTuple):
     seconds_per_value: float
     """For one value of one date's grid."""
     matrix_bytes: float
+    seconds_per_node: float = 0.0
+    """For one account and lane of one date, however many bases there are."""
 
 
 class Expectation(Protocol):
@@ -61,6 +55,9 @@ class Lattice(Protocol):
     def lanes(self, date: int) -> int:
         """The number of factor nodes on a date."""
 
+    def factors(self, date: int) -> Floats:
+        """The rate model's own state on each lane: x under Hull-White, and else the rate."""
+
     def first_period(self) -> FirstPeriod:
         """The rule from today to the next date. It serves every account."""
 
@@ -70,9 +67,16 @@ class Lattice(Protocol):
     def cost(self, accounts: Floats) -> Cost:
         """What the expectations on an account axis will take."""
 
+    def moved(self, market: Market, schedule: Schedule) -> "Lattice":
+        """A slightly different market on as many lanes, so that values differ smoothly."""
+
 
 class Model(Protocol):
     """A market over a contract's remaining dates."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Where the model departs from the market that it was given."""
 
     def lattice(self, resolution: float, kinkiness: float) -> Lattice:
         """Choose the factor's nodes. The kinks of a holder's choices need more of them."""

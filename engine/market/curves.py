@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -156,6 +157,69 @@ class ZeroCurve:
         """The log discount factors."""
         logs = -np.array(self.tenors) * _continuous(np.array(self.rates), self.compounding)
         return _log_linear(times, self.tenors, logs, self.extrapolation)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParCurve:
+    """Par yields at tenors in any order. The curve is log-linear between them and reprices each.
+
+    Coupons are counted back from the tenor, and a first period that is short earns its share.
+    """
+
+    tenors: Sequence[float]
+    rates: Sequence[float]
+    coupons_per_year: int = 2
+    extrapolation: Extrapolation = Extrapolation.NONE
+
+    def __post_init__(self) -> None:
+        _check_tenors(self.tenors, self.rates, "rates")
+        for index, rate in enumerate(self.rates):
+            check_zero_rate(f"market.curve.rates.{index}", rate)
+        if self.coupons_per_year not in limits.COUPONS_PER_YEAR:
+            raise InputError(
+                "market.curve.coupons_per_year", f"Must be one of {limits.COUPONS_PER_YEAR}."
+            )
+        object.__setattr__(self, "tenors", tuple(map(float, self.tenors)))
+        object.__setattr__(self, "rates", tuple(map(float, self.rates)))
+
+    def log_discount(self, times: Floats) -> Floats:
+        """The log discount factors."""
+        knots, logs = _bootstrap(tuple(self.tenors), tuple(self.rates), self.coupons_per_year)
+        return _log_linear(times, knots, logs, self.extrapolation)
+
+
+@lru_cache(maxsize=64)
+def _bootstrap(
+    tenors: tuple[float, ...], rates: tuple[float, ...], per_year: int
+) -> tuple[list[float], Floats]:
+    knots, logs = [0.0], np.zeros(1)
+    for tenor, rate, index in sorted(zip(tenors, rates, range(len(tenors)), strict=True)):
+        if tenor < _TENOR_ROUNDING:
+            continue
+        times = np.arange(tenor, _TENOR_ROUNDING / 2, -1 / per_year)
+        flows = rate * np.minimum(times, 1 / per_year)
+        flows[0] += 1
+        # Each payment's log discount factor is known + share · (that at the tenor).
+        knots.append(tenor)
+        known = np.interp(times, knots, np.append(logs, 0.0))
+        share = np.interp(times, knots, np.append(np.zeros(logs.size), 1.0))
+        log = logs[-1] - rate * (tenor - knots[-2])
+        with np.errstate(all="ignore"):
+            for _ in range(50):
+                values = flows * np.exp(known + share * log)
+                log -= (values.sum() - 1) / (values @ share)
+                if abs(values.sum() - 1) < 1e-13:
+                    break
+            else:
+                log = math.inf
+        if not abs(log) <= limits.ZERO_RATE.high * tenor:
+            raise InputError(
+                f"market.curve.rates.{index}",
+                f"No zero rate within ±{limits.ZERO_RATE.high:.0%} prices this par yield at "
+                f"{tenor:g} years, given the shorter ones. Check the yields and their order.",
+            )
+        logs = np.append(logs, log)
+    return knots, logs
 
 
 def _check_tenors(tenors: Sequence[float], quotes: Sequence[float], name: str) -> None:

@@ -1,0 +1,1 @@
+"""What is built on prices: fair fees, Greeks, policy maps, decompositions and books."""

@@ -1,0 +1,170 @@
+"""The fee at which the value meets a target.
+
+The value falls as the fee rises. The root is found on the coarsest mesh and polished on each finer
+one, and the meshes and their matrices serve every fee.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from engine import limits
+from engine.case import Case, Schedule
+from engine.errors import InputError, NoFairFeeError
+from engine.induction.ladder import RUNGS, Ladder, estimate_error
+from engine.numerics import Method, Numerics, Resources
+from engine.threads import one_thread
+from engine.valuation import price
+
+_FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
+# The root is polished until the value is off by this share of the tolerance.
+_RESIDUAL = 0.05
+_SOLVES_ON_FINEST = 3.0
+_FLAT_FROM = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class FairFee:
+    """A fair fee as a yearly decimal, and the value at it."""
+
+    fair_fee: float
+    fee_error_estimate: float
+    value: float
+    iterations: int
+    """The number of solves, on all meshes."""
+    warnings: tuple[str, ...]
+
+
+class _Point(NamedTuple):
+    fee: float
+    excess: float
+    """The value less the target, per unit of premium."""
+
+
+def check_fair_fee(case: Case, target_value: float | None) -> None:
+    """Refuse a question that has no answer whatever the market does."""
+    if case.schedule.ended:
+        raise InputError("state", "Both accounts are 0, so the contract has ended and has no fee.")
+    if target_value is not None:
+        limits.TARGET_VALUE.check("target_value", target_value)
+
+
+@one_thread
+def fair_fee(
+    case: Case,
+    numerics: Numerics = Numerics(),
+    resources: Resources = Resources(),
+    *,
+    target_value: float | None = None,
+) -> FairFee:
+    """Solve for `contract.fee`, with any tiers fixed. The target is the account unless given.
+
+    Raises `NoFairFeeError` if no fee from 0 to 100% reaches the target.
+    """
+    check_fair_fee(case, target_value)
+    premium = case.contract.premium
+    target = case.schedule.account if target_value is None else target_value / premium
+    ladder = Ladder(case.market, case.schedule, numerics, resources)
+    ladder.admit(solves=_SOLVES_ON_FINEST)
+    search = _Search(case, ladder, target)
+
+    rung, fee = 0, _FIRST_FEE
+    while True:
+        fee, excess = search.root(rung, fee)
+        if rung >= RUNGS - 1:
+            rungs = range(rung + 1 - RUNGS, rung + 1)
+            error = float(estimate_error([np.array([search.value(r, fee)]) for r in rungs])[0])
+            if error <= ladder.tolerance or not ladder.affords(rung + 1, _SOLVES_ON_FINEST):
+                break
+        rung += 1
+
+    if abs(excess) > error + _RESIDUAL * ladder.tolerance and fee in (limits.FEE.low, limits.FEE.high):
+        ends = (_at_fee(case, end) for end in (limits.FEE.low, limits.FEE.high))
+        raise NoFairFeeError(premium * target, *(price(end, numerics, resources).value for end in ends))
+    if numerics.method is Method.TREE:
+        schedule, value = search.schedule(fee), np.array([target + excess])
+        error += float(ladder.distance_from_default(schedule, value, *schedule.policy)[0])
+    fee_error = search.fee_error(fee, error + abs(excess))
+    return FairFee(
+        fair_fee=fee,
+        fee_error_estimate=fee_error,
+        value=premium * (target + excess),
+        iterations=search.solves,
+        warnings=(*_warnings(_at_fee(case, fee), fee_error), *ladder.warnings(error)),
+    )
+
+
+def _at_fee(case: Case, fee: float) -> Case:
+    return replace(case, contract=replace(case.contract, fee=fee))
+
+
+def _warnings(case: Case, fee_error: float) -> list[str]:
+    high_fee = f"The fair fee is over {limits.PLAUSIBLE_FEE:.0%} a year, which no holder would pay."
+    warnings = [high_fee] if case.contract.fee > limits.PLAUSIBLE_FEE else []
+    warnings += _at_fee(case, 0.0).input_warnings()
+    if case.market.fund.dividend_yield > 0:
+        warnings.append(
+            "Dividends leave the account in this model, so dividend_yield lowers the fair fee "
+            "one for one. Use 0 for a fund that reinvests its dividends."
+        )
+    if fee_error > _FLAT_FROM:
+        warnings.append(f"The value pins the fee down only to within {fee_error:.2%}.")
+    return warnings
+
+
+class _Search:
+    def __init__(self, case: Case, ladder: Ladder, target: float) -> None:
+        self._case, self._ladder, self._target = case, ladder, target
+        self._values: dict[tuple[int, float], float] = {}
+        self._slope = _FIRST_SLOPE
+
+    @property
+    def solves(self) -> int:
+        return len(self._values)
+
+    def schedule(self, fee: float) -> Schedule:
+        return self._case.schedule.with_fees(replace(self._case.contract, fee=fee))
+
+    def value(self, rung: int, fee: float) -> float:
+        if (rung, fee) not in self._values:
+            planned = 2 * max(RUNGS - rung, 1)
+            schedule, mesh = self.schedule(fee), self._ladder.mesh(rung)
+            values = self._ladder.values(schedule, mesh, *schedule.policy, planned)
+            self._values[rung, fee] = float(values[0])
+        return self._values[rung, fee]
+
+    def root(self, rung: int, fee: float) -> _Point:
+        """Take secant steps within a bracket. Without a root, stop at the nearer end."""
+        low, high = float(limits.FEE.low), float(limits.FEE.high)
+        tried: list[_Point] = []
+        while True:
+            point = _Point(fee, self.value(rung, fee) - self._target)
+            if tried:
+                slope = (point.excess - tried[-1].excess) / (fee - tried[-1].fee)
+                self._slope = min(slope, -1e-12)
+            tried.append(point)
+            low, high = (fee, high) if point.excess > 0 else (low, fee)
+            if abs(point.excess) <= _RESIDUAL * self._ladder.tolerance or high - low < 1e-10:
+                return point
+            fee = min(max(fee - point.excess / self._slope, low), high)
+            # Halving ends the search even where secant steps crawl.
+            if any(fee == known.fee for known in tried) or (len(tried) > 12 and len(tried) % 2):
+                fee = (low + high) / 2
+
+    def fee_error(self, fee: float, value_error: float) -> float:
+        """How far the fee can move before the value moves by its error.
+
+        The value flattens as the fee rises, so the slope is measured over that whole distance.
+        """
+        here, reach = self.value(0, fee), _FLAT_FROM
+        side = 1 if fee + reach <= limits.FEE.high else -1
+        room = limits.FEE.high - fee if side > 0 else fee
+        while True:
+            reach = min(reach, room)
+            change = abs(self.value(0, fee + side * reach) - here)
+            if change > value_error:
+                return reach * value_error / change
+            if reach == room:
+                return max(fee, limits.FEE.high - fee)
+            reach *= 3

@@ -1,0 +1,181 @@
+"""CIR rates as a Markov chain in continuous time, on nodes that are evenly spaced in √r.
+
+The chain matches the rate's drift and variance at every node, 0 included, so Feller's condition
+does not matter. Given its path the fund is lognormal, because the path gives the rate's shock.
+With Q(u) its generator, weighted by the discount and the u-th power of the fund's growth,
+exp(Δ·Q(u)) at u = 0, ½ and 1 gives each move's discounted probability, mean growth and variance.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from engine.arrays import Floats
+from engine.case import Schedule
+from engine.induction.axes import axis, lane_weights
+from engine.induction.first_period import Outcomes, first_period
+from engine.induction.lognormal import Spread, with_jumps
+from engine.induction.moves import MoveExpectation, Moves, move_cost
+from engine.induction.reach import reach_of
+from engine.induction.seam import Cost, FirstPeriod
+from engine.market.cir import Cir
+from engine.market.model import Market
+
+LEAST_VOLATILITY = 1e-7
+"""Below this the rate is as good as certain, and needs no chain."""
+
+_POWERS = np.array([0.0, 0.5, 1.0])[:, None]
+_NEGLIGIBLE_MOVE = 1e-9
+
+
+class Chain:
+    """The market over a schedule's dates. The nodes follow the rate's mean unless they reach 0."""
+
+    warnings: tuple[str, ...] = ()
+
+    def __init__(self, market: Market, schedule: Schedule) -> None:
+        assert isinstance(market.rates, Cir)
+        self.market, self.schedule, self.rates = market, schedule, market.rates
+        rates, horizon = self.rates, float(schedule.times[-1])
+        self._volatility = max(rates.volatility, LEAST_VOLATILITY)
+        gaussian = market.gaussian_rates(horizon)
+        # √r moves about as a Gaussian factor with half the volatility, but returns half as fast.
+        moments = gaussian.moments(horizon)
+        variance = max(moments.factor_variance, moments.duration / 2)
+        by_fund = market.correlation * market.fund.volatility * moments.duration
+        self._below = self._volatility / 2 * (4.8 * math.sqrt(variance) + max(-by_fund, 0.0))
+        self._above = self._volatility / 2 * (5.2 * math.sqrt(variance) + max(by_fund, 0.0))
+        highest = math.sqrt(rates.mean(np.array([0.0, horizon])).max())
+        self._span = min(highest, self._below) + self._above
+        year = gaussian.moments(min(1.0, horizon))
+        self._yearly_deviation = self._volatility / 2 * math.sqrt(year.factor_variance)
+
+    def lattice(self, resolution: float, kinkiness: float) -> "_ChainLattice":
+        """Choose the number of nodes."""
+        wanted = self._span / self._yearly_deviation * (2.2 + 0.8 * kinkiness)
+        return _ChainLattice(self, 4 + math.ceil(resolution * min(wanted, 90)), resolution)
+
+    def nodes(self, time: float, count: int) -> Floats:
+        """The rates at a time."""
+        lowest = max(math.sqrt(max(self.rates.mean(np.array(time)), 0.0)) - self._below, 0.0)
+        return (lowest + np.linspace(0, self._span, count)) ** 2
+
+    def steps(self, start: float, years: float) -> int:
+        """The pieces of a period within which the nodes may be taken to move steadily."""
+        if self.nodes(start, 1)[0] == self.nodes(start + years, 1)[0]:
+            return 1
+        return math.ceil(years * min(3 + 2 * self.rates.mean_reversion, 12))
+
+    def transition(self, start: float, years: float, count: int) -> tuple[Floats, Floats, Floats]:
+        """[first node, last node]: discounted probabilities, mean growth and log variance."""
+        times = start + np.linspace(0, years, self.steps(start, years) + 1)
+        frames = [self.nodes(time, count) for time in times.tolist()]
+        step, moments = years / (len(frames) - 1), np.eye(count)
+        for before, after in zip(frames, frames[1:], strict=False):
+            moments = moments @ expm(step * self._generators((before + after) / 2, (after - before) / step))
+        likely = np.minimum(moments[0], moments[2]) > 1e-14
+        likely &= np.maximum(moments[0], moments[2]) > _NEGLIGIBLE_MOVE
+        plain, half, full = np.where(likely, moments, 1.0)
+        variances = np.maximum(-8 * np.log(half / np.sqrt(plain * full)), 0.0)
+
+        # Rescaled, each node prices the period's bond and the fund exactly.
+        level, duration = self.rates.bond(np.array(years))
+        weights, funds = plain * likely, full * likely
+        bond_scale = np.exp(-level - duration * frames[0]) / weights.sum(axis=1)
+        fund_scale = math.exp(-self.market.fund.dividend_yield * years) / funds.sum(axis=1)
+        growth = full / plain * (fund_scale / bond_scale)[:, None]
+        return weights * bond_scale[:, None], growth, variances
+
+    def _generators(self, nodes: Floats, speeds: Floats) -> Floats:
+        """Q(u) for the three powers, on nodes that move at some speeds."""
+        rates, fund = self.rates, self.market.fund.volatility
+        drift = rates.mean_reversion * (rates.long_run_rate - nodes) - speeds
+        gaps = np.diff(nodes)
+        below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+        # Where the drift is too strong for the spacing, the variance gives way.
+        variance = np.maximum(self._volatility**2 * nodes, np.maximum(drift * above, -drift * below))
+        up = np.maximum(variance + drift * below, 0.0) / (above * (above + below))
+        down = np.maximum(variance - drift * above, 0.0) / (below * (above + below))
+        up[0], down[0] = max(drift[0], 0.0) / above[0], 0.0
+        up[-1], down[-1] = 0.0, max(-drift[-1], 0.0) / below[-1]
+
+        # A jump moves the fund's log by ρσ times the shock that it stands for.
+        variance = np.maximum(up * above**2 + down * below**2, self._volatility**2 * nodes)
+        loading = self.market.correlation * fund / np.sqrt(np.maximum(variance, 1e-200))
+        loading[[0, -1]] = 0.0
+        rise, fall = loading * above, -loading * below
+        rest = np.maximum(fund**2 - up * rise**2 - down * fall**2, 0.0)
+        compensator = up * np.expm1(rise) + down * np.expm1(fall)
+        result, index = np.zeros((3, nodes.size, nodes.size)), np.arange(nodes.size)
+        result[:, index[:-1], index[1:]] = (up * np.exp(_POWERS * rise))[:, :-1]
+        result[:, index[1:], index[:-1]] = (down * np.exp(_POWERS * fall))[:, 1:]
+        result[:, index, index] = (
+            (_POWERS - 1) * (nodes + _POWERS * rest / 2) - _POWERS * compensator - up - down
+        )
+        return result
+
+
+class _ChainLattice:
+    samples_density = True
+
+    def __init__(self, chain: Chain, count: int, resolution: float) -> None:
+        self._chain, self._count, self._resolution = chain, count, resolution
+        market, self._times = chain.market, chain.schedule.times.tolist()
+        self._period = chain.schedule.period
+        self._shared_variance = market.fund.volatility**2 * (1 - market.correlation**2) * self._period
+        self._mixture = with_jumps(math.sqrt(self._shared_variance), market.fund.jumps(self._period))
+        self._latest: tuple[tuple[float, float], Moves] | None = None
+        self.reach = reach_of(market, chain.schedule)
+
+    def lanes(self, date: int) -> int:
+        return self._count
+
+    def factors(self, date: int) -> Floats:
+        return self._chain.nodes(self._times[date], self._count)
+
+    def first_period(self) -> FirstPeriod:
+        chain, years = self._chain, self._times[0]
+        weights, growth, variances = chain.transition(0.0, years, self._count)
+        today = np.array([float(chain.rates.initial_rate)])
+        weights = weights * lane_weights(chain.nodes(0.0, self._count), today, 4)
+        starts, ends = np.nonzero(weights)
+        lowest, highest = ends.min(), ends.max()
+        outcomes = Outcomes(ends - lowest, *(part[starts, ends] for part in (weights, growth, variances)))
+        lanes = np.eye(self._count)[:, lowest : highest + 1]
+        return first_period(lanes, outcomes, chain.market.fund.jumps(years), self._resolution)
+
+    def expectation(self, accounts: Floats) -> MoveExpectation:
+        nodes = axis(accounts)
+        return MoveExpectation(nodes, Spread(nodes, self._mixture), self._moves, self.lanes)
+
+    def cost(self, accounts: Floats) -> Cost:
+        cost = move_cost(accounts, self._mixture, 1.5 * min(self._count, 45 * self._resolution))
+        steps = [self._chain.steps(time, self._period) for time in self._times[:: len(self._times) // 8 + 1]]
+        matrices = 2 if max(steps) == 1 else float(np.mean(steps)) * len(self._times)
+        chain_seconds = matrices * (6e-4 + 6e-9 * self._count**3)
+        return cost._replace(setup_seconds=cost.setup_seconds + chain_seconds)
+
+    def moved(self, market: Market, schedule: Schedule) -> "_ChainLattice":
+        return _ChainLattice(Chain(market, schedule), self._count, self._resolution)
+
+    def _moves(self, date: int) -> Moves:
+        """Each move's variance beyond the shared one becomes two or three points of growth."""
+        frame = float(self.factors(date)[0]), float(self.factors(date + 1)[0])
+        if self._latest and self._latest[0] == frame:
+            return self._latest[1]
+        weights, growth, variances = self._chain.transition(self._times[date], self._period, self._count)
+        starts, ends = np.nonzero(weights)
+        weights, growth = weights[starts, ends], growth[starts, ends]
+        deviations = np.sqrt(np.maximum(variances[starts, ends] - self._shared_variance, 0.0))
+        points = 2 if deviations @ weights < 0.15 * math.sqrt(self._shared_variance) * weights.sum() else 3
+        points += 2 * int(deviations.max() > 0.25)
+        shocks, shares = np.polynomial.hermite_e.hermegauss(points)
+        shares /= shares.sum()
+        factors = np.exp(np.outer(deviations, shocks))
+        factors *= (growth / (factors @ shares))[:, None]
+        moves = Moves(
+            starts.repeat(points), ends.repeat(points), np.outer(weights, shares).ravel(), factors.ravel()
+        )
+        self._latest = frame, moves
+        return moves

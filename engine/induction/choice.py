@@ -1,0 +1,103 @@
+"""What a holder does in a given state: the action behind the survivor's value.
+
+Every candidate gets its own look here, so this also checks the tables of the fast search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.compiled import inlined, kernel
+from engine.contract import (
+    Terms,
+    after_withdrawal,
+    base_before_withdrawal,
+    net_of_fee,
+    static_withdrawal,
+    surrender_value,
+    withdrawal_cash,
+)
+from engine.induction.axes import SAME, advance, along_ray, base_stencil, cell_of, stencil
+from engine.induction.withdrawals import Continuation, read, to_tier_edge
+from engine.policyholder import Conduct
+
+TIE = 2e-5
+"""Over a year's dates, gains below this per unit of premium are rounding, and change no action."""
+
+
+class Actions(NamedTuple):
+    """One action for each state."""
+
+    withdrawals: Floats
+    waits: Flags
+    """Whether the holder chose to withdraw nothing, which earns the bonus."""
+    surrenders: Flags
+
+
+@kernel
+def best_actions(
+    terms: Terms,
+    conduct: Conduct,
+    continuation: Continuation,
+    accounts: Floats,
+    bases: Floats,
+    lanes: Floats,
+    tie: float,
+) -> tuple[Floats, Flags, Flags, Floats]:
+    """The fields of `Actions`, and the survivor's values. `lanes` are positions between J's lanes.
+
+    Ties go to the guaranteed withdrawal, then to waiting, then to the larger withdrawal.
+    """
+    targets, nodes, fees = continuation.bases.targets, continuation.bases.nodes, continuation.fees
+    withdrawals, values = np.empty(accounts.size), np.empty(accounts.size)
+    waits, surrenders = np.empty(accounts.size, np.bool_), np.empty(accounts.size, np.bool_)
+    weights, tiers = np.empty(4), fees.edges.size
+    for state in range(accounts.size):
+        account = accounts[state]
+        base = base_before_withdrawal(terms, account, bases[state])
+        guaranteed = static_withdrawal(terms, base)
+        # A step-up after the withdrawal makes what is left of the account the new base.
+        start = max(account, base) if terms.step_up_after else base
+        static, best, top, chosen, choice = -np.inf, -np.inf, -np.inf, guaranteed, 0
+        for offer in range(3 + tiers + targets.size if conduct.chooses_withdrawal else 1):
+            if offer < 3:
+                withdrawal = (guaranteed, 0.0, base)[offer]
+            elif offer < 3 + tiers:
+                withdrawal = to_tier_edge(fees, offer - 3, account)
+            else:
+                withdrawal = start - nodes[targets[offer - 3 - tiers]]
+                if withdrawal < SAME:
+                    break
+            if not 0 <= withdrawal <= base:
+                continue
+            left, new_base = after_withdrawal(terms, account, base, withdrawal, offer == 1)
+            value = withdrawal_cash(terms, withdrawal)
+            value += _read(continuation, net_of_fee(fees, left, 0.0), new_base, lanes[state], weights)
+            top = max(top, value)
+            if offer == 0:
+                static = value
+            if value > best + tie:
+                best, chosen, choice = value, withdrawal, offer
+        leaving = surrender_value(terms, account, base) if conduct.may_surrender else -np.inf
+        leaves, top = leaving > best + tie, max(top, leaving)
+        if top <= static + conduct.minimum_gain:
+            top, chosen, choice, leaves = static, guaranteed, 0, False
+        withdrawals[state], waits[state] = 0.0 if leaves else chosen, choice == 1 and not leaves
+        surrenders[state], values[state] = leaves, top
+    return withdrawals, waits, surrenders, values
+
+
+@inlined
+def _read(continuation: Continuation, account: float, base: float, lane: float, weights: Floats) -> float:
+    grid, (nodes, scales), bases, _ = continuation
+    lower = int(lane)
+    upper, share = min(lower + 1, grid.shape[2] - 1), lane - lower
+    column, columns = base_stencil(bases, base, weights)
+    cell, total = cell_of(nodes, account), 0.0
+    for step in range(columns):
+        point = along_ray(bases, account, base, column + step) if columns > 1 else account
+        at = stencil(nodes, scales, advance(nodes, cell, point), point)
+        below, above = read(grid, column + step, at, lower), read(grid, column + step, at, upper)
+        total += weights[step] * (below + share * (above - below))
+    return total

@@ -1,0 +1,74 @@
+"""Expectations for a rate that moves between nodes, with a lognormal fund given the move.
+
+    J(i, A) = Σ over the moves i → j of weight · E[U(j, A·growth·L)]
+
+L is the part of the fund's return that is the same for every move, and its mean is 1.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.compiled import kernel
+from engine.induction.axes import Axis, advance, stencil
+from engine.induction.lognormal import Spread, spread_cost
+from engine.induction.seam import Cost
+from engine.market.funds import Component
+
+
+class Moves(NamedTuple):
+    """One period's moves."""
+
+    starts: Integers
+    ends: Integers
+    weights: Floats
+    """Discounted probabilities."""
+    growth: Floats
+
+
+@dataclass(frozen=True)
+class MoveExpectation:
+    """The expectation on one account axis. `moves` and `lanes` take the period's first date."""
+
+    accounts: Axis
+    spread: Spread
+    moves: Callable[[int], Moves]
+    lanes: Callable[[int], int]
+
+    def continuation(self, date: int, next_values: Floats) -> Floats:
+        """Discount the next date's values [base, account, lane] back to this date."""
+        values = np.ascontiguousarray(self.spread(next_values).T)
+        result = np.zeros((self.lanes(date), *values.shape[1:]))
+        _add_moves(result, values, self.accounts, self.moves(date))
+        return np.ascontiguousarray(result.T)
+
+
+def move_cost(accounts: Floats, mixture: Sequence[Component], moves_per_lane: float) -> Cost:
+    """What `MoveExpectation` will take."""
+    cost = spread_cost(accounts, mixture)
+    return cost._replace(
+        seconds_per_value=cost.seconds_per_value + 4e-9 + 5e-10 * moves_per_lane,
+        seconds_per_node=1.2e-8 * moves_per_lane,
+    )
+
+
+@kernel
+def _add_moves(result: Floats, values: Floats, accounts: Axis, moves: Moves) -> None:
+    """Both arrays are [lane, account, base]."""
+    nodes, scales = accounts
+    for move in range(moves.starts.size):
+        start, end, weight, cell = moves.starts[move], moves.ends[move], moves.weights[move], 0
+        for row in range(nodes.size):
+            point = nodes[row] * moves.growth[move]
+            cell = advance(nodes, cell, point)
+            first, w0, w1, w2, w3 = stencil(nodes, scales, cell, point)
+            for column in range(values.shape[2]):
+                result[start, row, column] += weight * (
+                    w0 * values[end, first, column]
+                    + w1 * values[end, first + 1, column]
+                    + w2 * values[end, first + 2, column]
+                    + w3 * values[end, first + 3, column]
+                )

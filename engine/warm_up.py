@@ -1,0 +1,32 @@
+"""Compiling every kernel, or loading it from disk, before the first real request."""
+
+from dataclasses import replace
+
+from engine.analytics.greeks import greeks
+from engine.case import Case
+from engine.contract import Contract, Surrender
+from engine.market.cir import Cir
+from engine.market.curves import FlatCurve
+from engine.market.funds import BlackScholes
+from engine.market.hull_white import HullWhite
+from engine.market.model import Market
+from engine.numerics import Accuracy, Numerics
+from engine.policyholder import Behaviour, Policyholder
+from engine.simulation.monte_carlo import SimulationStrategy, simulate
+from engine.valuation import price
+
+
+def warm_up() -> None:
+    """Run a tiny case down every compiled path."""
+    contract = Contract(premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED)
+    fund, fast = BlackScholes(volatility=0.2), Numerics(accuracy=Accuracy.FAST)
+    rates = HullWhite(mean_reversion=0.1, volatility=0.01)
+    case = Case(contract=contract, market=Market(curve=FlatCurve(rate=0.03), rates=rates, fund=fund))
+    greeks(case, fast)
+    simulate(case, fast, paths=4)
+
+    cir = Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1)
+    holder = Policyholder(behaviour=Behaviour.STATIC_WITH_SURRENDER)
+    case = replace(case, market=Market(rates=cir, fund=fund), policyholder=holder)
+    price(case, fast)
+    simulate(case, fast, paths=4, strategy=SimulationStrategy.LEAST_SQUARES)
