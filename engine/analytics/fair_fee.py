@@ -12,7 +12,7 @@ import numpy as np
 from engine import limits
 from engine.case import Case, Schedule
 from engine.errors import InputError, NoFairFeeError
-from engine.induction.ladder import RUNGS, Ladder, estimate_error
+from engine.induction.ladder import RUNGS, Ladder
 from engine.numerics import Method, Numerics, Resources
 from engine.threads import one_thread
 from engine.valuation import price
@@ -74,7 +74,7 @@ def fair_fee(
         fee, excess = search.root(rung, fee)
         if rung >= RUNGS - 1:
             rungs = range(rung + 1 - RUNGS, rung + 1)
-            error = float(estimate_error([np.array([search.value(r, fee)]) for r in rungs])[0])
+            error = float(ladder.error([np.array([search.value(r, fee)]) for r in rungs])[0])
             if error <= ladder.tolerance or not ladder.affords(rung + 1, _SOLVES_ON_FINEST):
                 break
         rung += 1

@@ -49,12 +49,12 @@ class Mesh:
     """Whether the holder chooses the withdrawal."""
 
     @classmethod
-    def design(cls, schedule: Schedule, lattice: Lattice, resolution: float) -> "Mesh":
-        """Choose the nodes from the inputs. Their spacing is inverse to the resolution."""
+    def design(cls, schedule: Schedule, lattice: Lattice, resolution: float, base_resolution: float) -> "Mesh":
+        """Choose the nodes from the inputs. Their spacing is inverse to the resolutions."""
         return cls(
             lattice,
             axis(account_nodes(schedule, lattice.reach, resolution)),
-            [*base_axes(schedule, lattice.reach, resolution), _NO_BASES],
+            [*base_axes(schedule, lattice.reach, resolution, base_resolution), _NO_BASES],
             schedule.dates[0].conduct.chooses_withdrawal,
         )
 
@@ -88,7 +88,7 @@ class Mesh:
         shapes = [self.shape(date) for date in range(len(self.bases))]
         rows = sum(bases * accounts for bases, accounts, _ in shapes)
         sizes = [bases * accounts * lanes for bases, accounts, lanes in shapes]
-        per_row, per_value = (2e-7, 8e-9) if self.searches else (5e-8, 2e-9)
+        per_row, per_value = (2e-7, 1.4e-8) if self.searches else (8e-8, 5e-9)
         seconds = (
             cost.setup_seconds
             + 1e-4 * len(shapes)

@@ -49,16 +49,36 @@ def best_actions(
 
     Ties go to the guaranteed withdrawal, then to waiting, then to the larger withdrawal.
     """
+    size = accounts.size
+    actions = Actions(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
+    values = np.empty(size)
+    _choose(actions, values, np.empty(4), terms, conduct, continuation, accounts, bases, lanes, tie)
+    return actions.withdrawals, actions.waits, actions.surrenders, values
+
+
+@inlined
+def _choose(
+    actions: Actions,
+    values: Floats,
+    weights: Floats,
+    terms: Terms,
+    conduct: Conduct,
+    continuation: Continuation,
+    accounts: Floats,
+    bases: Floats,
+    lanes: Floats,
+    tie: float,
+) -> None:
     targets, nodes, fees = continuation.bases.targets, continuation.bases.nodes, continuation.fees
-    withdrawals, values = np.empty(accounts.size), np.empty(accounts.size)
-    waits, surrenders = np.empty(accounts.size, np.bool_), np.empty(accounts.size, np.bool_)
-    weights, tiers = np.empty(4), fees.edges.size
+    withdrawals, waits, surrenders = actions
+    tiers = fees.edges.size
     for state in range(accounts.size):
         account = accounts[state]
         base = base_before_withdrawal(terms, account, bases[state])
         guaranteed = static_withdrawal(terms, base)
         # A step-up after the withdrawal makes what is left of the account the new base.
         start = max(account, base) if terms.step_up_after else base
+        cell = 0
         static, best, top, chosen, choice = -np.inf, -np.inf, -np.inf, guaranteed, 0
         for offer in range(3 + tiers + targets.size if conduct.chooses_withdrawal else 1):
             if offer < 3:
@@ -72,8 +92,15 @@ def best_actions(
             if not 0 <= withdrawal <= base:
                 continue
             left, new_base = after_withdrawal(terms, account, base, withdrawal, offer == 1)
+            left = net_of_fee(fees, left, 0.0)
+            if offer < 3 + tiers:
+                cell = cell_of(continuation.accounts.nodes, left)
+                columns = base_stencil(continuation.bases, new_base, weights)
+            else:
+                cell = advance(continuation.accounts.nodes, cell, left)
+                columns, weights[0] = (targets[offer - 3 - tiers], 1), 1.0
             value = withdrawal_cash(terms, withdrawal)
-            value += _read(continuation, net_of_fee(fees, left, 0.0), new_base, lanes[state], weights)
+            value += _read(continuation, left, new_base, lanes[state], cell, columns, weights)
             top = max(top, value)
             if offer == 0:
                 static = value
@@ -85,16 +112,14 @@ def best_actions(
             top, chosen, choice, leaves = static, guaranteed, 0, False
         withdrawals[state], waits[state] = 0.0 if leaves else chosen, choice == 1 and not leaves
         surrenders[state], values[state] = leaves, top
-    return withdrawals, waits, surrenders, values
 
 
 @inlined
-def _read(continuation: Continuation, account: float, base: float, lane: float, weights: Floats) -> float:
+def _read(continuation: Continuation, account: float, base: float, lane: float, cell: int, place: tuple[int, int], weights: Floats) -> float:
     grid, (nodes, scales), bases, _ = continuation
     lower = int(lane)
     upper, share = min(lower + 1, grid.shape[2] - 1), lane - lower
-    column, columns = base_stencil(bases, base, weights)
-    cell, total = cell_of(nodes, account), 0.0
+    (column, columns), total = place, 0.0
     for step in range(columns):
         point = along_ray(bases, account, base, column + step) if columns > 1 else account
         at = stencil(nodes, scales, advance(nodes, cell, point), point)

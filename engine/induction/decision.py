@@ -44,9 +44,9 @@ class Decision:
         *listed, places, probes, count = _states(terms, accounts, bases, self._smoothing.accounts)
         states = States(*listed)
         decides = conduct.chooses_withdrawal or conduct.may_surrender
-        corrected = count if decides and self._smoothing.lanes else 0
+        corrects = decides and self._smoothing.lanes and self._continuation.values.shape[2] > 1
         best, static = survivor_values(
-            terms, conduct, self._continuation, self._tables, states, corrected
+            terms, conduct, self._continuation, self._tables, states, count, corrects
         )
         return _assemble(terms, conduct, accounts, bases, states, places, probes, best, static)
 

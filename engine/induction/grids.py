@@ -47,6 +47,16 @@ class Extent:
         return self.account * accounts, self.base * bases
 
 
+def has_hidden_kinks(schedule: Schedule) -> bool:
+    """Whether the value has more kinks in B than a coarse mesh has bases.
+
+    Its error then falls in fits and starts, as the nodes come to lie on them.
+    """
+    terms, conduct = schedule.dates[0]
+    many = terms.guaranteed < 1.25 * _BASE_STEP or terms.bonus > 0 or conduct.minimum_gain > 0
+    return conduct.chooses_withdrawal and many
+
+
 def _power_of_two(amount: float, least: float) -> float:
     return 2.0 ** math.ceil(math.log2(max(amount, least)) - SAME)
 
@@ -108,7 +118,7 @@ def _stretched(
     return nodes[:count].copy()
 
 
-def base_axes(schedule: Schedule, reach: Reach, resolution: float) -> list[BaseAxis]:
+def base_axes(schedule: Schedule, reach: Reach, resolution: float, base_resolution: float) -> list[BaseAxis]:
     """The bases just after each date but the last.
 
     With n dates left, nodes repeat every G + b down and up from nG, b being the bonus. Both
@@ -125,7 +135,7 @@ def base_axes(schedule: Schedule, reach: Reach, resolution: float) -> list[BaseA
         ]
 
     bonus = terms.bonus if conduct.chooses_withdrawal else 0.0
-    cycle, step = guaranteed + bonus, _BASE_STEP / resolution
+    cycle, step = guaranteed + bonus, _BASE_STEP / base_resolution
     if cycle >= 0.75 * step:
         from_issue = 1 - (schedule.dates_passed + remaining) * guaranteed
         wanted = [from_issue, *(waits * bonus for waits in range(1, remaining))]

@@ -18,7 +18,7 @@ from engine.case import Schedule
 from engine.errors import TooHeavyError, require_finite
 from engine.induction import backward
 from engine.induction.backward import Mesh
-from engine.induction.grids import Extent
+from engine.induction.grids import Extent, has_hidden_kinks
 from engine.induction.models import model_for
 from engine.market.cir import Cir
 from engine.market.model import Market
@@ -33,11 +33,14 @@ _MOST_RUNGS = 8
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _ROUGH_EASING = 2.5
 _SECONDS_FOR_OTHERS = 0.5
+# Refining a value that will not settle stops at the longer of these, whatever the budget.
+_PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # Errors fall at second order or faster, so a rung's is at most 1/(1.5² - 1) of its last move.
-_LAST_MOVE, _EARLIER_MOVE = 0.8, 0.2
+_LAST_MOVE = 0.8
+_EARLIER_MOVE, _EARLIER_FITFUL_MOVE = 0.2, 0.35
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
-_LEAST_ERROR = 1e-7
+_LEAST_ERROR = 1e-6
 
 
 class Reading(NamedTuple):
@@ -49,13 +52,6 @@ class Reading(NamedTuple):
     grid: Floats
     """J on the next date, on that rung."""
     cached: bool
-
-
-def estimate_error(values: Sequence[Floats]) -> Floats:
-    """The error of the last of the values from successive rungs."""
-    last, earlier = np.abs(values[-1] - values[-2]), np.abs(values[-2] - values[-3])
-    errors: Floats = np.maximum(_LAST_MOVE * last, _EARLIER_MOVE * earlier)
-    return errors + _LEAST_ERROR * np.abs(values[-1])
 
 
 def grid_key(market: Market, schedule: Schedule, numerics: Numerics) -> str:
@@ -96,6 +92,7 @@ class Ladder:
             self.tolerance = min(_ROUGH_EASING * self.tolerance, Accuracy.FAST.tolerance)
         self._model = model_for(market, schedule, numerics)
         self._meshes: dict[int, Mesh] = {}
+        self._fitful = has_hidden_kinks(schedule)
         self._steps_done = 0
 
     def resolution(self, rung: int) -> float:
@@ -107,8 +104,17 @@ class Ladder:
         if rung not in self._meshes:
             schedule, resolution = self.schedule, self.resolution(rung)
             lattice = self._model.lattice(resolution, schedule.kinkiness)
-            self._meshes[rung] = Mesh.design(schedule, lattice, resolution)
+            # Bases come in whole fractions of G, so only doubling is sure to change them.
+            eager = (2 / _RATIO) ** (rung + 1 - RUNGS) if self._fitful else 1.0
+            self._meshes[rung] = Mesh.design(schedule, lattice, resolution, resolution * eager)
         return self._meshes[rung]
+
+    def error(self, values: Sequence[Floats]) -> Floats:
+        """The error of the last of the values from successive rungs."""
+        last, earlier = np.abs(values[-1] - values[-2]), np.abs(values[-2] - values[-3])
+        weight = _EARLIER_FITFUL_MOVE if self._fitful else _EARLIER_MOVE
+        errors: Floats = np.maximum(_LAST_MOVE * last, weight * earlier)
+        return errors + _LEAST_ERROR * np.abs(values[-1])
 
     def seconds(self, top: int) -> float:
         """The estimated time to solve every rung up to one."""
@@ -140,7 +146,8 @@ class Ladder:
             return False
         work = self.mesh(rung).work
         seconds = self.seconds(rung) + (solves - 1) * work.seconds
-        return seconds <= self.resources.seconds and work.memory <= self.resources.memory
+        patience = solves * max(_PATIENCE_SECONDS, _PATIENCE * self.seconds(RUNGS - 1))
+        return seconds <= min(self.resources.seconds, patience) and work.memory <= self.resources.memory
 
     def solve(self, schedule: Schedule, mesh: Mesh, planned_solves: int = 1) -> Floats:
         """J on the next date. `planned_solves` counts this one and those sure to follow."""
@@ -220,7 +227,7 @@ class Ladder:
                 grids.append(self.solve(self.schedule, mesh, max(RUNGS - rung, 1)))
             values.append(_read(self.schedule, mesh, grids[rung], accounts, bases))
             if rung >= RUNGS - 1:
-                errors = estimate_error(values)
+                errors = self.error(values)
                 if errors.max() <= self.tolerance or not affords(rung + 1):
                     break
         return values[-1], errors, rung

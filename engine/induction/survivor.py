@@ -58,11 +58,13 @@ def survivor_values(
     continuation: Continuation,
     tables: Tables,
     states: States,
-    corrected: int,
+    nodes: int,
+    corrects_lanes: bool,
 ) -> tuple[Floats, Floats]:
     """V [state, lane], and for a holder with a threshold also the value of the static action.
 
-    The first `corrected` states are corrected for kinks between lanes.
+    States after the first `nodes` are probes, which measure slopes. They get only the named
+    actions, because the others come and go with the state and leave tiny jumps.
     """
     lanes, tiers = continuation.values.shape[2], continuation.fees.edges.size
     best = np.empty((states.accounts.size, lanes))
@@ -72,6 +74,25 @@ def survivor_values(
     offers = _Offers(
         np.full(room, -1.0), np.full(room, -1.0), np.zeros((room, 3), np.int64), np.empty((room, 4))
     )
+    _search(best, static, actions, offers, terms, conduct, continuation, tables, states, nodes, corrects_lanes)
+    return best, static
+
+
+@inlined
+def _search(
+    best: Floats,
+    static: Floats,
+    actions: Floats,
+    offers: _Offers,
+    terms: Terms,
+    conduct: Conduct,
+    continuation: Continuation,
+    tables: Tables,
+    states: States,
+    nodes: int,
+    corrects_lanes: bool,
+) -> None:
+    lanes, tiers = best.shape[1], continuation.fees.edges.size
     listed, count, last_large, gap_cell = -1.0, 0, 0, 0
     for state in range(states.accounts.size):
         account = states.accounts[state]
@@ -92,12 +113,13 @@ def survivor_values(
         for tier in range(tiers if conduct.chooses_withdrawal else 0):
             offers.withdrawals[_OTHER + tier] = to_tier_edge(continuation.fees, tier, account)
         steps_up = terms.step_up_after and account > base
-        for offer in range(_GUARANTEED, min(count, _OTHER + tiers) if steps_up else count):
+        last = _OTHER if state >= nodes else _OTHER + tiers if steps_up else count
+        for offer in range(_GUARANTEED, min(last, count)):
             if 0 <= offers.withdrawals[offer] <= base:
                 _offer(best, actions, terms, continuation, offers, offer, states, state, base)
-        if steps_up:
+        if steps_up and state < nodes:
             _offer_before_step_up(best, state, terms, tables, account, base)
-        elif last_large >= 0:
+        elif last_large >= 0 and state < nodes:
             gap = max(account - base, tables.gaps.nodes[0])
             gap_cell = advance(tables.gaps.nodes, gap_cell, gap)
             at = stencil(tables.gaps.nodes, tables.gaps.scales, gap_cell, gap)
@@ -109,9 +131,8 @@ def survivor_values(
         if static.size:
             for lane in range(lanes):
                 static[state, lane] = actions[_GUARANTEED, lane]
-        if state < corrected:
+        if corrects_lanes and state < nodes:
             correct_lanes(best, state, actions, _OTHER)
-    return best, static
 
 
 @inlined
