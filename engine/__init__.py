@@ -5,13 +5,10 @@ from engine.analytics.decomposition import Components, Decomposition, decompose
 from engine.analytics.fair_fee import FairFee, fair_fee
 from engine.analytics.greeks import Greeks, KeyRate, greeks
 from engine.analytics.policy import Policy, PolicyMap, policy_maps
-from engine.simulation.monte_carlo import SimulationStrategy, simulate
-from engine.simulation.results import Simulation
-from engine.warm_up import warm_up
-from engine.market.cir import Cir
 from engine.case import Case
 from engine.contract import Contract, FeeTier, State, StepUp, StepUpDates, Surrender
 from engine.errors import InputError, NoFairFeeError, TooHeavyError
+from engine.market.cir import Cir
 from engine.market.curves import (
     Compounding,
     DiscountCurve,
@@ -26,10 +23,14 @@ from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
 from engine.policyholder import Behaviour, Makeham, MortalityTable, Policyholder
-from engine.valuation import Valuation, price
+from engine.simulation.monte_carlo import SimulationStrategy, simulate
+from engine.simulation.results import Simulation
+from engine.valuation import Valuation, check_work, price
 from engine.version import VERSION
+from engine.warm_up import warm_up
 
 __all__ = [
+    "VERSION",
     "Accuracy",
     "Behaviour",
     "BlackScholes",
@@ -70,9 +71,9 @@ __all__ = [
     "Surrender",
     "SvenssonCurve",
     "TooHeavyError",
-    "VERSION",
     "Valuation",
     "ZeroCurve",
+    "check_work",
     "decompose",
     "fair_fee",
     "greeks",

@@ -112,7 +112,11 @@ class Case:
                 (f"contract.fee_tiers.{index}.fee", tier.fee, limits.PLAUSIBLE_FEE)
                 for index, tier in enumerate(self.contract.fee_tiers)
             ),
-            ("market.curve" if self.market.curve else "market.rates", max(zero_rates, key=abs), limits.PLAUSIBLE_ZERO_RATE),
+            (
+                "market.curve" if self.market.curve else "market.rates",
+                max(zero_rates, key=abs),
+                limits.PLAUSIBLE_ZERO_RATE,
+            ),
             (
                 "market.rates.volatility",
                 self.market.gaussian_rates(float(self.schedule.times[-1])).volatility,

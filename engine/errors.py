@@ -41,11 +41,13 @@ class NoFairFeeError(ArithmeticError):
     def __str__(self) -> str:
         if self.value_at_zero_fee < self.target_value:
             return (
-                f"Even without a fee the contract is worth only {self.value_at_zero_fee:,.2f}, less "
+                "Even without a fee the contract is worth only "
+                f"{self.value_at_zero_fee:,.2f}, less "
                 f"than the target of {self.target_value:,.2f}. Only richer terms can close the gap."
             )
         return (
-            f"Even at a fee of 100% the contract is worth {self.value_at_maximum_fee:,.2f}, more than "
+            "Even at a fee of 100% the contract is worth "
+            f"{self.value_at_maximum_fee:,.2f}, more than "
             f"the target of {self.target_value:,.2f}. The guaranteed payments alone cost more than "
             "that at these interest rates, and no fee on the account can pay for them."
         )

@@ -47,12 +47,16 @@ class Numerics:
         for name, options in (("accuracy", Accuracy), ("method", Method)):
             option = limits.choice(f"numerics.{name}", options, getattr(self, name))
             object.__setattr__(self, name, option)
-        for name, accepted in (("steps_per_period", limits.TREE_STEPS), ("initial_rate", limits.ZERO_RATE)):
+        for name, accepted in (
+            ("steps_per_period", limits.TREE_STEPS),
+            ("initial_rate", limits.ZERO_RATE),
+        ):
             if getattr(self, name) is not None:
                 accepted.check(f"numerics.{name}", getattr(self, name))
                 if self.method is not Method.TREE:
                     raise InputError(
-                        f"numerics.{name}", 'Only the tree uses it. Set method to "tree", or leave it out.'
+                        f"numerics.{name}",
+                        'Only the tree uses it. Set method to "tree", or leave it out.',
                     )
 
     @property

@@ -39,3 +39,10 @@ def valuation_of(case: Case, ladder: Ladder, reading: Reading) -> Valuation:
         cached=reading.cached,
         warnings=(*case.input_warnings(), *ladder.warnings(error)),
     )
+
+
+def check_work(
+    case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
+) -> None:
+    """Raise whatever `price` would raise before it starts, without doing the work."""
+    Ladder(case.market, case.schedule, numerics, resources).admit()

@@ -18,10 +18,14 @@ from engine.valuation import price
 
 def warm_up() -> None:
     """Run a tiny case down every compiled path."""
-    contract = Contract(premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED)
+    contract = Contract(
+        premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED
+    )
     fund, fast = BlackScholes(volatility=0.2), Numerics(accuracy=Accuracy.FAST)
     rates = HullWhite(mean_reversion=0.1, volatility=0.01)
-    case = Case(contract=contract, market=Market(curve=FlatCurve(rate=0.03), rates=rates, fund=fund))
+    case = Case(
+        contract=contract, market=Market(curve=FlatCurve(rate=0.03), rates=rates, fund=fund)
+    )
     greeks(case, fast)
     simulate(case, fast, paths=4)
 

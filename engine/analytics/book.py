@@ -60,7 +60,9 @@ def value_book(
             groups.setdefault((extent, base if one_column else extent.base), []).append(policy)
 
     for (extent, base), members in groups.items():
-        schedule = replace(case.schedule, account=extent.account, base=base, base_is_known=one_column)
+        schedule = replace(
+            case.schedule, account=extent.account, base=base, base_is_known=one_column
+        )
         ladder = Ladder(case.market, schedule, numerics, resources)
         if set(outputs) <= {"value"}:
             reading = ladder.climb(accounts[members], bases[members])

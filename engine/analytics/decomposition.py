@@ -44,7 +44,7 @@ def decompose(
     full = valued[contract]
     warnings = dict.fromkeys(warning for part in valued.values() for warning in part.warnings)
     return Decomposition(
-        **vars(full) | {"warnings": tuple(warnings)},
+        **vars(replace(full, warnings=tuple(warnings))),
         components=Components(
             coupon_bond=bond,
             gmwb=valued[plain].value - bond,

@@ -79,9 +79,14 @@ def fair_fee(
                 break
         rung += 1
 
-    if abs(excess) > error + _RESIDUAL * ladder.tolerance and fee in (limits.FEE.low, limits.FEE.high):
+    if abs(excess) > error + _RESIDUAL * ladder.tolerance and fee in (
+        limits.FEE.low,
+        limits.FEE.high,
+    ):
         ends = (_at_fee(case, end) for end in (limits.FEE.low, limits.FEE.high))
-        raise NoFairFeeError(premium * target, *(price(end, numerics, resources).value for end in ends))
+        raise NoFairFeeError(
+            premium * target, *(price(end, numerics, resources).value for end in ends)
+        )
     if numerics.method is Method.TREE:
         schedule, value = search.schedule(fee), np.array([target + excess])
         error += float(ladder.distance_from_default(schedule, value, *schedule.policy)[0])

@@ -50,7 +50,9 @@ class Greeks(Valuation):
 
 
 @one_thread
-def greeks(case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()) -> Greeks:
+def greeks(
+    case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
+) -> Greeks:
     """The value and its sensitivities."""
     premium, schedule = case.contract.premium, case.schedule
     ladder = Ladder(case.market, schedule, numerics, resources)
@@ -95,7 +97,9 @@ class Sensitivities:
         upper = np.where(empty, accounts + _ACCOUNT_BUMP, accounts * ratio)
 
         fees = self._schedule.first_fees
-        kept = np.array([net_of_fee(fees, max(own, 1e-9), 0.0) / max(own, 1e-9) for own in accounts])
+        kept = np.array(
+            [net_of_fee(fees, max(own, 1e-9), 0.0) / max(own, 1e-9) for own in accounts]
+        )
         free = replace(self._schedule, first_fees=Fees(np.zeros(0), np.ones(1)))
         points = np.concatenate([lower * kept, accounts * kept, upper * kept])
         values = backward.read(free, self._mesh, self.reading.grid, points, np.tile(self._bases, 3))
@@ -165,7 +169,9 @@ class Sensitivities:
 
         return _slope(value, 0.0, _RATE_BUMP / max(1.0, schedule.times[-1] / 5), limits.ZERO_RATE)
 
-    def _value(self, market: Market, schedule: Schedule | None = None, mesh: Mesh | None = None) -> Floats:
+    def _value(
+        self, market: Market, schedule: Schedule | None = None, mesh: Mesh | None = None
+    ) -> Floats:
         if schedule is None:
             logs = market.log_discount(self._schedule.times)
             schedule = replace(self._schedule, log_discounts=logs)
@@ -173,7 +179,9 @@ class Sensitivities:
         return self._ladder.values(schedule, mesh, self._accounts, self._bases)
 
 
-def _slope(value: Callable[[float], Floats], at: float, bump: float, accepted: limits.Range) -> Floats:
+def _slope(
+    value: Callable[[float], Floats], at: float, bump: float, accepted: limits.Range
+) -> Floats:
     """A second-order difference: central, or one-sided at the edge of the accepted range."""
     if accepted.low <= at - bump and at + bump <= accepted.high:
         return (value(at + bump) - value(at - bump)) / (2 * bump)

@@ -82,7 +82,7 @@ def policy_maps(
         maps.append(drawn)
         notes += [f"On the map at {rate:.2%}: {warning}" for warning in warnings]
     return Policy(
-        **vars(today) | {"warnings": (*today.warnings, *notes)},
+        **vars(replace(today, warnings=(*today.warnings, *notes))),
         guaranteed_withdrawal=case.contract.premium * case.contract.guaranteed,
         maps=tuple(maps),
     )
@@ -95,11 +95,17 @@ def _check(case: Case, numerics: Numerics, date: int, short_rates: Sequence[floa
         )
     first, last = case.schedule.dates_passed + 1, case.contract.dates - 1
     if first > last:
-        raise InputError("policy.date", "Only maturity is left, and it leaves the holder no choice.")
+        raise InputError(
+            "policy.date", "Only maturity is left, and it leaves the holder no choice."
+        )
     if complaint := limits.Range(first, last, whole=True).complaint(date):
-        raise InputError("policy.date", f"{complaint} Dates count from issue, and end before maturity.")
+        raise InputError(
+            "policy.date", f"{complaint} Dates count from issue, and end before maturity."
+        )
     if short_rates is not None and not 0 < len(short_rates) <= limits.MOST_MAPS:
-        raise InputError("policy.short_rates", f"Give 1 to {limits.MOST_MAPS} rates, or leave it out.")
+        raise InputError(
+            "policy.short_rates", f"Give 1 to {limits.MOST_MAPS} rates, or leave it out."
+        )
     accepted = limits.CIR_RATE if isinstance(case.market.rates, Cir) else limits.ZERO_RATE
     for index, rate in enumerate(short_rates or ()):
         accepted.check(f"policy.short_rates.{index}", rate)

@@ -49,7 +49,9 @@ class Mesh:
     """Whether the holder chooses the withdrawal."""
 
     @classmethod
-    def design(cls, schedule: Schedule, lattice: Lattice, resolution: float, base_resolution: float) -> "Mesh":
+    def design(
+        cls, schedule: Schedule, lattice: Lattice, resolution: float, base_resolution: float
+    ) -> "Mesh":
         """Choose the nodes from the inputs. Their spacing is inverse to the resolutions."""
         return cls(
             lattice,
@@ -103,12 +105,16 @@ class Mesh:
 def continuations(schedule: Schedule, mesh: Mesh) -> Iterator[Continuation]:
     """Yield J on each date, from maturity back to the next date."""
     maturity = len(schedule.dates) - 1
-    continuation = Continuation(np.zeros(mesh.shape(maturity)), mesh.accounts, _NO_BASES, schedule.fees)
+    continuation = Continuation(
+        np.zeros(mesh.shape(maturity)), mesh.accounts, _NO_BASES, schedule.fees
+    )
     yield continuation
     accounts = mesh.accounts.nodes[None, :]
     for date in range(maturity, 0, -1):
         bases = mesh.bases[date - 1]
-        values = Decision(schedule.dates[date], continuation, mesh.smoothing).values(accounts, bases.nodes)
+        values = Decision(schedule.dates[date], continuation, mesh.smoothing).values(
+            accounts, bases.nodes
+        )
         values = mesh.expectation.continuation(date - 1, values)
         continuation = Continuation(values, mesh.accounts, bases, schedule.fees)
         yield continuation

@@ -7,6 +7,7 @@ exp(Δ·Q(u)) at u = 0, ½ and 1 gives each move's discounted probability, mean 
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import expm
@@ -58,7 +59,7 @@ class Chain:
 
     def nodes(self, time: float, count: int) -> Floats:
         """The rates at a time."""
-        lowest = max(math.sqrt(max(self.rates.mean(np.array(time)), 0.0)) - self._below, 0.0)
+        lowest = max(math.sqrt(max(float(self.rates.mean(np.array(time))), 0.0)) - self._below, 0.0)
         return (lowest + np.linspace(0, self._span, count)) ** 2
 
     def steps(self, start: float, years: float) -> int:
@@ -72,8 +73,10 @@ class Chain:
         times = start + np.linspace(0, years, self.steps(start, years) + 1)
         frames = [self.nodes(time, count) for time in times.tolist()]
         step, moments = years / (len(frames) - 1), np.eye(count)
-        for before, after in zip(frames, frames[1:], strict=False):
-            moments = moments @ expm(step * self._generators((before + after) / 2, (after - before) / step))
+        for before, after in pairwise(frames):
+            moments = moments @ expm(
+                step * self._generators((before + after) / 2, (after - before) / step)
+            )
         likely = np.minimum(moments[0], moments[2]) > 1e-14
         likely &= np.maximum(moments[0], moments[2]) > _NEGLIGIBLE_MOVE
         plain, half, full = np.where(likely, moments, 1.0)
@@ -94,7 +97,9 @@ class Chain:
         gaps = np.diff(nodes)
         below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
         # Where the drift is too strong for the spacing, the variance gives way.
-        variance = np.maximum(self._volatility**2 * nodes, np.maximum(drift * above, -drift * below))
+        variance = np.maximum(
+            self._volatility**2 * nodes, np.maximum(drift * above, -drift * below)
+        )
         up = np.maximum(variance + drift * below, 0.0) / (above * (above + below))
         down = np.maximum(variance - drift * above, 0.0) / (below * (above + below))
         up[0], down[0] = max(drift[0], 0.0) / above[0], 0.0
@@ -123,8 +128,12 @@ class _ChainLattice:
         self._chain, self._count, self._resolution = chain, count, resolution
         market, self._times = chain.market, chain.schedule.times.tolist()
         self._period = chain.schedule.period
-        self._shared_variance = market.fund.volatility**2 * (1 - market.correlation**2) * self._period
-        self._mixture = with_jumps(math.sqrt(self._shared_variance), market.fund.jumps(self._period))
+        self._shared_variance = (
+            market.fund.volatility**2 * (1 - market.correlation**2) * self._period
+        )
+        self._mixture = with_jumps(
+            math.sqrt(self._shared_variance), market.fund.jumps(self._period)
+        )
         self._latest: tuple[tuple[float, float], Moves] | None = None
         self.reach = reach_of(market, chain.schedule)
 
@@ -141,7 +150,9 @@ class _ChainLattice:
         weights = weights * lane_weights(chain.nodes(0.0, self._count), today, 4)
         starts, ends = np.nonzero(weights)
         lowest, highest = ends.min(), ends.max()
-        outcomes = Outcomes(ends - lowest, *(part[starts, ends] for part in (weights, growth, variances)))
+        outcomes = Outcomes(
+            ends - lowest, *(part[starts, ends] for part in (weights, growth, variances))
+        )
         lanes = np.eye(self._count)[:, lowest : highest + 1]
         return first_period(lanes, outcomes, chain.market.fund.jumps(years), self._resolution)
 
@@ -151,7 +162,10 @@ class _ChainLattice:
 
     def cost(self, accounts: Floats) -> Cost:
         cost = move_cost(accounts, self._mixture, 1.5 * min(self._count, 45 * self._resolution))
-        steps = [self._chain.steps(time, self._period) for time in self._times[:: len(self._times) // 8 + 1]]
+        steps = [
+            self._chain.steps(time, self._period)
+            for time in self._times[:: len(self._times) // 8 + 1]
+        ]
         matrices = 2 if max(steps) == 1 else float(np.mean(steps)) * len(self._times)
         chain_seconds = matrices * (6e-4 + 6e-9 * self._count**3)
         return cost._replace(setup_seconds=cost.setup_seconds + chain_seconds)
@@ -164,18 +178,27 @@ class _ChainLattice:
         frame = float(self.factors(date)[0]), float(self.factors(date + 1)[0])
         if self._latest and self._latest[0] == frame:
             return self._latest[1]
-        weights, growth, variances = self._chain.transition(self._times[date], self._period, self._count)
+        weights, growth, variances = self._chain.transition(
+            self._times[date], self._period, self._count
+        )
         starts, ends = np.nonzero(weights)
         weights, growth = weights[starts, ends], growth[starts, ends]
         deviations = np.sqrt(np.maximum(variances[starts, ends] - self._shared_variance, 0.0))
-        points = 2 if deviations @ weights < 0.15 * math.sqrt(self._shared_variance) * weights.sum() else 3
+        points = (
+            2
+            if deviations @ weights < 0.15 * math.sqrt(self._shared_variance) * weights.sum()
+            else 3
+        )
         points += 2 * int(deviations.max() > 0.25)
         shocks, shares = np.polynomial.hermite_e.hermegauss(points)
         shares /= shares.sum()
         factors = np.exp(np.outer(deviations, shocks))
         factors *= (growth / (factors @ shares))[:, None]
         moves = Moves(
-            starts.repeat(points), ends.repeat(points), np.outer(weights, shares).ravel(), factors.ravel()
+            starts.repeat(points),
+            ends.repeat(points),
+            np.outer(weights, shares).ravel(),
+            factors.ravel(),
         )
         self._latest = frame, moves
         return moves

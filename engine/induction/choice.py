@@ -115,7 +115,15 @@ def _choose(
 
 
 @inlined
-def _read(continuation: Continuation, account: float, base: float, lane: float, cell: int, place: tuple[int, int], weights: Floats) -> float:
+def _read(
+    continuation: Continuation,
+    account: float,
+    base: float,
+    lane: float,
+    cell: int,
+    place: tuple[int, int],
+    weights: Floats,
+) -> float:
     grid, (nodes, scales), bases, _ = continuation
     lower = int(lane)
     upper, share = min(lower + 1, grid.shape[2] - 1), lane - lower

@@ -119,7 +119,10 @@ def _assemble(
     for column in range(bases.size):
         own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
         for row in range(rows):
-            death, state = (1 - survival) * death_benefit(terms, own[row], base), places[column, row]
+            death, state = (
+                (1 - survival) * death_benefit(terms, own[row], base),
+                places[column, row],
+            )
             for lane in range(lanes):
                 result[column, row, lane] = death + survival * best[state, lane]
             if threshold:
@@ -129,7 +132,9 @@ def _assemble(
 
         for probe in range(probes[column] + 1, probes[column + 1], 3):
             cell = cell_of(own, states.accounts[probe])
-            lower, upper = kink_weights((own[cell + 1] - states.accounts[probe]) / states.spans[probe])
+            lower, upper = kink_weights(
+                (own[cell + 1] - states.accounts[probe]) / states.spans[probe]
+            )
             death = (1 - survival) * (
                 death_benefit(terms, states.accounts[probe - 1], base)
                 - 2 * death_benefit(terms, states.accounts[probe], base)
@@ -147,7 +152,11 @@ def _assemble(
 def _share_acting(gains: Floats, places: Integers, row: int, lane: int, spreads: bool) -> float:
     """The share of a node's cell in which the gain is over the threshold, and V jumps by it."""
     gain = gains[places[row], lane]
-    by_lane = gains[places[row], min(lane + 1, gains.shape[1] - 1)] - gains[places[row], max(lane - 1, 0)]
-    by_account = gains[places[min(row + 1, places.size - 1)], lane] - gains[places[max(row - 1, 0)], lane]
+    by_lane = (
+        gains[places[row], min(lane + 1, gains.shape[1] - 1)] - gains[places[row], max(lane - 1, 0)]
+    )
+    by_account = (
+        gains[places[min(row + 1, places.size - 1)], lane] - gains[places[max(row - 1, 0)], lane]
+    )
     width = math.sqrt(by_lane**2 + (by_account**2 if spreads else 0.0)) / 2
     return float(min(max(0.5 + (gain - 1e-12) / (width + 1e-15), 0.0), 1.0))

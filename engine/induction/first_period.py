@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.arrays import Floats, Integers, sum_by
 from engine.compiled import kernel
 from engine.induction.lognormal import SAMPLED
 from engine.induction.seam import FirstPeriod
@@ -37,14 +37,14 @@ def first_period(
     resolution: float,
     outcome_step: float = 0.0,
 ) -> FirstPeriod:
-    """Sum the joint density on a grid of its own. `outcome_step` is between outcomes' log growth."""
+    """Sum the density on a grid of its own. `outcome_step` is between outcomes' log growth."""
     sizes, logs = np.abs(outcomes.weights), np.log(outcomes.growth)
     centre = float(sizes @ logs / sizes.sum())
     deviation = math.sqrt(sizes @ ((logs - centre) ** 2 + outcomes.variances) / sizes.sum())
     forward = float(outcomes.weights @ outcomes.growth)
     if deviation < _NEGLIGIBLE and len(jumps) == 1:
-        weights = np.bincount(outcomes.points, outcomes.weights, lanes.shape[1])
-        return FirstPeriod(np.array([forward / weights.sum()]), lanes, weights[None, :])
+        totals = sum_by(outcomes.points, outcomes.weights, lanes.shape[1])
+        return FirstPeriod(np.array([forward / totals.sum()]), lanes, totals[None, :])
 
     low = high = centre
     for part in jumps:

@@ -16,15 +16,22 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats
+from engine.case import Schedule
 from engine.compiled import kernel
 from engine.errors import InputError
 from engine.induction.axes import axis, lane_weights
-from engine.induction.lognormal import SAMPLED, Spread, scale_accounts, spread_cost, widened, with_jumps
 from engine.induction.first_period import Outcomes, first_period
+from engine.induction.lognormal import (
+    SAMPLED,
+    Spread,
+    scale_accounts,
+    spread_cost,
+    widened,
+    with_jumps,
+)
 from engine.induction.reach import Reach, reach_of
-from engine.market.funds import Component
-from engine.case import Schedule
 from engine.induction.seam import Cost, FirstPeriod
+from engine.market.funds import Component
 from engine.market.model import Market
 
 # A standard deviation of log returns or discount factors below this moves no price.
@@ -198,14 +205,15 @@ class GaussianLattice:
         """The rule from today, on shocks to x of its own."""
         model, resolution = self.model, self.nodes.resolution
         period = model.first
-        shocks, lanes = np.zeros(1), np.ones((1, 1))
+        shocks: Floats = np.zeros(1)
+        lanes: Floats = np.ones((1, 1))
         slope, shock_step = period.loading * period.deviation, 0.33 / resolution
         if model.random_rates:
             nodes = self.nodes.on(0)
             # The fund and long bonds weigh shocks off centre, as far as the window is.
             width = 4.8 + max(abs(slope), abs(nodes[0] + nodes[-1]) / 2)
             count = math.ceil(width / shock_step)
-            shocks = np.arange(-count, count + 1) * shock_step
+            shocks = shock_step * np.arange(-count, count + 1, dtype=np.float64)
             lanes = lane_weights(nodes, period.deviation * shocks - period.drag, 8)
         chances = np.exp(-(shocks**2) / 2)
         chances *= model.first_bond / chances.sum()

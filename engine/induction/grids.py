@@ -7,6 +7,7 @@ a step-up), unless the base is known on every date, so one solve serves many pol
 import bisect
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,7 +44,10 @@ class Extent:
 
     def samples(self) -> tuple[Floats, Floats]:
         """Accounts and bases spread over the range served, where errors tend to be largest."""
-        accounts, bases = np.array([0.1, 0.3, 0.5, 0.6, 0.8, 1, 1]), np.array([1, 1, 1, 0.5, 1, 1, 0.5])
+        accounts, bases = (
+            np.array([0.1, 0.3, 0.5, 0.6, 0.8, 1, 1]),
+            np.array([1, 1, 1, 0.5, 1, 1, 0.5]),
+        )
         return self.account * accounts, self.base * bases
 
 
@@ -118,7 +122,9 @@ def _stretched(
     return nodes[:count].copy()
 
 
-def base_axes(schedule: Schedule, reach: Reach, resolution: float, base_resolution: float) -> list[BaseAxis]:
+def base_axes(
+    schedule: Schedule, reach: Reach, resolution: float, base_resolution: float
+) -> list[BaseAxis]:
     """The bases just after each date but the last.
 
     With n dates left, nodes repeat every G + b down and up from nG, b being the bonus. Both
@@ -162,7 +168,7 @@ def _offsets(cycle: float, step: float, wanted: list[float]) -> Floats:
         if min(offset - chosen[place - 1], chosen[place] - offset) > step / 3:
             chosen.insert(place, offset)
     offsets = []
-    for low, high in zip(chosen, chosen[1:], strict=False):
+    for low, high in pairwise(chosen):
         cells = max(1, math.ceil((high - low) / step - 0.25))
         offsets += [low + (high - low) * cell / cells for cell in range(cells)]
     return np.array(offsets)

@@ -62,7 +62,14 @@ def grid_key(market: Market, schedule: Schedule, numerics: Numerics) -> str:
         # The tree also reads the curve between the dates.
         between = market.log_discount(np.linspace(0, schedule.times[-1], 23)[1:]).tolist()
         tree = numerics.tree_steps, numerics.initial_rate, between
-    inputs = VERSION, numerics.accuracy.value, tree, schedule.dates_passed, schedule.period, accounts
+    inputs = (
+        VERSION,
+        numerics.accuracy.value,
+        tree,
+        schedule.dates_passed,
+        schedule.period,
+        accounts,
+    )
     digest = hashlib.sha256(repr(inputs).encode())
     digest.update(f"{type(market.rates).__name__} {type(market.fund).__name__}".encode())
     numbers = (
@@ -125,8 +132,10 @@ class Ladder:
         work, resources = self.mesh(RUNGS - 1).work, self.resources
         seconds = self.seconds(RUNGS - 1) + (solves - 1) * work.seconds
         memory = work.memory + kept_dates * work.grid_memory
-        cure = "Choose fewer dates" if self.numerics.accuracy is Accuracy.FAST else (
-            "Choose a lower accuracy or fewer dates"
+        cure = (
+            "Choose fewer dates"
+            if self.numerics.accuracy is Accuracy.FAST
+            else ("Choose a lower accuracy or fewer dates")
         )
         if memory > resources.memory:
             raise TooHeavyError(
@@ -147,7 +156,10 @@ class Ladder:
         work = self.mesh(rung).work
         seconds = self.seconds(rung) + (solves - 1) * work.seconds
         patience = solves * max(_PATIENCE_SECONDS, _PATIENCE * self.seconds(RUNGS - 1))
-        return seconds <= min(self.resources.seconds, patience) and work.memory <= self.resources.memory
+        return (
+            seconds <= min(self.resources.seconds, patience)
+            and work.memory <= self.resources.memory
+        )
 
     def solve(self, schedule: Schedule, mesh: Mesh, planned_solves: int = 1) -> Floats:
         """J on the next date. `planned_solves` counts this one and those sure to follow."""
@@ -167,7 +179,12 @@ class Ladder:
         return tick
 
     def values(
-        self, schedule: Schedule, mesh: Mesh, accounts: Floats, bases: Floats, planned_solves: int = 1
+        self,
+        schedule: Schedule,
+        mesh: Mesh,
+        accounts: Floats,
+        bases: Floats,
+        planned_solves: int = 1,
     ) -> Floats:
         """Solve a variant of the schedule on a mesh, and read some policies off it."""
         return _read(schedule, mesh, self.solve(schedule, mesh, planned_solves), accounts, bases)
@@ -234,6 +251,6 @@ class Ladder:
 
 
 def _read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
-    """A policy with both accounts at 0 has ended, though on the grid it could still earn a bonus."""
+    """A policy with both accounts at 0 has ended, though the grid would still give it a bonus."""
     values = require_finite(backward.read(schedule, mesh, grid, accounts, bases))
     return np.maximum(values, 0.0) * (accounts + bases > 0)

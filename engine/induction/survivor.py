@@ -74,7 +74,19 @@ def survivor_values(
     offers = _Offers(
         np.full(room, -1.0), np.full(room, -1.0), np.zeros((room, 3), np.int64), np.empty((room, 4))
     )
-    _search(best, static, actions, offers, terms, conduct, continuation, tables, states, nodes, corrects_lanes)
+    _search(
+        best,
+        static,
+        actions,
+        offers,
+        terms,
+        conduct,
+        continuation,
+        tables,
+        states,
+        nodes,
+        corrects_lanes,
+    )
     return best, static
 
 
@@ -108,7 +120,9 @@ def _search(
             continue
 
         if base != listed:
-            count, last_large = _list(offers.withdrawals, actions, terms, conduct, tables, base, tiers)
+            count, last_large = _list(
+                offers.withdrawals, actions, terms, conduct, tables, base, tiers
+            )
             listed = base
         for tier in range(tiers if conduct.chooses_withdrawal else 0):
             offers.withdrawals[_OTHER + tier] = to_tier_edge(continuation.fees, tier, account)
@@ -187,7 +201,9 @@ def _offer(
     grid, (nodes, scales), bases, fees = continuation
     withdrawal, places, action = offers.withdrawals[offer], offers.places, min(offer, _OTHER)
     cash = withdrawal_cash(terms, withdrawal)
-    account, base = after_withdrawal(terms, states.accounts[state], base, withdrawal, offer == _WAIT)
+    account, base = after_withdrawal(
+        terms, states.accounts[state], base, withdrawal, offer == _WAIT
+    )
     on_edge = _OTHER <= offer < _OTHER + fees.edges.size
     account = net_of_fee(fees, account, 0.0 if on_edge else states.spans[state])
     if base != offers.landed[offer]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers, sum_by
 from engine.case import Schedule
 from engine.errors import InputError
 from engine.induction.axes import axis, lane_weights
@@ -46,8 +46,8 @@ def _check(market: Market) -> HullWhite:
     if market.rates.volatility < _LEAST_VOLATILITY:
         raise InputError(
             "market.rates.volatility",
-            f"The tree's steps are multiples of this, so it must be at least {_LEAST_VOLATILITY:g}. "
-            + cure,
+            "The tree's steps are multiples of this, so it must be at least "
+            f"{_LEAST_VOLATILITY:g}. " + cure,
         )
     return market.rates
 
@@ -77,12 +77,12 @@ class Tree:
     def warnings(self) -> list[str]:
         """Say by how much the tree misprices the curve, if its start or clipping is a cause."""
         outcomes, lanes = self.first_outcomes()
-        prices = lanes @ np.bincount(outcomes.points, outcomes.weights, lanes.shape[1])
+        prices = lanes @ sum_by(outcomes.points, outcomes.weights, lanes.shape[1])
         bonds = [prices.sum()]
         for date in range(len(self.nodes) - 1):
             moves = self.moves(date)
             reached = prices[moves.starts] * moves.weights
-            prices = np.bincount(moves.ends, reached, self.nodes[date + 1].size)
+            prices = sum_by(moves.ends, reached, self.nodes[date + 1].size)
             bonds.append(prices.sum())
         errors = np.array(bonds) / np.exp(self.schedule.log_discounts) - 1
         worst = np.argmax(np.abs(errors))
@@ -110,7 +110,7 @@ class Tree:
         variances = np.full(points.size, self.residual**2 * self._lengths[0])
         return Outcomes(points, weights, growth, variances), lane_weights(self.nodes[0], ends, 4)
 
-    def _paths(self, period: int, first_rates: Floats) -> tuple[np.ndarray, Floats, Floats, Floats]:
+    def _paths(self, period: int, first_rates: Floats) -> tuple[Integers, Floats, Floats, Floats]:
         """Each path's first node, last rate, discounted probability and mean fund growth."""
         market, years = self.market, float(self._lengths[period])
         step = years / self.steps
@@ -128,7 +128,9 @@ class Tree:
         drift = self._thetas[period].sum() * step - self._rates.mean_reversion * integral
         shock = (rates - first_rates[starts] - drift) / self._rates.volatility
         loading = market.correlation * market.fund.volatility
-        log_growth = integral + loading * shock - (market.fund.dividend_yield + loading**2 / 2) * years
+        log_growth = (
+            integral + loading * shock - (market.fund.dividend_yield + loading**2 / 2) * years
+        )
         return starts, rates, chances[kept] * np.exp(-integral), np.exp(log_growth)
 
     def _up(self, theta: float, rates: Floats, step: float) -> Floats:
@@ -143,7 +145,9 @@ class Tree:
         before, at, after = (self.market.log_discount(times + side * reach) for side in (-1, 0, 1))
         forwards, slopes = (before - after) / (2 * reach), (2 * at - before - after) / reach**2
         variances = np.array([self._rates.moments(time).factor_variance for time in times.tolist()])
-        thetas = slopes + self._rates.mean_reversion * forwards + self._rates.volatility**2 * variances
+        thetas: Floats = (
+            slopes + self._rates.mean_reversion * forwards + self._rates.volatility**2 * variances
+        )
         return thetas.reshape(-1, self.steps)
 
     def _reachable_nodes(self) -> Iterator[Floats]:
@@ -159,7 +163,10 @@ class Tree:
                 chances = np.append(chances * (1 - up), 0.0) + np.append(0.0, chances * up)
                 lowest -= self._spacing / 2
             reached = np.flatnonzero(chances > _UNREACHED)
-            lowest, chances = lowest + self._spacing * reached[0], chances[reached[0] : reached[-1] + 1]
+            lowest, chances = (
+                lowest + self._spacing * reached[0],
+                chances[reached[0] : reached[-1] + 1],
+            )
             yield lowest + self._spacing * np.arange(chances.size)
 
 
@@ -191,5 +198,6 @@ class _TreeLattice:
     def moved(self, market: Market, schedule: Schedule) -> "_TreeLattice":
         raise InputError(
             "numerics.method",
-            'The tree\'s nodes move with the market, so it gives no smooth Greeks. Use "quadrature".',
+            "The tree's nodes move with the market, so it gives no smooth Greeks. Use "
+            '"quadrature".',
         )

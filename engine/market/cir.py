@@ -41,7 +41,9 @@ class Cir:
             return np.zeros_like(times), times
         decayed = -np.expm1(-speed * times) / speed
         bent = np.maximum(variance * decayed / (speed + a), 1e-100)
-        level = 2 * a * self.long_run_rate / (speed + a) * (times + decayed * np.log1p(-bent) / bent)
+        level = (
+            2 * a * self.long_run_rate / (speed + a) * (times + decayed * np.log1p(-bent) / bent)
+        )
         return level, decayed / (1 - bent)
 
     def mean(self, times: Floats) -> Floats:

@@ -50,13 +50,16 @@ class _Basis:
         hats = np.maximum(1 - np.abs(places[:, None] - np.arange(self._knots.size)), 0.0)
         rates = np.clip((factors - self._centre) / self._scale, -4, 4)
         terms = np.stack([np.ones(sizes.size), rates, rates**2, 1 / (1 + sizes)], axis=1)
-        return (hats[:, :, None] * terms[:, None, :]).reshape(sizes.size, -1)
+        products: Floats = hats[:, :, None] * terms[:, None, :]
+        return products.reshape(sizes.size, -1)
 
 
 class LeastSquares:
     """Withdraw the guaranteed amount, or surrender where the regression says that pays more."""
 
-    def __init__(self, market: Market, schedule: Schedule, pairs: int, random: np.random.Generator) -> None:
+    def __init__(
+        self, market: Market, schedule: Schedule, pairs: int, random: np.random.Generator
+    ) -> None:
         self._schedule, self._static = schedule, Static(schedule)
         self._rules: dict[int, tuple[_Basis, Floats]] = {}
         seen, outcomes = self._train(market, self.training_pairs(schedule, pairs), random)
@@ -70,7 +73,7 @@ class LeastSquares:
             basis = _Basis(accounts, bases, factors)
             design = basis(accounts, bases, factors)
             normal = design.T @ design + _RIDGE * gains.size * np.eye(design.shape[1])
-            self._rules[date] = basis, np.linalg.solve(normal, design.T @ gains)
+            self._rules[date] = basis, np.linalg.solve(normal, design.T @ gains).astype(np.float64)
             outcomes = np.where(design @ self._rules[date][1] < 0, surrendered, outcomes)
 
     @staticmethod
@@ -87,7 +90,9 @@ class LeastSquares:
         bases = _offers(self._schedule.dates[date].terms, accounts, bases)[0]
         return actions._replace(surrenders=basis(accounts, bases, factors) @ coefficients < 0)
 
-    def _train(self, market: Market, pairs: int, random: np.random.Generator) -> tuple[list[_Seen], Floats]:
+    def _train(
+        self, market: Market, pairs: int, random: np.random.Generator
+    ) -> tuple[list[_Seen], Floats]:
         schedule, seen = self._schedule, []
         ledger = Ledger(schedule, market.fund.dividend_yield, 2 * pairs)
         paid, surprises = ledger.totals[Total.PAID], ledger.totals[Total.FUND_SURPRISE]
@@ -97,7 +102,15 @@ class LeastSquares:
             accounts, bases = ledger.accounts.copy(), ledger.bases.copy()
             weights = ledger.discounts * ledger.in_force
             deaths = weights * (1 - conduct.survival) * _offers(terms, accounts, bases)[1]
-            seen.append(_Seen(accounts, bases, step.factors, weights * conduct.survival, paid + deaths - surprises))
+            seen.append(
+                _Seen(
+                    accounts,
+                    bases,
+                    step.factors,
+                    weights * conduct.survival,
+                    paid + deaths - surprises,
+                )
+            )
             ledger.settle(date, self._static.actions(date, accounts, bases, step.factors))
         # The fund's later surprises have a mean of 0 in every state, and are most of the noise.
         return seen, paid - surprises

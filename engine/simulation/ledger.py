@@ -64,14 +64,27 @@ class Ledger:
         """Carry the accounts through the period that ends on a date."""
         fees = self._schedule.fees if date else self._schedule.first_fees
         dividends = self._dividend_yield * step.years
-        _grow(self.accounts, self.in_force, self.discounts, self.totals, self.flows[date], fees, dividends, step)
-        self.totals[Total.BOND_SURPRISE] += self.discounts - math.exp(self._schedule.log_discounts[date])
+        _grow(
+            self.accounts,
+            self.in_force,
+            self.discounts,
+            self.totals,
+            self.flows[date],
+            fees,
+            dividends,
+            step,
+        )
+        self.totals[Total.BOND_SURPRISE] += self.discounts - math.exp(
+            self._schedule.log_discounts[date]
+        )
 
     def settle(self, date: int, actions: Actions) -> None:
         """Pay the date's deaths, then carry out the survivors' actions."""
         today: Date = self._schedule.dates[date]
         state = self.accounts, self.bases, self.in_force, self.discounts
-        _settle(*state, self.totals, self.flows[date], today.terms, today.conduct.survival, *actions)
+        _settle(
+            *state, self.totals, self.flows[date], today.terms, today.conduct.survival, *actions
+        )
 
 
 @kernel
@@ -85,7 +98,7 @@ def _grow(
     dividends: float,
     step: Step,
 ) -> None:
-    """The fee and the dividends leave continuously, and count at their value as the period starts."""
+    """Fees and dividends leave continuously, and count at their value as the period starts."""
     last_kept, left, fee_share, dividend_share = -1.0, 0.0, 0.0, 0.0
     for path in range(accounts.size):
         account = accounts[path]
@@ -128,11 +141,17 @@ def _settle(
         if terms.dates_left == 0:
             flow, paid, taken = Flow.MATURITY.value, maturity_benefit(terms, account, base), account
         elif surrenders[path]:
-            flow, paid, taken = Flow.SURRENDERS.value, surrender_value(terms, account, base), account
+            flow, paid, taken = (
+                Flow.SURRENDERS.value,
+                surrender_value(terms, account, base),
+                account,
+            )
         else:
             withdrawal = withdrawals[path]
             flow, paid = Flow.WITHDRAWALS.value, withdrawal_cash(terms, withdrawal)
-            accounts[path], bases[path] = after_withdrawal(terms, account, base, withdrawal, waits[path])
+            accounts[path], bases[path] = after_withdrawal(
+                terms, account, base, withdrawal, waits[path]
+            )
             taken = account - accounts[path]
         flows[flow] += living * paid
         _pay(totals, flows, path, discounts[path], living * paid, living * taken)
@@ -140,7 +159,9 @@ def _settle(
 
 
 @inlined
-def _pay(totals: Floats, flows: Floats, path: int, discount: float, paid: float, taken: float) -> None:
+def _pay(
+    totals: Floats, flows: Floats, path: int, discount: float, paid: float, taken: float
+) -> None:
     """Book a payment against what it takes from the account."""
     claim, penalty = max(paid - taken, 0.0), max(taken - paid, 0.0)
     totals[Total.PAID.value, path] += discount * paid

@@ -67,7 +67,9 @@ def simulate(
                 present = ledger.in_force > 0
                 flows[date, -1] += ledger.in_force.sum() * schedule.dates[date].conduct.survival
                 acting = holder if schedule.dates[date].terms.dates_left else Static(schedule)
-                ledger.settle(date, acting.actions(date, ledger.accounts, ledger.bases, step.factors))
+                ledger.settle(
+                    date, acting.actions(date, ledger.accounts, ledger.bases, step.factors)
+                )
                 if start == 0:
                     accounts = ledger.accounts[present] if present.any() else np.zeros(1)
                     percentiles.append(np.percentile(accounts, [5, 25, 50, 75, 95]))
@@ -81,11 +83,13 @@ def simulate(
     value, *present_values = (premium * means).tolist()
     by_date = (
         DateFlows(
-            schedule.dates_passed + date + 1,
-            float(schedule.times[date]),
-            float(sums[-1]),
-            *(premium * sums[:-1]).tolist(),
-            account_percentiles=Percentiles(*(premium * require_finite(percentiles[date])).tolist()),
+            date=schedule.dates_passed + date + 1,
+            time=float(schedule.times[date]),
+            in_force=float(sums[-1]),
+            **{flow.name.lower(): premium * float(sums[flow]) for flow in Flow},
+            account_percentiles=Percentiles(
+                *(premium * require_finite(percentiles[date])).tolist()
+            ),
         )
         for date, sums in enumerate(require_finite(flows) / (2 * pairs))
     )
@@ -118,11 +122,13 @@ def _holder(
         if behaviour is not Behaviour.STATIC_WITH_SURRENDER:
             raise InputError(
                 "simulation.strategy",
-                'least_squares decides only surrender. Use it with the behaviour '
+                "least_squares decides only surrender. Use it with the behaviour "
                 '"static_with_surrender", or use the strategy "engine".',
             )
         per_path += _REGRESSION_SECONDS * len(schedule.dates)
-        _admit(resources, pairs, per_path, 2 * LeastSquares.training_pairs(schedule, pairs) * per_path)
+        _admit(
+            resources, pairs, per_path, 2 * LeastSquares.training_pairs(schedule, pairs) * per_path
+        )
         return LeastSquares(market, schedule, pairs, random)
     if behaviour is Behaviour.STATIC or schedule.ended:
         _admit(resources, pairs, per_path, 0.0)

@@ -35,11 +35,17 @@ class Step(NamedTuple):
 
 def seconds_per_path(market: Market, schedule: Schedule) -> float:
     """The estimated time to draw one path."""
-    steps = sum(_cir_steps(market.rates, years) for years in np.diff(schedule.times, prepend=0.0)) if isinstance(market.rates, Cir) else 0
+    steps = (
+        sum(_cir_steps(market.rates, years) for years in np.diff(schedule.times, prepend=0.0))
+        if isinstance(market.rates, Cir)
+        else 0
+    )
     return 8e-8 * len(schedule.dates) + 1.5e-8 * steps
 
 
-def steps(market: Market, schedule: Schedule, pairs: int, random: np.random.Generator) -> Iterator[Step]:
+def steps(
+    market: Market, schedule: Schedule, pairs: int, random: np.random.Generator
+) -> Iterator[Step]:
     """Yield the period that ends on each date."""
     rates, fund, correlation = market.rates, market.fund, market.correlation
     factors = np.full(2 * pairs, float(rates.initial_rate) if isinstance(rates, Cir) else 0.0)
@@ -53,7 +59,9 @@ def steps(market: Market, schedule: Schedule, pairs: int, random: np.random.Gene
             added = rates.moments(end).integral_variance - rates.moments(start).integral_variance
             integrals += start_log - end_log + rates.volatility**2 * added / 2
         own_shocks = math.sqrt((1 - correlation**2) * years) * _normals(random, pairs)
-        logs = fund.volatility * (correlation * rate_shocks + own_shocks - fund.volatility * years / 2)
+        logs = fund.volatility * (
+            correlation * rate_shocks + own_shocks - fund.volatility * years / 2
+        )
         if isinstance(fund, Merton):
             jumps = np.tile(random.poisson(fund.jump_intensity * years, pairs), 2)
             sizes = fund.jump_volatility * np.sqrt(jumps) * _normals(random, pairs)
@@ -80,7 +88,9 @@ def _hull_white(
 
 
 def _cir_steps(rates: Cir, years: float) -> int:
-    return math.ceil(years * _CIR_STEPS_PER_YEAR * max(1.0, rates.mean_reversion / 2, 4 * rates.volatility))
+    return math.ceil(
+        years * _CIR_STEPS_PER_YEAR * max(1.0, rates.mean_reversion / 2, 4 * rates.volatility)
+    )
 
 
 def _cir(
@@ -91,7 +101,14 @@ def _cir(
     factors, integrals, shocks = factors.copy(), np.zeros(factors.size), np.zeros(factors.size)
     law = float(rates.mean_reversion), float(rates.long_run_rate), float(rates.volatility)
     for _ in range(count):
-        _cir_step(factors, integrals, shocks, random.standard_normal(factors.size // 2), *law, years / count)
+        _cir_step(
+            factors,
+            integrals,
+            shocks,
+            random.standard_normal(factors.size // 2),
+            *law,
+            years / count,
+        )
     return factors, integrals, shocks
 
 

@@ -36,7 +36,9 @@ class Static:
 def _guaranteed(terms: Terms, accounts: Floats, bases: Floats) -> Floats:
     result = np.empty(accounts.size)
     for path in range(accounts.size):
-        result[path] = static_withdrawal(terms, base_before_withdrawal(terms, accounts[path], bases[path]))
+        result[path] = static_withdrawal(
+            terms, base_before_withdrawal(terms, accounts[path], bases[path])
+        )
     return result
 
 
@@ -60,4 +62,8 @@ class Induced:
         lanes = np.interp(factors, nodes, np.arange(nodes.size, dtype=np.float64))
         tie = TIE * self._schedule.period
         continuation = self._continuations[date]
-        return Actions(*best_actions(*self._schedule.dates[date], continuation, accounts, bases, lanes, tie)[:3])
+        return Actions(
+            *best_actions(*self._schedule.dates[date], continuation, accounts, bases, lanes, tie)[
+                :3
+            ]
+        )

@@ -1,0 +1,1 @@
+"""Thin routes, errors, access and limits."""

@@ -1,0 +1,39 @@
+"""What the routes share."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from fastapi import Request
+
+from app.api.metrics import Metrics
+from app.api.pool import Pool
+from app.importers.named import Catalogue
+from app.jobs.records import JobStore
+from app.pricing.cache import RedisGridCache
+from app.pricing.service import PricingService
+from app.settings import Settings
+
+QUOTE_SECONDS = 10
+
+
+class Context:
+    """One API process's services."""
+
+    def __init__(self, settings: Settings, on_ready: Callable[[], None]) -> None:
+        assert settings.redis_url is not None
+        assert settings.cache_url is not None
+        self.catalogue = Catalogue(settings.tables_dir)
+        self.cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
+        self.quotes = PricingService(self.catalogue, QUOTE_SECONDS, self.cache)
+        self.job_pricing = replace(self.quotes, seconds=settings.job_seconds)
+        self.jobs = JobStore(settings.redis_url, settings)
+        self.pool = Pool(settings.threads, settings.max_waiting_requests)
+        self.metrics = Metrics(self.pool, self.cache, self.jobs)
+        self.ready, self.on_ready = threading.Event(), on_ready
+
+
+def context_of(request: Request) -> Context:
+    """The context of the application that a request reached."""
+    context: Context = request.app.state.context
+    return context

@@ -1,0 +1,80 @@
+"""Importing curves and mortality tables, and listing the named ones."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, Form, Request, UploadFile
+from pydantic import model_validator
+
+from app.api.context import context_of
+from app.importers.curves import import_curve
+from app.importers.mortality import import_mortality
+from app.importers.sheets import is_workbook
+from app.schemas.base import Schema
+from app.schemas.tables import (
+    CurveChoices,
+    ImportedCurve,
+    ImportedMortality,
+    MortalityChoices,
+    NamedCurve,
+    NamedMortality,
+)
+
+router = APIRouter(prefix="/v1", tags=["Curves and mortality"])
+
+_Imported = TypeVar("_Imported")
+
+
+class _Upload(Schema):
+    file: UploadFile
+    """CSV, text columns, xls, xlsx or XML, as its publisher issues it. At most 30 MB."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, fields: Any) -> Any:
+        return {name: value for name, value in fields.items() if value != ""}
+
+
+class CurveUpload(CurveChoices, _Upload):
+    """A curve file, and the choices that it leaves open."""
+
+
+class MortalityUpload(MortalityChoices, _Upload):
+    """A mortality file, and the choices that it leaves open."""
+
+
+@router.post("/curves/import")
+async def import_curve_file(
+    upload: Annotated[CurveUpload, Form(media_type="multipart/form-data")], request: Request
+) -> ImportedCurve:
+    """Read a curve from a file. Where the file leaves a choice open, a 422 lists the options."""
+    return await _read(request, import_curve, upload, CurveChoices(**upload.fields("file")))
+
+
+@router.post("/mortality/import")
+async def import_mortality_file(
+    upload: Annotated[MortalityUpload, Form(media_type="multipart/form-data")], request: Request
+) -> ImportedMortality:
+    """Read a mortality table. Where the file leaves a choice open, a 422 lists the options."""
+    return await _read(request, import_mortality, upload, MortalityChoices(**upload.fields("file")))
+
+
+@router.get("/curves", response_model_exclude_none=True)
+def list_curves(request: Request) -> list[NamedCurve]:
+    """List the curves that a request can name."""
+    return context_of(request).catalogue.curves()
+
+
+@router.get("/mortality", response_model_exclude_none=True)
+def list_mortality(request: Request) -> list[NamedMortality]:
+    """List the mortality tables that a request can name."""
+    return context_of(request).catalogue.mortality_tables()
+
+
+async def _read(
+    request: Request, importer: Callable[..., _Imported], upload: _Upload, choices: Schema
+) -> _Imported:
+    content = await upload.file.read()
+    return await context_of(request).pool.read(
+        len(content), is_workbook(content), importer, content, choices
+    )

@@ -1,0 +1,1 @@
+"""Work that outlives a request: its records, its queue and its kinds."""

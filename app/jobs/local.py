@@ -1,0 +1,60 @@
+"""Running a sweep or a portfolio from the shell, on all cores and without a server."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import engine
+from app.importers.named import FrozenTables
+from app.jobs import kinds
+from app.jobs.plan import LABELS_PER_PAGE, Json, Outcome, Plan, unpack
+from app.jobs.rows import RowFormat, summarise
+from app.pricing.service import PricingService
+from app.settings import CORES
+
+
+def run_locally(
+    plan: Plan, tables: Json, seconds: float, on_rows: Callable[[int], None]
+) -> tuple[Json, Iterator[bytes]]:
+    """The job's result, and its CSV."""
+    form = RowFormat(plan.columns)
+    stored, summaries = bytearray(plan.rows * form.width), []
+    notes: dict[bytes, str] = {}
+    for outcomes in _outcomes(plan, partial(_run_chunk, plan.kind, plan.shared, tables, seconds)):
+        for outcome in outcomes:
+            start = outcome.row * form.width
+            stored[start : start + form.width] = form.encode(outcome, notes)
+        summaries.append(summarise(outcomes))
+        on_rows(len(outcomes))
+
+    def page(index: int) -> Iterator[Json]:
+        size = LABELS_PER_PAGE * form.width
+        rows = bytes(stored[index * size : (index + 1) * size])
+        own = {key: notes[key] for key in form.note_keys(rows)}
+        return form.decode(unpack(plan.labels[index]), rows, own, "Not valued.")
+
+    return form.result(summaries), form.csv(map(page, range(len(plan.labels))))
+
+
+def _outcomes(plan: Plan, run: Callable[[bytes], list[Outcome]]) -> Iterator[list[Outcome]]:
+    if len(plan.chunks) == 1:
+        yield run(plan.chunks[0])
+        return
+    engine.warm_up()  # Compile once here, and not in every process.
+    pool = ProcessPoolExecutor(min(CORES, len(plan.chunks)), multiprocessing.get_context("spawn"))
+    try:
+        yield from pool.map(run, plan.chunks)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_chunk(
+    kind: str, shared: Json, tables: Json, seconds: float, chunk: bytes
+) -> list[Outcome]:
+    service = PricingService(FrozenTables(tables), seconds)
+    return [
+        outcome
+        for piece in unpack(chunk)
+        for outcome in kinds.TABULAR[kind](shared, piece, service)
+    ]

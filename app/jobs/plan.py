@@ -1,0 +1,81 @@
+"""A job before it is stored, and the outcome of its parts."""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+PIECES_PER_CHUNK = 32
+ROWS_PER_CHUNK = 4000
+LABELS_PER_PAGE = 1000
+
+Json = dict[str, Any]
+
+
+def pack(document: Any) -> bytes:
+    """Compressed JSON."""
+    return zlib.compress(json.dumps(document, separators=(",", ":")).encode(), 1)
+
+
+def unpack(packed: bytes) -> Any:
+    """The reverse of `pack`."""
+    return json.loads(zlib.decompress(packed))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs, whatever changes after the submission."""
+
+    kind: str
+    shared: Json
+    """What every piece needs."""
+    names: frozenset[str]
+    """The names of the curves and tables that it may use."""
+    chunks: list[bytes] = field(default_factory=lambda: [pack([{}])])
+    """Packed lists of pieces. A piece is one solve, and lists its `rows`."""
+    rows: int = 0
+    columns: Json = field(default_factory=dict)
+    """Of a table: the headings of its `labels`, and the names of its `outputs`."""
+    labels: list[bytes] = field(default_factory=list)
+    """Packed pages of what identifies each row."""
+
+
+class Outcome(NamedTuple):
+    """One row's outputs, or its error."""
+
+    row: int
+    outputs: Sequence[float] = ()
+    error: str | None = None
+    warnings: Sequence[str] = ()
+    contributions: Sequence[float] = ()
+    """What it adds to the totals."""
+
+
+def chunked(pieces: Iterable[Json]) -> Iterator[bytes]:
+    """Pack pieces into chunks of bounded size."""
+    chunk: list[Json] = []
+    rows = 0
+    for piece in pieces:
+        if chunk and (len(chunk) == PIECES_PER_CHUNK or rows + len(piece["rows"]) > ROWS_PER_CHUNK):
+            yield pack(chunk)
+            chunk, rows = [], 0
+        chunk.append(piece)
+        rows += len(piece["rows"])
+    if chunk:
+        yield pack(chunk)
+
+
+def paged(labels: Iterable[Any]) -> Iterator[bytes]:
+    """Pack labels into pages."""
+    remaining = iter(labels)
+    while page := list(islice(remaining, LABELS_PER_PAGE)):
+        yield pack(page)
+
+
+def names_in(document: Any) -> Iterator[str]:
+    """Every `name` in a request or a part of one."""
+    if isinstance(document, dict):
+        for key, value in document.items():
+            yield from [value] if key == "name" and isinstance(value, str) else names_in(value)

@@ -1,0 +1,322 @@
+"""Jobs in Redis. These records are the truth: the queue only says what to look at next.
+
+A unit of work is a chunk from one of its pieces on, numbered chunk × PIECES_PER_CHUNK + piece.
+"""
+
+import hashlib
+import json
+import logging
+import uuid
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import redis
+
+from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, Json, Outcome, Plan, pack, unpack
+from app.jobs.rows import RowFormat, summarise
+from app.problems import Problem, invalid
+from app.settings import Settings
+from app.store.connections import connect
+
+FORMAT = 1
+
+_TIMEOUT_SECONDS = 2.5
+_STAGING_SECONDS = 3600
+_BYTES_PER_WRITE = 2_000_000
+_SCRIPT = files("app.jobs").joinpath("records.lua").read_text()
+
+_log = logging.getLogger(__name__)
+
+
+class Submitter(NamedTuple):
+    """Who submits, and what makes it safe to submit again."""
+
+    owner: str
+    idempotency_key: str | None = None
+    fingerprint: str = ""
+
+    @property
+    def once(self) -> str:
+        """The Redis key that remembers this submission, or none."""
+        if self.idempotency_key is None:
+            return ""
+        return "gmwb:once:" + hashlib.sha256(json.dumps(self[:2]).encode()).hexdigest()
+
+
+class Record(NamedTuple):
+    """A job's small fields."""
+
+    id: str
+    fields: dict[str, str]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has yet to end."""
+        return self.fields["status"] in ("queued", "running")
+
+    @property
+    def row_format(self) -> RowFormat | None:
+        """The form of its rows, if it has any."""
+        columns = json.loads(self.fields["columns"])
+        return RowFormat(columns) if columns else None
+
+    def document(self) -> Json:
+        """The job as the API gives it."""
+        fields = self.fields
+        times = {
+            name: datetime.fromtimestamp(float(fields[name]), UTC).isoformat()
+            if name in fields
+            else None
+            for name in ("created_at", "finished_at")
+        }
+        return {
+            "id": self.id,
+            "kind": fields["kind"],
+            "status": fields["status"],
+            "progress": {"done": int(fields["done"]), "total": int(fields["total"])},
+            "result": json.loads(fields.get("result", "null")),
+            "error": json.loads(fields.get("error", "null")),
+            **times,
+        }
+
+
+def _key(job: str, part: str = "") -> str:
+    return f"gmwb:job:{job}:{part}" if part else f"gmwb:job:{job}"
+
+
+class JobStore:
+    """Every method raises `redis.RedisError` while the server is unreachable."""
+
+    def __init__(self, url: str, settings: Settings) -> None:
+        self._redis: Any = connect(url, _TIMEOUT_SECONDS)
+        self._script, self._settings = self._redis.register_script(_SCRIPT), settings
+
+    def warn_if_unsafe(self) -> None:
+        """Log a warning if the server could lose a job that it has acknowledged."""
+        try:
+            info = self._redis.info()
+        except redis.RedisError:
+            _log.warning("The job store is unreachable. Jobs are refused until it is back.")
+            return
+        if info.get("maxmemory_policy", "noeviction") != "noeviction":
+            _log.warning("The job store may evict jobs. Set its maxmemory-policy to noeviction.")
+        if not info.get("aof_enabled", 1):
+            _log.warning("The job store loses jobs if it crashes. Set its appendonly to yes.")
+
+    def repeated(self, submitter: Submitter) -> Record | None:
+        """The job that an earlier, identical submission made. It also shows the store to be up."""
+        job, fingerprint = self._redis.hmget(submitter.once or "gmwb:once:", "id", "fingerprint")
+        if job is None:
+            return None
+        if fingerprint.decode() != submitter.fingerprint:
+            raise invalid(
+                "Idempotency-Key",
+                "This key was used with another body. Use a new key for a new job.",
+            )
+        return self.get(job.decode(), submitter.owner)
+
+    def create(self, plan: Plan, tables: Json, submitter: Submitter) -> Record:
+        """Store a job. Once this returns, it will be run."""
+        job, settings = uuid.uuid4().hex, self._settings
+        self._stage(job, plan, tables)
+        fields = {
+            "format": FORMAT,
+            "kind": plan.kind,
+            "total": plan.rows or 1,
+            "columns": json.dumps(plan.columns),
+        }
+        outcome, stored = self._change(
+            "create",
+            job,
+            submitter.owner,
+            settings.max_queued_jobs,
+            submitter.once,
+            submitter.fingerprint,
+            settings.job_retention_seconds,
+            *(part for pair in fields.items() for part in pair),
+        )
+        self._change("prune", submitter.owner)
+        if outcome != b"created":
+            self._redis.unlink(
+                *(_key(job, part) for part in ("shared", "chunks", "todo", "labels", "rows"))
+            )
+        if outcome == b"full":
+            raise Problem(
+                429,
+                f"You have {settings.max_queued_jobs} jobs that have not ended. Wait for some, or "
+                "cancel them.",
+                headers={"Retry-After": "5"},
+            )
+        earlier = self.repeated(submitter) if outcome == b"conflict" else None
+        return earlier or self.get(stored.decode(), submitter.owner)
+
+    def get(self, job: str, owner: str) -> Record:
+        """A caller's own job. Anyone else's is as good as absent."""
+        record = self.find(job) if job.isalnum() and job.isascii() else None
+        if record is None or record.fields["owner"] != owner:
+            raise Problem(
+                404, "You have no job with this id. A job expires some days after it ends."
+            )
+        return record
+
+    def find(self, job: str) -> Record | None:
+        """A job, whoever owns it."""
+        return _record(job, self._redis.hgetall(_key(job)))
+
+    def page(self, owner: str, offset: int, limit: int) -> tuple[int, list[Record]]:
+        """The number of a caller's jobs, and some of them, newest first."""
+        self._change("prune", owner)
+        listed = f"gmwb:listed:{owner}"
+        jobs = [job.decode() for job in self._redis.zrevrange(listed, offset, offset + limit - 1)]
+        pipeline = self._redis.pipeline(transaction=False)
+        for job in jobs:
+            pipeline.hgetall(_key(job))
+        *hashes, total = pipeline.zcard(listed).execute()
+        return total, list(filter(None, map(_record, jobs, hashes)))
+
+    def rows(
+        self, record: Record, form: RowFormat, offset: int, limit: int
+    ) -> Iterator[list[Json]]:
+        """Rows in input order, a page at a time."""
+        status = record.fields["status"]
+        unfinished = (
+            "Not valued yet." if record.is_open else f"Not valued: the job's status is {status}."
+        )
+        end = min(offset + limit, int(record.fields["total"]))
+        while offset < end:
+            page, first = divmod(offset, LABELS_PER_PAGE)
+            packed = self._redis.hget(_key(record.id, "labels"), page)
+            if packed is None:
+                raise Problem(404, "The job expired while its rows were being read.")
+            labels = unpack(packed)[first : first + end - offset]
+            stop = offset + len(labels)
+            stored = self._redis.getrange(
+                _key(record.id, "rows"), offset * form.width, stop * form.width - 1
+            )
+            keys = list(form.note_keys(stored))
+            notes = (
+                self._redis.hmget(_key(record.id, "notes"), [key.hex() for key in keys])
+                if keys
+                else []
+            )
+            yield list(form.decode(labels, stored, dict(zip(keys, notes, strict=True)), unfinished))
+            offset = stop
+
+    def open_jobs(self) -> list[str]:
+        """The jobs that have yet to end, oldest first."""
+        return [job.decode() for job in self._redis.zrange("gmwb:open", 0, -1)]
+
+    def await_news(self, seconds: float) -> str | None:
+        """Wait for a job to be submitted."""
+        news = self._redis.blpop("gmwb:news", seconds)
+        return news[1].decode() if news else None
+
+    def next_units(self, job: str, most: int) -> list[int]:
+        """A job's first units that are still to do."""
+        return [int(unit) for unit in self._redis.zrange(_key(job, "todo"), 0, most - 1)]
+
+    def claim(self, job: str, unit: int, holder: str) -> int | None:
+        """Take a unit on. Return how many processes died with it, or None if it needs no work."""
+        deaths: int = self._change("claim", job, unit, holder)
+        return deaths if deaths >= 0 else None
+
+    def release(self, job: str, unit: int, holder: str) -> None:
+        """Give a unit back unfinished, without counting as a death."""
+        self._change("release", job, unit, holder)
+
+    def inputs(self, job: str, unit: int) -> tuple[Json, list[Json]] | None:
+        """What a unit's pieces share, and the pieces. None once the job has ended."""
+        chunk, first = divmod(unit, PIECES_PER_CHUNK)
+        shared, pieces = (
+            self._redis.get(_key(job, "shared")),
+            self._redis.hget(_key(job, "chunks"), chunk),
+        )
+        return (unpack(shared), unpack(pieces)[first:]) if pieces else None
+
+    def report(self, job: str, done: int, total: int) -> bool:
+        """Record a single answer's progress. Return whether the job is still wanted."""
+        return bool(self._change("progress", job, done, total))
+
+    def commit(
+        self,
+        job: str,
+        form: RowFormat,
+        unit: int,
+        following: int | None,
+        outcomes: Sequence[Outcome],
+    ) -> None:
+        """Write a unit's rows, once. `following` is the unit that holds the rest of its chunk."""
+        notes: dict[bytes, str] = {}
+        rows = b"".join(form.encode(outcome, notes) for outcome in outcomes)
+        self._change(
+            "commit",
+            job,
+            unit,
+            "" if following is None else following,
+            json.dumps(summarise(outcomes)),
+            form.width,
+            " ".join(str(outcome.row) for outcome in outcomes),
+            rows,
+            json.dumps({key.hex(): note for key, note in notes.items()}),
+        )
+
+    def conclude(self, job: str) -> None:
+        """End a job whose units are all done."""
+        pipeline = self._redis.pipeline().exists(_key(job, "todo")).hgetall(_key(job))
+        todo, fields, summaries = pipeline.hvals(_key(job, "summaries")).execute()
+        record = _record(job, fields)
+        if not todo and record and record.is_open and (form := record.row_format):
+            self.succeed(job, form.result([json.loads(summary) for summary in summaries]))
+
+    def succeed(self, job: str, result: Json) -> None:
+        """End a job with its result, unless it has ended."""
+        self._change("finish", job, "succeeded", "result", json.dumps(result))
+
+    def fail(self, job: str, problem: Problem) -> None:
+        """End a job with a problem, unless it has ended."""
+        self._change("finish", job, "failed", "error", json.dumps(problem.document()))
+
+    def cancel(self, job: str) -> None:
+        """End a job now, unless it has ended. Its finished rows stay."""
+        self._change("finish", job, "cancelled", "", "")
+
+    def _change(self, *arguments: Any) -> Any:
+        return self._script(args=arguments)
+
+    def _stage(self, job: str, plan: Plan, tables: Json) -> None:
+        """Write a job's large parts in short steps. They expire unless the job is then created."""
+        pipeline, waiting = self._redis.pipeline(), 0
+        pipeline.set(
+            _key(job, "shared"), pack(plan.shared | {"tables": tables}), ex=_STAGING_SECONDS
+        )
+        for part, entries in (("chunks", plan.chunks), ("labels", plan.labels)):
+            for index, entry in enumerate(entries):
+                pipeline.hset(_key(job, part), index, entry).expire(
+                    _key(job, part), _STAGING_SECONDS
+                )
+                waiting += len(entry)
+                if waiting > _BYTES_PER_WRITE:
+                    pipeline.execute()
+                    waiting = 0
+        units = range(0, len(plan.chunks) * PIECES_PER_CHUNK, PIECES_PER_CHUNK)
+        pipeline.zadd(_key(job, "todo"), {unit: unit for unit in units})
+        if plan.rows:
+            pipeline.setrange(
+                _key(job, "rows"), plan.rows * RowFormat(plan.columns).width - 1, b"\0"
+            )
+        for part in ("todo", "rows"):
+            pipeline.expire(_key(job, part), _STAGING_SECONDS)
+        pipeline.execute()
+
+
+def _record(job: str, stored: dict[bytes, bytes]) -> Record | None:
+    fields = {name.decode(): value.decode() for name, value in stored.items()}
+    if int(fields.get("format", FORMAT)) > FORMAT:
+        raise Problem(
+            503,
+            "A newer release stored this job. Upgrade this process.",
+            headers={"Retry-After": "60"},
+        )
+    return Record(job, fields) if fields else None

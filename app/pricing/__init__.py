@@ -1,0 +1,1 @@
+"""The cached pricing service, for routes and workers alike."""

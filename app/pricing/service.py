@@ -1,0 +1,92 @@
+"""From a request to an answer, through the cache and within a budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import engine
+from app.pricing.cache import RedisGridCache
+from app.schemas import answers
+from app.schemas.requests import (
+    FairFeeRequest,
+    PolicyRequest,
+    PriceRequest,
+    SimulationRequest,
+    Tables,
+)
+
+_Answer = TypeVar("_Answer", bound=answers.Valued)
+
+
+@dataclass(frozen=True)
+class PricingService:
+    """One caller's view of the engine."""
+
+    tables: Tables
+    seconds: float
+    """The estimated work beyond which a request is refused."""
+    cache: RedisGridCache | None = None
+    on_progress: Callable[[int, int], None] | None = None
+
+    @property
+    def resources(self) -> engine.Resources:
+        """What the engine may use."""
+        return engine.Resources(
+            seconds=self.seconds, cache=self.cache, on_progress=self.on_progress
+        )
+
+    def without_cache(self) -> "PricingService":
+        """For one-off grids, which would only push out those that quotes come back to."""
+        return replace(self, cache=None)
+
+    def price(self, request: PriceRequest) -> answers.PriceAnswer:
+        """A value and its error."""
+        return self._answer(answers.PriceAnswer, engine.price, request)
+
+    def greeks(self, request: PriceRequest) -> answers.GreeksAnswer:
+        """A value and its sensitivities."""
+        return self._answer(answers.GreeksAnswer, engine.greeks, request)
+
+    def decomposition(self, request: PriceRequest) -> answers.DecompositionAnswer:
+        """A value and its parts."""
+        return self._answer(answers.DecompositionAnswer, engine.decompose, request)
+
+    def policy(self, request: PolicyRequest) -> answers.PolicyAnswer:
+        """The holder's actions on a date."""
+        return self._answer(
+            answers.PolicyAnswer, engine.policy_maps, request, **request.policy.fields()
+        )
+
+    def simulation(self, request: SimulationRequest) -> answers.SimulationAnswer:
+        """A value from forward paths."""
+        options = request.simulation.fields()
+        return self.without_cache()._answer(
+            answers.SimulationAnswer, engine.simulate, request, **options
+        )
+
+    def fair_fee(self, request: FairFeeRequest) -> answers.FairFeeAnswer:
+        """The fee at which the value meets the target."""
+        return self.without_cache()._answer(
+            answers.FairFeeAnswer, engine.fair_fee, request, target_value=request.target_value
+        )
+
+    def admit(self, request: PriceRequest) -> engine.Case:
+        """Refuse now what a job would refuse later."""
+        case = request.to_case(self.tables)
+        engine.check_work(case, request.numerics.to_engine(), self.resources)
+        return case
+
+    def _answer(
+        self,
+        form: type[_Answer],
+        compute: Callable[..., object],
+        request: PriceRequest,
+        **options: Any,
+    ) -> _Answer:
+        case, numerics = request.to_case(self.tables), request.numerics.to_engine()
+        answer = form.model_validate(compute(case, numerics, self.resources, **options))
+        if self.cache and self.cache.unreachable:
+            answer.warnings.append(
+                "The grid cache is unreachable, so answers are slower. The value is not affected."
+            )
+        return answer

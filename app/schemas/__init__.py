@@ -1,0 +1,1 @@
+"""Requests and answers, and their mapping to the engine."""

@@ -1,0 +1,69 @@
+"""The parts from which every schema is made."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic_core import PydanticCustomError
+
+from engine.limits import Range
+
+
+class Schema(BaseModel):
+    """An input. Each field's docstring is its description in the OpenAPI schema."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    def fields(self, *left_out: str) -> dict[str, Any]:
+        """The fields as keyword arguments, without the tag that picks a variant."""
+        skipped = {"type", "model", *left_out}
+        return {name: value for name, value in vars(self).items() if name not in skipped}
+
+
+class Answer(BaseModel):
+    """An output, read off one of the engine's results."""
+
+    model_config = ConfigDict(
+        from_attributes=True, use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+
+def refusal(message: str) -> PydanticCustomError:
+    """What a validator raises."""
+    return PydanticCustomError("refused", "{message}", {"message": message})
+
+
+class Within:
+    """Marks a number as checked by one of the engine's ranges, which the schema then shows."""
+
+    def __init__(self, accepted: Range) -> None:
+        self._accepted = accepted
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return BeforeValidator(self._check).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        accepted = self._accepted
+        lowest = "exclusiveMinimum" if accepted.excludes_low else "minimum"
+        return handler(schema) | {lowest: accepted.low, "maximum": accepted.high}
+
+    def _check(self, value: Any) -> float:
+        if complaint := self._accepted.complaint(value):
+            raise refusal(complaint)
+        return int(value) if self._accepted.whole else float(value)
+
+
+def one_of(options: Sequence[int]) -> Any:
+    """Marks a whole number as one of a few. `true` is not 1."""
+
+    def check(value: Any) -> int:
+        if isinstance(value, bool) or value not in options:
+            raise refusal(f"Must be one of: {', '.join(map(str, options))}.")
+        return int(value)
+
+    field = Field()
+    field.metadata += [
+        BeforeValidator(check),
+        WithJsonSchema({"type": "integer", "enum": list(options)}),
+    ]
+    return field

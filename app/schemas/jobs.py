@@ -1,0 +1,147 @@
+"""Jobs: what they take, and how they are reported."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field, JsonValue
+
+from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument
+from app.schemas.base import Answer, Schema, refusal
+
+MOST_CELLS = 10_000
+MOST_POLICIES = 1_000_000
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Output = Literal["value", "delta", "vega", "rho"]
+
+
+def _plain(value: JsonValue) -> JsonValue:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise refusal("Must hold only finite numbers.")
+    for part in (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    ):
+        _plain(part)
+    return value
+
+
+class Axis(Schema):
+    """One input to vary."""
+
+    field: Annotated[str, Field(min_length=1, max_length=100)]
+    """Its dotted path in the request, such as `contract.fee` or `market.curve.name`."""
+    values: Annotated[list[Annotated[Any, AfterValidator(_plain)]], Field(min_length=1)]
+    """Its values: numbers, names, or whole objects such as curves."""
+
+
+class SweepRequest(Schema):
+    """A request, valued at every combination of some inputs."""
+
+    request: dict[str, Any]
+    """A pricing request. The fields that the axes vary may be left out."""
+    output: Literal["value", "fair_fee"] = "value"
+    """What each cell gives."""
+    axes: Annotated[list[Axis], Field(min_length=1, max_length=3)]
+    """Up to three, with 10,000 cells in all. The last varies fastest."""
+
+
+class PortfolioOptions(Schema):
+    """What all the policies of a book share."""
+
+    defaults: dict[str, Any] = {}
+    """A partial pricing request."""
+    outputs: Annotated[list[Output], Field(min_length=1, max_length=20)] = ["value"]
+    """What each row gives."""
+
+
+class PortfolioRequest(PortfolioOptions):
+    """A book of policies."""
+
+    policies: list[dict[str, Any]]
+    """Each an `id` and a partial request, merged over the defaults field by field.
+
+    Lists, and objects with a new `type` or `model`, are replaced whole.
+    """
+
+
+class Progress(Answer):
+    """Rows for a sweep or a portfolio, and steps of the induction for the rest."""
+
+    done: int
+    """Those finished."""
+    total: int
+    """Those planned. A price that needs a finer grid plans more."""
+
+
+class TableResult(Answer):
+    """The summary of a sweep or a portfolio."""
+
+    succeeded: int
+    """The rows with outputs."""
+    failed: int
+    """The rows with an error."""
+    engine_version: str
+    """The engine that computed them. After an upgrade in mid-job, all that did."""
+    warnings: list[str]
+    """The rows' warnings, each once, and those about the job."""
+    totals: dict[str, float] | None = None
+    """Of a portfolio: the sum of each output, and for `delta` of delta × account."""
+    ignored_columns: list[str] | None = None
+    """Of a portfolio: the file's columns that name no field."""
+    repeated_ids: list[str] | None = None
+    """Of a portfolio: the first 100 ids that stand more than once. Every such row is valued."""
+
+
+class Job(Answer):
+    """A job. It is kept for 7 days after it ends."""
+
+    id: str
+    """Its name in `/v1/jobs/{id}`."""
+    kind: Literal["price", "fair-fee", "sweep", "portfolio"]
+    """The route that took it."""
+    status: Status
+    """The last three are final."""
+    progress: Progress
+    """How far it is."""
+    result: FairFeeAnswer | PriceAnswer | TableResult | None
+    """Set once it has succeeded."""
+    error: ProblemDocument | None
+    """Set once it has failed."""
+    created_at: datetime
+    """When it was stored."""
+    finished_at: datetime | None
+    """When it ended."""
+
+
+class JobPage(Answer):
+    """The caller's jobs, newest first."""
+
+    total: int
+    """All of them, on every page."""
+    jobs: list[Job]
+    """This page's."""
+
+
+class Row(Answer):
+    """One input of a sweep or a portfolio, with its outputs by name."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str | None = None
+    """Of a portfolio: the policy's id."""
+    inputs: dict[str, Any] | None = None
+    """Of a sweep: the value of each axis."""
+    error: str | None = None
+    """In place of the outputs: why the row has none."""
+    warnings: list[str] | None = None
+    """Present if there are any."""
+
+
+class RowPage(Answer):
+    """Rows in input order."""
+
+    total: int
+    """All of them, on every page."""
+    rows: list[Row]
+    """This page's."""

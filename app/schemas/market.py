@@ -1,0 +1,208 @@
+"""The market: today's curve, the rate model and the fund."""
+
+from decimal import Decimal
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+import engine
+from app.schemas.base import Schema, Within, one_of
+from app.schemas.contract import Named
+from engine import limits
+
+MOST_TENORS = 2000
+
+# A quoted rate's own range depends on its unit, so the engine checks it after the conversion.
+_Quote = Annotated[float, Within(limits.SVENSSON_BETA)]
+_Tau = Annotated[float, Within(limits.SVENSSON_TAU)]
+_Volatility = Annotated[float, Within(limits.RATE_VOLATILITY)]
+_MeanReversion = Annotated[float, Within(limits.MEAN_REVERSION)]
+
+
+def from_percent(rate: float, places: int = 2) -> float:
+    """Move the decimal point, so that 1.2109% is the very same number as 0.012109."""
+    return float(Decimal(repr(rate)).scaleb(-places))
+
+
+class _Curve(Schema):
+    _made: ClassVar[Any]
+
+    def to_engine(self) -> Any:
+        """The engine's curve, in decimals."""
+        fields = self.fields()
+        if fields.pop("unit", None) == "percent":
+            for name, value in fields.items():
+                if name == "rates":
+                    fields[name] = [from_percent(rate) for rate in value]
+                elif name == "rate" or name.startswith("beta"):
+                    fields[name] = from_percent(value)
+        return self._made(**fields)
+
+
+class _Quoted(_Curve):
+    unit: Literal["decimal", "percent"] = "decimal"
+    """Whether 3% is written 0.03 or 3."""
+
+
+class _Compounded(_Quoted):
+    compounding: engine.Compounding = engine.Compounding.CONTINUOUS
+    """How the zero rates compound."""
+
+
+class _Points(_Curve):
+    tenors: Annotated[
+        list[Annotated[float, Within(limits.TENOR)]], Field(min_length=1, max_length=MOST_TENORS)
+    ]
+    """The years from today, in any order. Between them the curve is log-linear."""
+    extrapolation: engine.Extrapolation = engine.Extrapolation.NONE
+    """`flat_forward` carries the last forward rate on; `none` refuses a longer contract."""
+
+
+class FlatCurve(_Compounded):
+    """One zero rate for every tenor."""
+
+    _made = engine.FlatCurve
+    type: Literal["flat"]
+    """The kind of curve."""
+    rate: _Quote
+    """The zero rate, within ±50%."""
+
+
+class SvenssonCurve(_Compounded):
+    """Svensson's parameters, as the ECB, the Federal Reserve and the Bundesbank publish them."""
+
+    _made = engine.SvenssonCurve
+    type: Literal["svensson"]
+    """The kind of curve."""
+    beta0: _Quote
+    """The long-term level."""
+    beta1: _Quote
+    """The short rate's distance from that level."""
+    beta2: _Quote
+    """The size of the first hump."""
+    beta3: _Quote
+    """The size of the second hump."""
+    tau1: _Tau
+    """The years over which the slope and the first hump fade."""
+    tau2: _Tau
+    """The years over which the second hump fades."""
+
+
+class ZeroCurve(_Compounded, _Points):
+    """Zero rates by tenor."""
+
+    _made = engine.ZeroCurve
+    type: Literal["zero"]
+    """The kind of curve."""
+    rates: Annotated[list[_Quote], Field(max_length=MOST_TENORS)]
+    """One zero rate for each tenor, within ±50%."""
+
+
+class DiscountCurve(_Points):
+    """Discount factors by tenor."""
+
+    _made = engine.DiscountCurve
+    type: Literal["discount"]
+    """The kind of curve."""
+    factors: Annotated[
+        list[Annotated[float, Within(limits.DISCOUNT_FACTOR)]], Field(max_length=MOST_TENORS)
+    ]
+    """Today's price of 1 at each tenor."""
+
+
+class ParCurve(_Quoted, _Points):
+    """Par yields by tenor, such as the US Treasury's. The curve reprices each of them."""
+
+    _made = engine.ParCurve
+    type: Literal["par"]
+    """The kind of curve."""
+    rates: Annotated[list[_Quote], Field(max_length=MOST_TENORS)]
+    """One par yield for each tenor."""
+    coupons_per_year: Annotated[int, one_of(limits.COUPONS_PER_YEAR)] = 2
+    """The coupons that the bonds pay in a year."""
+
+
+AnyCurve = FlatCurve | SvenssonCurve | ZeroCurve | DiscountCurve | ParCurve
+Curve = Annotated[AnyCurve, Field(discriminator="type")]
+
+
+class HullWhite(Schema):
+    """dr = (θ(t) − a·r)dt + σ dW, fitted exactly to the curve. Rates may be negative."""
+
+    model: Literal["hull_white"]
+    """The rate model."""
+    mean_reversion: _MeanReversion
+    """a, per year. It may be 0."""
+    volatility: _Volatility
+    """σ: 0.01 is one percentage point a year. At 0, rates follow the curve."""
+
+    def to_engine(self) -> engine.HullWhite:
+        """The engine's model."""
+        return engine.HullWhite(**self.fields())
+
+
+class Cir(Schema):
+    """dr = a(θ − r)dt + σ√r dW. It implies its own curve."""
+
+    model: Literal["cir"]
+    """The rate model."""
+    mean_reversion: _MeanReversion
+    """a, per year."""
+    volatility: _Volatility
+    """σ, which is multiplied by √r: 0.1 at a rate of 4% is two percentage points a year."""
+    initial_rate: Annotated[float, Within(limits.CIR_RATE)]
+    """Today's short rate."""
+    long_run_rate: Annotated[float, Within(limits.CIR_RATE)]
+    """θ, the level to which the rate returns."""
+
+    def to_engine(self) -> engine.Cir:
+        """The engine's model."""
+        return engine.Cir(**self.fields())
+
+
+class _Fund(Schema):
+    volatility: Annotated[float, Within(limits.FUND_VOLATILITY)]
+    """The fund's yearly volatility, without jumps: 0.2 is 20%."""
+    dividend_yield: Annotated[float, Within(limits.DIVIDEND_YIELD)] = 0.0
+    """Dividends that leave the account. 0 for a fund that reinvests them, as most do."""
+
+
+class BlackScholes(_Fund):
+    """A lognormal fund."""
+
+    model: Literal["black_scholes"]
+    """The fund model."""
+
+    def to_engine(self) -> engine.BlackScholes:
+        """The engine's fund."""
+        return engine.BlackScholes(**self.fields())
+
+
+class Merton(_Fund):
+    """A lognormal fund that also jumps."""
+
+    model: Literal["merton"]
+    """The fund model."""
+    jump_intensity: Annotated[float, Within(limits.JUMP_INTENSITY)]
+    """The expected number of jumps in a year."""
+    jump_mean: Annotated[float, Within(limits.JUMP_MEAN)]
+    """The mean of a jump's log."""
+    jump_volatility: Annotated[float, Within(limits.JUMP_VOLATILITY)]
+    """The standard deviation of a jump's log."""
+
+    def to_engine(self) -> engine.Merton:
+        """The engine's fund."""
+        return engine.Merton(**self.fields())
+
+
+class Market(Schema):
+    """The market on the valuation day, which is time 0 of the curve."""
+
+    curve: Annotated[AnyCurve | Named, Field(discriminator="type")] | None = None
+    """Today's curve. Required with `hull_white`, and left out with `cir`."""
+    rates: Annotated[HullWhite | Cir, Field(discriminator="model")]
+    """How the short rate moves."""
+    fund: Annotated[BlackScholes | Merton, Field(discriminator="model")]
+    """How the fund moves."""
+    correlation: Annotated[float, Within(limits.CORRELATION)] = 0.0
+    """That of the fund's shock with the short rate's."""

@@ -1,0 +1,75 @@
+"""`gmwb serve`: the API, with whatever it needs beside it."""
+
+import ipaddress
+import signal
+import socket
+import sys
+from contextlib import suppress
+
+import uvicorn
+
+from app.api.application import create_app
+from app.settings import Settings
+from app.store.embedded import StartError
+from app.supervisor import Supervisor
+
+_GRACE_SECONDS = 12
+
+
+def serve(settings: Settings, host: str, port: int, workers: int) -> None:
+    """Serve until Ctrl-C or SIGTERM, then finish the requests in flight and stop everything."""
+    listener = _listen(settings, host, port)
+    shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    address = f"http://{shown}:{listener.getsockname()[1]}"
+    supervisor = Supervisor(settings, workers)
+
+    def on_ready() -> None:
+        supervisor.start_workers()
+        print(f"Ready. The dashboard is at {address}/ and the API at {address}/docs", flush=True)
+
+    # uvicorn raises the signal again once it has stopped, and the clean-up below must still run.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        supervisor.start()
+        print(
+            f"Starting on {address}. The first start compiles the kernels, which takes "
+            "about a minute.",
+            flush=True,
+        )
+        config = uvicorn.Config(
+            create_app(supervisor.settings, on_ready),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=_GRACE_SECONDS,
+            timeout_keep_alive=30,
+        )
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        supervisor.stop()
+
+
+def _listen(settings: Settings, host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
+        family, kind, protocol, _, address = min(found, key=lambda entry: entry[0])
+        if not (
+            ipaddress.ip_address(address[0]).is_loopback
+            or settings.api_keys
+            or settings.allow_anonymous
+        ):
+            raise StartError(
+                f"Without keys, anyone who can reach {host} could use the service. "
+                "Set GMWB_API_KEYS to name:key pairs, or GMWB_ALLOW_ANONYMOUS=1."
+            )
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError as error:
+        raise StartError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        ) from None
+    return listener
