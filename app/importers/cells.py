@@ -46,6 +46,11 @@ class Row(NamedTuple):
     line: int
     cells: list[Cell]
 
+    @property
+    def is_property(self) -> bool:
+        """Whether it is a line of a preamble, such as `Table Name:,…`."""
+        return text_of(self.at(0)).endswith(":")
+
     def at(self, column: int) -> Cell:
         """A cell, empty past the row's end."""
         return self.cells[column] if column < len(self.cells) else ""

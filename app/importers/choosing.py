@@ -73,9 +73,7 @@ def headings(
     """Each column's heading, from the rows above a table. A merged cell spreads to its right."""
 
     def is_header(row: Row) -> bool:
-        return any(cell != "" for cell in row.cells[key_column + 1 :]) and not text_of(
-            row.cells[0]
-        ).endswith(":")
+        return any(cell != "" for cell in row.cells[key_column + 1 :]) and not row.is_property
 
     rows = list(islice(filter(is_header, reversed(above[-_MOST_HEADER_ROWS:])), _MOST_HEADER_ROWS))[
         ::-1

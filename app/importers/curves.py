@@ -1,6 +1,6 @@
 """From a file to one curve. Nothing is guessed in silence: it is noted, or asked."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
@@ -49,6 +49,8 @@ def import_curve(content: bytes, choices: CurveChoices) -> ImportedCurve:
         if said.publisher
         else []
     )
+    if _is_svensson(series):
+        _require_parameters({point.place for own in series.dates.values() for point in own})
     points = series.dates[_choose_date(series, said, choices.date, notes)]
     values = _values(points, notes)
     fields = _Reading(values, said, choices, notes, in_workbook=bool(sheet)).curve()
@@ -72,6 +74,18 @@ def preview(curve: AnyCurve) -> list[PreviewPoint]:
 
 def _is_svensson(series: Series) -> bool:
     return bool(series.heading) and series.heading[-1].endswith("Svensson")
+
+
+def _require_parameters(found: Collection[float | str]) -> None:
+    wanted = (
+        ("beta4", *_PARAMETERS[1:]) if "beta4" in found and "beta0" not in found else _PARAMETERS
+    )
+    if missing := [name for name in wanted if name not in found]:
+        raise invalid(
+            "file",
+            f"Holds only {', '.join(sorted(map(str, found)))} of the six Svensson parameters. Add "
+            f"{', '.join(missing)} as further columns: some publishers issue a file for each.",
+        )
 
 
 def _conventions(series: Series) -> Conventions:
@@ -248,14 +262,7 @@ class _Reading:
             and values.get("tau2", Number(0)).value <= 0
         ):
             values = values | {"tau2": values["tau1"]}
-        if missing := [name for name in _PARAMETERS if name not in values]:
-            raise invalid(
-                "file",
-                f"Holds only {', '.join(name for name in _PARAMETERS if name in values)} of the "
-                "six Svensson parameters. "
-                f"Add {', '.join(missing)} as further columns: some publishers issue a "
-                "file for each.",
-            )
+        _require_parameters(values)
         return {
             "type": "svensson",
             **{name: values[name].value for name in _PARAMETERS},

@@ -68,7 +68,7 @@ def find_columns(rows: Sequence[Row], sheet_name: str) -> list[Column]:
 
 def _age_columns(rows: Sequence[Row]) -> list[int]:
     """Those headed as ages, or else those that count up or down in ones."""
-    sample = rows[:_SAMPLE_ROWS]
+    sample = [row for row in rows[:_SAMPLE_ROWS] if not row.is_property]
     width = min(max((len(row.cells) for row in sample), default=0), 60)
     steps: Counter[int] = Counter()
     named = set()
@@ -97,7 +97,7 @@ def _blocks(rows: Sequence[Row], age_column: int) -> Iterator[_Block]:
         is_data = any(number(cell) for cell in others) or (
             block.body and not between and len(text_of(row.at(age_column))) < 5
         )
-        if age is None or not is_data or text_of(row.cells[0]).endswith(":"):
+        if age is None or not is_data or row.is_property:
             between.append(row)
             continue
         if between and not (block.body and age == (age_of(block.body[-1].at(age_column)) or 0) + 1):

@@ -88,26 +88,25 @@ class Sensitivities:
         self._mesh = ladder.mesh(self.reading.rung)
 
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
-        """From a parabola through three accounts, with today's fee tier held."""
+        """From a quartic through five accounts, with today's fee tier held."""
         accounts, growth = self._accounts, self._mesh.first_period.growth
         # A step of the rule's own reads the same points again, and their errors cancel.
         ratio = max(growth[1] / growth[0] if growth.size > 1 else 0.0, 1 + _ACCOUNT_BUMP)
-        empty = accounts < 1e-6
-        lower = np.where(empty, accounts + 2 * _ACCOUNT_BUMP, accounts / ratio)
-        upper = np.where(empty, accounts + _ACCOUNT_BUMP, accounts * ratio)
+        steps = np.arange(-2.0, 3.0)
+        empty = accounts[:, None] < 1e-6
+        units = np.where(empty, _ACCOUNT_BUMP, accounts[:, None] * (ratio - 1))
+        offsets = np.where(empty, steps + 2, (ratio**steps - 1) / (ratio - 1))
 
         fees = self._schedule.first_fees
-        kept = np.array(
-            [net_of_fee(fees, max(own, 1e-9), 0.0) / max(own, 1e-9) for own in accounts]
-        )
+        kept = np.array([net_of_fee(fees, own, 0.0) / own for own in np.maximum(accounts, 1e-9)])
+        points = (accounts[:, None] + units * offsets) * kept[:, None]
         free = replace(self._schedule, first_fees=Fees(np.zeros(0), np.ones(1)))
-        points = np.concatenate([lower * kept, accounts * kept, upper * kept])
-        values = backward.read(free, self._mesh, self.reading.grid, points, np.tile(self._bases, 3))
-        below, at, above = values.reshape(3, -1)
-        falling, rising = (at - below) / (accounts - lower), (above - at) / (upper - accounts)
-        half_gamma = (rising - falling) / (upper - lower)
-        delta = rising - half_gamma * (upper - accounts)
-        return delta * self._in_force, 2 * half_gamma * self._in_force
+        bases = self._bases.repeat(steps.size)
+        values = backward.read(free, self._mesh, self.reading.grid, points.ravel(), bases)
+        powers = offsets[:, :, None] ** np.arange(steps.size)
+        terms = np.linalg.solve(powers, values.reshape(-1, steps.size, 1))[:, :, 0]
+        terms *= self._in_force[:, None]
+        return terms[:, 1] / units[:, 0], 2 * terms[:, 2] / units[:, 0] ** 2
 
     def vega(self) -> Floats:
         """In the fund's volatility."""

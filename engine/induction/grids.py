@@ -77,6 +77,23 @@ def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
     return base * math.exp(min(tail, math.log(30 * guarantee * resolution)))
 
 
+def account_step(schedule: Schedule, reach: Reach) -> float:
+    """The spacing of log accounts at a resolution of 1."""
+    # A quiet fund smooths little, and many dates add up many interpolation errors.
+    finest = 0.012 if reach.random_rates else 0.0004 if schedule.base_is_known else 0.002
+    step = min(max(0.32 * reach.yearly_deviation, finest), 0.07)
+    step *= min(1.0, (10 / len(schedule.dates)) ** 0.25, (2 * schedule.period) ** 0.3)
+    return float(step / 2 if schedule.base_is_known else step)
+
+
+def has_sharp_kinks(schedule: Schedule, reach: Reach) -> bool:
+    """Whether the market is too quiet to round a kink off within a cell.
+
+    The error then falls only at first order.
+    """
+    return reach.yearly_deviation * math.sqrt(schedule.period) < 0.6 * account_step(schedule, reach)
+
+
 def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats:
     """Accounts from 0: fine where the value bends and the account can be, then stretched."""
     extent = Extent.of(schedule)
@@ -90,16 +107,11 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
     tail = min(typical + 3.5 * reach.deviation, 10 + reach.growth + 2 * math.log(1 + resolution))
     top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
 
-    # A quiet fund smooths little, and many dates add up many interpolation errors.
-    step = min(max(0.32 * reach.yearly_deviation, 0.012), 0.07)
-    step *= min(1.0, (10 / len(schedule.dates)) ** 0.25, (2 * schedule.period) ** 0.3)
-    if schedule.base_is_known:
-        step /= 2
     # A wild fund takes most accounts close to 0, and brings a few of them back.
     bend = _BEND * math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     return _stretched(
         bend,
-        step / resolution,
+        account_step(schedule, reach) / resolution,
         math.asinh(core / bend),
         math.asinh(1.5 * top / bend) + reach.margin,
         # A step-up carries the kink at A = B wherever the account goes.

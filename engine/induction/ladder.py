@@ -18,7 +18,7 @@ from engine.case import Schedule
 from engine.errors import TooHeavyError, require_finite
 from engine.induction import backward
 from engine.induction.backward import Mesh
-from engine.induction.grids import Extent, has_hidden_kinks
+from engine.induction.grids import Extent, has_hidden_kinks, has_sharp_kinks
 from engine.induction.models import model_for
 from engine.market.cir import Cir
 from engine.market.model import Market
@@ -36,9 +36,9 @@ _SECONDS_FOR_OTHERS = 0.5
 # Refining a value that will not settle stops at the longer of these, whatever the budget.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
-# Errors fall at second order or faster, so a rung's is at most 1/(1.5² - 1) of its last move.
-_LAST_MOVE = 0.8
-_EARLIER_MOVE, _EARLIER_FITFUL_MOVE = 0.2, 0.35
+# The error per unit of the last move, and of the one before it. At second order a rung's error
+# is 1/(1.5² - 1) of its last move, and at first order 1/(1.5 - 1).
+_WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.12), (1.0, 0.35), (2.5, 1.2)
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 1e-6
 
@@ -119,8 +119,10 @@ class Ladder:
     def error(self, values: Sequence[Floats]) -> Floats:
         """The error of the last of the values from successive rungs."""
         last, earlier = np.abs(values[-1] - values[-2]), np.abs(values[-2] - values[-3])
-        weight = _EARLIER_FITFUL_MOVE if self._fitful else _EARLIER_MOVE
-        errors: Floats = np.maximum(_LAST_MOVE * last, weight * earlier)
+        weights = _FITFUL_WEIGHTS if self._fitful else _WEIGHTS
+        if has_sharp_kinks(self.schedule, self.mesh(0).lattice.reach):
+            weights = _FIRST_ORDER_WEIGHTS
+        errors: Floats = np.maximum(weights[0] * last, weights[1] * earlier)
         return errors + _LEAST_ERROR * np.abs(values[-1])
 
     def seconds(self, top: int) -> float:

@@ -18,6 +18,7 @@ class Reach(NamedTuple):
     """The standard deviation of the return to maturity."""
     yearly_deviation: float
     """That of a year's return, as far as it smooths the value: jumps are too rare to."""
+    random_rates: bool
     margin: float = 0.0
     """How far the model's own passes look beyond the accounts that matter."""
 
@@ -31,4 +32,5 @@ def reach_of(market: Market, schedule: Schedule) -> Reach:
         growth=max(0.0, float(np.max(growth))),
         deviation=math.sqrt(market.return_variance(horizon) + jumps * horizon),
         yearly_deviation=math.sqrt(market.return_variance(year) + 0.3 * jumps * year),
+        random_rates=market.rates.volatility > 0,
     )

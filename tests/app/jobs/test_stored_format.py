@@ -1,0 +1,68 @@
+"""Jobs in format 1, written out key by key. Every later release must open them."""
+
+import json
+import struct
+import time
+import zlib
+
+import pytest
+
+from tests.support.cases import reference
+
+ROW = reference("2021 optimal")
+COLUMNS = {"labels": ["id"], "outputs": ["value"], "place": "Line", "warnings": []}
+SUMMARY = {"ignored_columns": [], "repeated_ids": []}
+
+
+def packed(document):
+    return zlib.compress(json.dumps(document).encode())
+
+
+def test_a_book_that_an_older_engine_left_half_done(service):
+    store, key = service.redis("jobs"), "gmwb:job:formerly"
+    fields = {
+        "format": 1,
+        "kind": "portfolio",
+        "owner": "",
+        "status": "running",
+        "done": 2,
+        "total": 3,
+    }
+    fields |= {"created_at": time.time(), "once": "", "retention": 600}
+    store.hset(key, mapping=fields | {"columns": json.dumps(COLUMNS | {"summary": SUMMARY})})
+    tables = {"curve": {}, "mortality": {}}
+    store.set(
+        f"{key}:shared",
+        packed({"defaults": ROW["request"], "outputs": ["value"], "tables": tables}),
+    )
+    store.hset(f"{key}:labels", 0, packed([["007", 2], ["bad", 3], ["last", 4]]))
+    piece = {
+        "product": '{"contract":{"premium":1}}',
+        "split": False,
+        "rows": [2],
+        "amounts": [[200, float("nan"), float("nan")]],
+    }
+    store.hset(f"{key}:chunks", 1, packed([piece]))
+    store.set(
+        f"{key}:rows", struct.pack("<?8sd?8sd17x", True, bytes(8), 99.5, True, b"12345678", 0)
+    )
+    store.hset(f"{key}:notes", b"12345678".hex(), json.dumps(["contract.fee: Is required.", []]))
+    done = {
+        "succeeded": 1,
+        "failed": 1,
+        "totals": [99.5],
+        "warnings": {},
+        "engine_version": "0.9.0",
+    }
+    store.hset(f"{key}:summaries", 0, json.dumps(done))
+    store.zadd(f"{key}:todo", {32: 32})
+    store.zadd("gmwb:open", {"formerly": 0})
+
+    result = service.ended("formerly")["result"]
+    assert service.rows("formerly") == [
+        {"id": "007", "value": 99.5},
+        {"id": "bad", "error": "Line 3: contract.fee: Is required."},
+        {"id": "last", "value": pytest.approx(2 * ROW["value"], abs=0.021)},
+    ]
+    assert (result["succeeded"], result["failed"]) == (2, 1)
+    assert "upgraded" in result["warnings"][0]

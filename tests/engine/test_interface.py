@@ -1,0 +1,61 @@
+import pytest
+
+import engine
+from tests.support.cases import case
+
+# Programs are written against these. Add to them, and never take one away.
+PUBLIC_NAMES = """
+    Accuracy Behaviour BlackScholes BookValuation Case Cir Components Compounding Contract
+    Decomposition DiscountCurve Extrapolation FairFee FeeTier FlatCurve Greeks GridCache HullWhite
+    InputError KeyRate Makeham Market Merton Method MortalityTable NoFairFeeError Numerics ParCurve
+    Policy PolicyMap Policyholder Resources Simulation SimulationStrategy State StepUp StepUpDates
+    Surrender SvenssonCurve TooHeavyError VERSION Valuation ZeroCurve check_work decompose fair_fee
+    greeks policy_maps price simulate value_book warm_up
+"""
+
+
+def test_the_public_names():
+    assert set(engine.__all__) == set(PUBLIC_NAMES.split())
+    assert all(hasattr(engine, name) for name in engine.__all__)
+
+
+@pytest.mark.parametrize(
+    ("field", "wrong"),
+    [("fee", 1.5), ("fee", float("nan")), ("term_years", 2.5), ("step_up", "yes"), ("penalty", [])],
+)
+def test_the_library_checks_its_own_inputs(field, wrong):
+    with pytest.raises(engine.InputError) as refusal:
+        engine.Contract(**{"premium": 1, "term_years": 5, "fee": 0, "penalty": 0, field: wrong})
+    assert refusal.value.field == f"contract.{field}"
+
+
+@pytest.mark.parametrize(
+    ("budget", "more_time_helps"), [({"seconds": 1e-4}, True), ({"memory": 1e4}, False)]
+)
+def test_work_over_the_budget_is_refused_before_it_starts(budget, more_time_helps):
+    steps = []
+    with pytest.raises(engine.TooHeavyError) as refusal:
+        engine.price(
+            case(),
+            resources=engine.Resources(**budget, on_progress=lambda *step: steps.append(step)),
+        )
+    assert refusal.value.more_time_helps is more_time_helps
+    assert not steps
+
+
+def test_progress_counts_up_to_its_plan():
+    steps = []
+    engine.price(case(), resources=engine.Resources(on_progress=lambda *step: steps.append(step)))
+    assert [done for done, _ in steps] == list(range(1, len(steps) + 1))
+    assert steps[-1][0] == steps[-1][1]
+
+
+def test_a_value_that_does_not_settle_within_the_budget_says_so():
+    # This holder's choices amplify every error from one date to the next.
+    restless = case(
+        contract={"step_up": "before_withdrawal", "bonus_rate": 0.04},
+        policyholder={"behaviour": "threshold", "minimum_gain": 0.03},
+    )
+    result = engine.price(restless, resources=engine.Resources(seconds=1))
+    assert result.error_estimate > 0.01
+    assert any("estimated error" in warning for warning in result.warnings)

@@ -1,0 +1,74 @@
+"""Requests for the tests.
+
+reference.jsonl holds requests with the answers of two independent solvers: a lattice with a
+brute-force search, and finite differences for CIR. `uncertainty` bounds their own error.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import engine
+from app.documents import merged
+from app.importers.named import Catalogue
+from app.schemas.requests import FairFeeRequest
+
+ROOT = Path(__file__).parents[2]
+REFERENCE = [
+    json.loads(line)
+    for line in Path(__file__).with_name("reference.jsonl").read_text().splitlines()
+]
+MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
+CIR = {
+    "model": "cir",
+    "initial_rate": 0.02,
+    "long_run_rate": 0.04,
+    "mean_reversion": 0.3,
+    "volatility": 0.1,
+}
+MERTON = {
+    "model": "merton",
+    "volatility": 0.12,
+    "jump_intensity": 0.5,
+    "jump_mean": -0.2,
+    "jump_volatility": 0.1,
+}
+_PLAIN = {
+    "contract": {"premium": 100, "term_years": 10, "fee": 0.01, "penalty": 0.1},
+    "market": {
+        "curve": {"type": "flat", "rate": 0.03},
+        "rates": {"model": "hull_white", "mean_reversion": 0.1, "volatility": 0.015},
+        "fund": {"model": "black_scholes", "volatility": 0.2},
+        "correlation": 0.3,
+    },
+}
+
+
+def rows(*groups):
+    return [pytest.param(row, id=row["name"]) for row in REFERENCE if row["group"] in groups]
+
+
+def reference(name):
+    return next(row for row in REFERENCE if row["name"] == name)
+
+
+def request(base=None, **changes):
+    """A request with some of its objects changed field by field."""
+    return merged(base or _PLAIN, changes)
+
+
+def case(base=None, **changes):
+    return FairFeeRequest.model_validate(request(base, **changes)).to_case(Catalogue(None))
+
+
+def value(base=None, accuracy="standard", **changes):
+    return engine.price(case(base, **changes), engine.Numerics(accuracy=accuracy)).value
+
+
+def state(years_elapsed, account_value, benefit_base):
+    return {
+        "years_elapsed": years_elapsed,
+        "account_value": account_value,
+        "benefit_base": benefit_base,
+    }
