@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from itertools import islice
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -71,6 +72,9 @@ def get_results(
     form: Annotated[
         Literal["json", "csv"], Query(alias="format", description="`csv` streams all rows.")
     ] = "json",
+    failed_only: Annotated[
+        bool, Query(description="Return only the rows with an error, from `offset` on.")
+    ] = False,
 ) -> Response:
     """Read the rows of a sweep or a portfolio, in input order. One not yet valued says so."""
     store = context_of(request).jobs
@@ -90,5 +94,7 @@ def get_results(
                 )
             },
         )
-    rows = [row for page in store.rows(record, row_format, offset, limit) for row in page]
+    pages = store.rows(record, row_format, offset, MOST_POLICIES if failed_only else limit)
+    wanted = (row for page in pages for row in page if "error" in row or not failed_only)
+    rows = list(islice(wanted, limit))
     return json_response({"total": int(record.fields["total"]), "rows": rows})

@@ -15,8 +15,8 @@ from app.jobs.runner import Runner
 from app.pricing.cache import RedisGridCache
 from app.settings import Settings
 
-# Workers yield the cores to quotes.
-_NICENESS = 10
+# Workers yield the cores to quotes, but not so far that a busy machine starves them.
+_NICENESS = 4
 _STOP_SECONDS = 5
 
 _log = logging.getLogger(__name__)

@@ -101,7 +101,7 @@ class DecompositionAnswer(PriceAnswer):
     """A value and its parts."""
 
     components: Components
-    """Parts that sum to the value."""
+    """The bond, and what each feature adds to it."""
 
 
 class PresentValues(Answer):

@@ -47,9 +47,9 @@ class Contract(Schema):
     A number, or a list by contract year whose last entry continues.
     """
     step_up: engine.StepUp = engine.StepUp.NONE
-    """Whether the benefit base rises to the account, and on which side of the withdrawal."""
+    """Whether good years raise the benefit base to the account, and when on a date."""
     step_up_dates: engine.StepUpDates = engine.StepUpDates.ANNIVERSARIES
-    """The dates on which a step-up happens."""
+    """Whether a step-up happens once a year or on every date."""
     bonus_rate: Annotated[float, Within(limits.BONUS_RATE)] = 0.0
     """What a year without withdrawals adds to the benefit base, as a share of the premium."""
     surrender: engine.Surrender = engine.Surrender.NONE

@@ -18,7 +18,7 @@ _QUOTE = {
         "correlation": 0.2,
     },
 }
-_STATE = {"years_elapsed": 3.25, "account_value": 61300, "benefit_base": 70000}
+_STATE = {"years_elapsed": 3.25, "account_value": 72000, "benefit_base": 70000}
 _CIR = {
     "model": "cir",
     "initial_rate": 0.02,

@@ -92,7 +92,7 @@ class PolicyRequest(PriceRequest):
     """A pricing request, and the maps to draw."""
 
     policy: PolicyChoice
-    """Which maps to draw."""
+    """The date and the short rates to map."""
 
 
 class SimulationChoice(Schema):

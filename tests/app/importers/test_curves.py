@@ -89,8 +89,9 @@ LAYOUTS = {
     ),
     "ECB": (ECB, {"date": "2024-01-02"}, CONTINUOUS),
     "ECB portal": (
-        '"DATE","TIME '
-        f'PERIOD",{",".join(f"AAA yield curve - {n}-year spot rate ({KEY}.SR_{n}Y)" for n in (1, 2, 10))}\n2024-01-02,02 Jan 2024,2,3,4\n',
+        '"DATE","TIME PERIOD",'
+        + ",".join(f"AAA yield curve - {n}-year spot rate ({KEY}.SR_{n}Y)" for n in (1, 2, 10))
+        + "\n2024-01-02,02 Jan 2024,2,3,4\n",
         {},
         CONTINUOUS,
     ),
@@ -123,7 +124,8 @@ LAYOUTS = {
     "EIOPA": (workbook({"RFR_spot_no_VA": EIOPA}), {"column": "euro"}, ANNUAL),
     "Treasury": (TREASURY, {"date": "2024-01-02"}, {1: 1.02**-2, 10: 1.02**-20}),
     "Svensson": (
-        'Datum,B0,B1,B2,B3,T1,T2\n2024-01-01,.,.,.,.,.,.\n2024-01-02,"4,0","0,0",0,0,"1,125","9,5"\n',
+        "Datum,B0,B1,B2,B3,T1,T2\n2024-01-01,.,.,.,.,.,.\n"
+        '2024-01-02,"4,0","0,0",0,0,"1,125","9,5"\n',
         {"compounding": "annual"},
         {1: 1 / 1.04, 10: 1.04**-10},
     ),

@@ -18,7 +18,8 @@ def xtbml(kind, *tables):
         f'<Table><MetaData><AxisDef id="Age"/></MetaData><Values>{table}</Values></Table>'
         for table in tables
     )
-    return f"<XTbML><ContentClassification><ContentType>{kind}</ContentType><TableName>Ours</TableName></ContentClassification>{bodies}</XTbML>"
+    about = f"<ContentType>{kind}</ContentType><TableName>Ours</TableName>"
+    return f"<XTbML><ContentClassification>{about}</ContentClassification>{bodies}</XTbML>"
 
 
 def points(rates):

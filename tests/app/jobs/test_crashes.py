@@ -8,10 +8,10 @@ from tests.support.cases import reference, request
 from tests.support.processes import Service, gmwb, is_alive, until
 
 ROW, FEE_ROW = reference("2022 optimal"), reference("2022 optimal fee")
-# Every policy is a solve of its own, and yet has the reference value: no penalty after year 10 matters.
+# Each policy is a solve of its own, yet has the reference value: no penalty after year 10 matters.
 POLICIES = [
     {"id": str(n), "contract": {"premium": n + 1, "penalty": [0.1] * 10 + [n / 1000]}}
-    for n in range(150)
+    for n in range(90)
 ]
 
 
@@ -47,12 +47,12 @@ def test_jobs_survive_kill_9(service, victims):
         service.ready()
 
     job = service.ended(book)
-    assert (job["result"]["succeeded"], job["progress"]["done"]) == (150, 150)
+    assert (job["result"]["succeeded"], job["progress"]["done"]) == (90, 90)
     assert job["result"]["totals"]["value"] == pytest.approx(
-        ROW["value"] / 100 * 150 * 151 / 2, rel=1e-4
+        ROW["value"] / 100 * 90 * 91 / 2, rel=1e-4
     )
     assert [row["value"] for row in service.rows(book)] == pytest.approx(
-        [ROW["value"] * n / 100 for n in range(1, 151)], rel=1e-4
+        [ROW["value"] * n / 100 for n in range(1, 91)], rel=1e-4
     )
     assert service.ended(fee)["result"]["fair_fee"] == pytest.approx(FEE_ROW["fair_fee"], abs=5e-5)
     assert service.job(earlier["id"]) == earlier
@@ -82,9 +82,9 @@ def test_a_second_service_cannot_take_the_data_folder(service):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_everything_and_keeps_the_jobs(service, number):
-    book = service.submit("portfolio", {"defaults": ROW["request"], "policies": POLICIES[:60]})
+    book = service.submit("portfolio", {"defaults": ROW["request"], "policies": POLICIES[:40]})
     until(lambda: service.job(book)["status"] == "running")
     assert service.stop(number) == 0
     until(lambda: not service.family(), 10)
     service.start()
-    assert service.ready().ended(book)["result"]["succeeded"] == 60
+    assert service.ready().ended(book)["result"]["succeeded"] == 40

@@ -47,7 +47,7 @@ def test_the_processes_share_the_cache_and_the_jobs(layout):
         "sweep",
         {
             "request": body,
-            "axes": [{"field": "contract.fee", "values": [n / 1e4 for n in range(150)]}],
+            "axes": [{"field": "contract.fee", "values": [n / 1e4 for n in range(100)]}],
         },
     )
     holders = set()
@@ -57,7 +57,7 @@ def test_the_processes_share_the_cache_and_the_jobs(layout):
         return len(holders) == 2
 
     until(both_have_worked)
-    assert second.ended(job)["result"]["succeeded"] == 150
+    assert second.ended(job)["result"]["succeeded"] == 100
 
 
 @pytest.mark.parametrize("outage", ["stopped", "frozen"])

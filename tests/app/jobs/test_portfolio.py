@@ -83,7 +83,7 @@ def test_a_bad_policy_fails_alone(service):
 @pytest.mark.parametrize(
     "content",
     [
-        b"id,premium,fee,step_up,years_elapsed,account_value,benefit_base\n00123,100000,0.015,,,,\nB,1250.5,,before_withdrawal,3.25,1100,900\n",
+        "\n".join(",".join(map(str, row)) for row in CLEAN).encode(),
         (
             "Bestand März\r\n\r\nID;Premium;Fee;Step up;Years elapsed;Account "
             "value;Benefit base\r\n"
@@ -92,7 +92,8 @@ def test_a_bad_policy_fails_alone(service):
         ).encode("cp1252"),
         (
             "id\tpremium (USD)\tfee (%)\tstep_up\tyears_elapsed\taccount_value\tbenefit_base\n"
-            '="00123"\t$100,000\t1.5\t\t\t\t\nB\t1,250.50\t\tbefore_withdrawal\t3.25\t1,100\t900\nTotal\t101,250.50\t\t\t\t\t\n'
+            '="00123"\t$100,000\t1.5\t\t\t\t\n'
+            "B\t1,250.50\t\tbefore_withdrawal\t3.25\t1,100\t900\nTotal\t101,250.50\t\t\t\t\t\n"
         ).encode("utf-16"),
         workbook({"Notes": [["Read me"]], "Book": [["Our book"], [], *CLEAN]}),
     ],

@@ -1,0 +1,321 @@
+"""Each view in real Chromium against the real service."""
+
+import csv
+import json
+import os
+import shlex
+import shutil
+
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+from tests.support.cases import request
+from tests.support.processes import Service
+
+OPENING = request(
+    contract={"premium": 100000, "step_up": "before_withdrawal"},
+    policyholder={"issue_age": 65, "mortality": {"type": "named", "name": "standard-ultimate"}},
+    market={
+        "curve": {"type": "named", "name": "euro-2022"},
+        "rates": {"volatility": 0.01},
+        "fund": {"volatility": 0.15},
+        "correlation": 0.2,
+    },
+)
+MARKUP = "<img src=x onerror=alert(1)>"
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    installed = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    with sync_playwright() as playwright:
+        try:
+            launched = playwright.chromium.launch(executable_path=installed)
+        except Error:
+            if os.environ.get("GMWB_TEST_NEEDS_BROWSER"):
+                raise
+            pytest.skip(
+                "No browser. Install Chromium, or run: .venv/bin/playwright install chromium"
+            )
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A page that may log no error, but for the refusals that a test provokes, and stay on loopback."""
+    opened, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
+    opened.set_default_timeout(60_000)
+    opened.refusals = ()
+    opened.on("pageerror", lambda error: faults.append(str(error)))
+    opened.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    opened.on(
+        "request",
+        lambda own: (
+            own.url.startswith(("http://127.0.0.1:", "data:", "blob:")) or faults.append(own.url)
+        ),
+    )
+    yield opened
+    opened.close()
+    assert [
+        fault
+        for fault in faults
+        if not any(f"status of {code}" in fault for code in opened.refusals)
+    ] == []
+
+
+def shows_price_of(page, service, body):
+    expect(page.locator("#value")).to_have_text(f"{service.post('/v1/price', body)['value']:,.0f}")
+
+
+def traces(page, card):
+    page.wait_for_selector(f"#{card}[aria-busy=false] .main-svg")
+    return page.locator(f"#{card} .chart").evaluate("chart => chart.data")
+
+
+def attach(page, control, name, text):
+    page.set_input_files(control, {"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+
+
+def test_it_opens_priced_and_follows_the_inputs_into_its_address(page, service):
+    response = page.goto(service.url)
+    assert "default-src 'self'" in response.headers["content-security-policy"]
+    shows_price_of(page, service, OPENING)
+    assert traces(page, "moves")
+
+    page.get_by_label("Fee", exact=True).fill("1,25")
+    page.get_by_label("Curve", exact=True).select_option("euro-2015")
+    changed = request(OPENING, contract={"fee": 0.0125}, market={"curve": {"name": "euro-2015"}})
+    shows_price_of(page, service, changed)
+    page.reload()
+    shows_price_of(page, service, changed)
+
+    page.get_by_role("button", name="Copy as curl").click()
+    expect(page.locator("#copy-text")).to_be_visible()
+    copied = json.loads(shlex.split(page.input_value("#copy-text"))[-1])
+    shows_price_of(page, service, copied)
+
+
+def test_the_extensions_and_the_state_reach_the_request(page, service):
+    page.goto(
+        f"{service.url}/#rates=cir&fund=merton&behaviour=threshold&tiers=120:0.5&position=in_force&step_up=none"
+    )
+    rates = {
+        "model": "cir",
+        "initial_rate": 0.02,
+        "long_run_rate": 0.04,
+        "mean_reversion": 0.1,
+        "volatility": 0.1,
+    }
+    fund = {
+        "model": "merton",
+        "volatility": 0.15,
+        "jump_intensity": 0.5,
+        "jump_mean": -0.18,
+        "jump_volatility": 0.11,
+    }
+    body = request(
+        OPENING,
+        contract={"step_up": "none", "fee_tiers": [{"from_ratio": 1.2, "fee": 0.005}]},
+        policyholder={"behaviour": "threshold", "minimum_gain": 0.01},
+        market={"curve": None, "rates": rates, "fund": fund},
+        state={"years_elapsed": 3.25, "account_value": 72000, "benefit_base": 70000},
+    )
+    shows_price_of(page, service, body)
+
+
+def test_an_error_shows_beside_its_field_and_takes_the_price_away(page, service):
+    page.refusals = (422,)
+    page.goto(service.url)
+    for entry, message in (("150", "from 0% to 100%"), ("much", "Enter a number")):
+        page.fill("#in-fee", entry)
+        expect(page.locator("#error-fee")).to_contain_text(message)
+        expect(page.locator("#value")).to_have_text("No price")
+    page.fill("#in-fee", "1")
+    shows_price_of(page, service, OPENING)
+    expect(page.locator("#error-fee")).to_be_empty()
+
+
+def test_a_late_answer_never_overwrites_a_newer_one(page, service):
+    page.goto(f"{service.url}/#view=data")
+    shows_price_of(page, service, OPENING)
+    held = []
+    page.route(
+        "**/v1/price",
+        lambda route: (
+            held.append(route) if '"fee":0.02' in route.request.post_data else route.continue_()
+        ),
+    )
+    with page.expect_request("**/v1/price"):
+        page.fill("#in-fee", "2")
+    page.fill("#in-fee", "3")
+    newer = request(OPENING, contract={"fee": 0.03})
+    shows_price_of(page, service, newer)
+    held[0].fulfill(json=service.post("/v1/price", request(OPENING, contract={"fee": 0.02})))
+    page.wait_for_timeout(300)
+    shows_price_of(page, service, newer)
+
+
+def test_the_fair_fee_by_keyboard(page, service):
+    page.goto(service.url)
+    shows_price_of(page, service, OPENING)
+    page.focus("#tab-quote")
+    for key in ("ArrowRight", "Tab", "Enter"):
+        page.keyboard.press(key)
+    fee = service.run("fair-fee", OPENING)["result"]["fair_fee"]
+    expect(page.locator("#fair-fee-value")).to_have_text(f"{fee:.3%}")
+    values = traces(page, "fair-fee")[0]["y"]
+    assert values[0] > 100000 > values[-1]
+    page.get_by_role("button", name="Use this fee").click()
+    expect(page.locator("#verdict")).to_contain_text("the fee is fair")
+
+
+def test_no_fair_fee_is_said_in_plain_words(page, service):
+    page.goto(f"{service.url}/#view=fair-fee&curve=euro-2021&mortality=none")
+    page.wait_for_selector("#fair-fee .empty")
+    page.click("#find-fee")
+    expect(page.locator("#fair-fee")).to_contain_text("There is no fair fee. Even a fee of 100%")
+
+
+def test_why_this_price(page, service):
+    page.goto(f"{service.url}/#view=why")
+    parts = service.post("/v1/decomposition", OPENING)
+    assert traces(page, "why-parts")[0]["y"] == pytest.approx(
+        [*parts["components"].values(), parts["value"]]
+    )
+    expect(page.locator("#greeks")).to_contain_text(
+        f"{service.post('/v1/greeks', OPENING)['delta']:.4f}"
+    )
+    simulated = service.post("/v1/simulate", OPENING | {"simulation": {"paths": 20000}})
+    expect(page.locator("#pv-claims")).to_have_text(f"{simulated['present_values']['claims']:,.0f}")
+    assert traces(page, "flows")[0]["y"] == pytest.approx(
+        [date["fees"] for date in simulated["by_date"]]
+    )
+    assert traces(page, "fan")[-1]["y"][1:] == pytest.approx(
+        [date["account_percentiles"]["p50"] for date in simulated["by_date"]]
+    )
+
+
+def test_the_policy_map_follows_its_controls(page, service):
+    page.goto(f"{service.url}/#view=policy")
+    traces(page, "policy")
+    with page.expect_response(
+        lambda response: '"date":7,"short_rates":[0.08]' in (response.request.post_data or "")
+    ):
+        page.fill("#policy-date", "7")
+        page.fill("#policy-rate", "8")
+    (drawn,) = service.post("/v1/policy", OPENING | {"policy": {"date": 7, "short_rates": [0.08]}})[
+        "maps"
+    ]
+    shown = traces(page, "policy")[0]
+    large = [[row[base] > 10000.01 for row in drawn["withdrawal"]] for base in range(101)]
+    assert [[action == 3 for action in row] for row in shown["z"]] == large
+    assert any(map(any, large))
+
+
+def test_sensitivity_over_two_inputs_and_over_one(page, service):
+    page.goto(f"{service.url}/#view=sensitivity")
+    surface, contour = traces(page, "sensitivity")
+    corner = request(OPENING, contract={"fee": 0.03}, market={"fund": {"volatility": 0.05}})
+    assert surface["z"][0][-1] == pytest.approx(service.post("/v1/price", corner)["value"])
+    assert contour["contours"]["start"] == 100000
+    page.select_option("#sweep-y", "")
+    page.get_by_role("button", name="Draw").click()
+    (curve,) = traces(page, "sensitivity")
+    assert curve["y"][4] == pytest.approx(service.post("/v1/price", OPENING)["value"])
+
+
+def test_files_are_asked_about_plotted_and_priced_with(page, service):
+    page.refusals = (422,)
+    page.goto(f"{service.url}/#view=data")
+    attach(page, "#curve-file", f"{MARKUP}.csv", "tenor,zero (%)\n1,2\n30,2\n")
+    page.select_option("#curve-choice-compounding", "continuous")
+    assert traces(page, "curve-import")[0]["y"] == pytest.approx([2] * 30)
+    expect(page.locator("#curve-import")).to_contain_text(MARKUP)
+    page.click("#curve-use")
+    attach(
+        page,
+        "#mortality-file",
+        "q.csv",
+        "age,male,female\n" + "".join(f"{age},0.02,0.01\n" for age in range(60, 80)),
+    )
+    page.select_option("#mortality-choice-sex", "female")
+    page.click("#mortality-use")
+    table = {"type": "table", "first_age": 60, "qx": [0.01] * 20}
+    body = request(
+        OPENING, market={"curve": {"type": "flat", "rate": 0.02}}, policyholder={"mortality": table}
+    )
+    shows_price_of(page, service, body)
+    page.reload()
+    shows_price_of(page, service, body)
+
+
+def test_a_book_from_the_template_to_the_results(page, service):
+    page.goto(f"{service.url}/#view=portfolio")
+    shows_price_of(page, service, OPENING)
+    with page.expect_download() as template:
+        page.click("#template")
+    attach(
+        page, "#book-file", "book.csv", template.value.path().read_text() + f"{MARKUP},-1,,,,,,\n"
+    )
+    expect(page.locator("#book-failed")).to_have_text("1")
+    page.reload()
+    expect(page.locator("#portfolio td").first).to_have_text(MARKUP)
+    with page.expect_download() as results:
+        page.click("#download-results")
+    values = [
+        float(row["value"] or 0)
+        for row in csv.DictReader(results.value.path().read_text().splitlines())
+    ]
+    assert values[0] == pytest.approx(service.post("/v1/price", OPENING)["value"], abs=10)
+    expect(page.locator("#total-value")).to_have_text(f"{sum(values):,.0f}")
+
+
+def test_a_running_book_can_be_cancelled(page, service):
+    page.goto(f"{service.url}/#view=portfolio")
+    shows_price_of(page, service, OPENING)
+    attach(
+        page,
+        "#book-file",
+        "book.csv",
+        "id,fee\n" + "".join(f"{n},{n / 1e6}\n" for n in range(5000)),
+    )
+    page.click("#cancel-book")
+    expect(page.locator("#portfolio")).to_contain_text("Cancelled after")
+
+
+def test_a_phone_needs_no_sideways_scrolling(page, service):
+    page.set_viewport_size({"width": 375, "height": 740})
+    page.goto(f"{service.url}/#view=why")
+    traces(page, "fan")
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
+    page.refusals = (401,)
+    with Service(tmp_path, workers=0, api_keys="desk:sesame") as service:
+        service.http.headers["Authorization"] = "Bearer sesame"
+        page.goto(f"{service.url}/#view=data")
+        page.fill("#key", "wrong")
+        page.keyboard.press("Enter")
+        expect(page.locator("#key-reason")).to_contain_text("not accepted")
+        page.fill("#key", "sesame")
+        page.keyboard.press("Enter")
+        shows_price_of(page, service, OPENING)
+        page.get_by_role("button", name="Copy as curl").click()
+        expect(page.locator("#copy-text")).to_be_visible()
+        assert "sesame" not in page.url + page.input_value("#copy-text")
+        page.goto("about:blank")
+
+
+def test_swagger_ui_runs_an_example(page, service):
+    page.goto(f"{service.url}/docs")
+    route = page.locator("#operations-Quotes-price")
+    route.locator(".opblock-summary-control").click()
+    route.get_by_role("button", name="Try it out").click()
+    route.get_by_role("button", name="Execute").click()
+    expect(route.locator(".live-responses-table")).to_contain_text("error_estimate")
