@@ -53,5 +53,5 @@ export const line = (x, y, rest = {}) => ({ x, y, mode: "lines", line: { color: 
 
 export const level = (y, text) => ({
   shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: COLOURS.grey, dash: "dash", width: 1.5 } }],
-  annotations: [{ xref: "paper", x: 1, y, text, showarrow: false, xanchor: "right", yanchor: "bottom", font: { color: COLOURS.grey } }],
+  annotations: [{ xref: "paper", x: 0, y, text, showarrow: false, xanchor: "left", yanchor: "top", font: { color: COLOURS.grey } }],
 });

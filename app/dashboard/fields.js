@@ -11,7 +11,7 @@ export const GROUPS = {
     { name: "premium", path: "contract.premium", label: "Premium", value: "100,000", amount: true, help: "Paid once, in any currency. It can all be withdrawn again." },
     { name: "term", path: "contract.term_years", label: "Term", unit: "years", value: "10", whole: true, span: [5, 20], help: "From issue to maturity." },
     { name: "fee", path: "contract.fee", label: "Fee", unit: "%", value: "1", span: [0, 3], help: "Taken from the account each year." },
-    { name: "penalty", path: "contract.penalty", label: "Penalty", unit: "%", value: "10", list: true, span: [0, 20], help: "On withdrawals above the guaranteed one. By year: 8; 6; 4." },
+    { name: "penalty", path: "contract.penalty", label: "Penalty", unit: "%", value: "10", list: true, span: [0, 20], help: "On excess withdrawals. Or by year: 8; 6; 4." },
     {
       name: "step_up", path: "contract.step_up", label: "Step-up", value: "before_withdrawal", help: "Raises the benefit base to the account after good years.",
       choices: [["none", "None"], ["before_withdrawal", "Before withdrawal"], ["after_withdrawal", "After withdrawal"]],

@@ -18,7 +18,6 @@ from app.problems import Problem, invalid
 TABLE_BYTES, PORTFOLIO_BYTES = 30 * 2**20, 200 * 2**20
 
 _UNPACKED_TIMES = 20
-_MOST_CELLS = 60_000_000
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as CSV or xlsx."
 
@@ -75,10 +74,6 @@ def _rows(load: Callable[[], CalamineSheet]) -> Iterator[Row]:
         sheet = load()
         if sheet.start is None:
             return
-        if sheet.height * sheet.width > _MOST_CELLS:
-            raise invalid(
-                "file", "A sheet spans too many cells. Delete the stray ones far from its table."
-            )
         for line, cells in enumerate(sheet.iter_rows(), 1):
             yield Row(line, [_cell(value) for value in cells])
 

@@ -33,8 +33,6 @@ _NEGLIGIBLE_MOVE = 1e-9
 class Chain:
     """The market over a schedule's dates. The nodes follow the rate's mean unless they reach 0."""
 
-    warnings: tuple[str, ...] = ()
-
     def __init__(self, market: Market, schedule: Schedule) -> None:
         assert isinstance(market.rates, Cir)
         self.market, self.schedule, self.rates = market, schedule, market.rates
@@ -123,6 +121,7 @@ class Chain:
 
 class _ChainLattice:
     samples_density = True
+    warnings = ()
 
     def __init__(self, chain: Chain, count: int, resolution: float) -> None:
         self._chain, self._count, self._resolution = chain, count, resolution
@@ -176,8 +175,8 @@ class _ChainLattice:
     def _moves(self, date: int) -> Moves:
         """Each move's variance beyond the shared one becomes two or three points of growth."""
         frame = float(self.factors(date)[0]), float(self.factors(date + 1)[0])
-        if self._latest and self._latest[0] == frame:
-            return self._latest[1]
+        if (latest := self._latest) and latest[0] == frame:
+            return latest[1]
         weights, growth, variances = self._chain.transition(
             self._times[date], self._period, self._count
         )

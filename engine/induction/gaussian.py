@@ -84,19 +84,20 @@ class FactorNodes:
     windows: list[tuple[int, int]]
     resolution: float
 
-    def on(self, date: int) -> Floats:
-        """The nodes on a date."""
-        low, high = self.windows[date]
+    @cached_property
+    def by_date(self) -> list[Floats]:
+        """The nodes on each date."""
         # A kink in x costs an error whose sign depends on where it falls between two nodes.
         # Shifted by date, those errors cancel; shifted by resolution, they show in the estimate.
-        shift = (_GOLDEN * date + math.log(self.resolution, 2.25)) % 1 - 0.5
-        return (np.arange(low, high + 1) + shift) * self.step
+        phase = math.log(self.resolution, 2.25)
+        return [
+            (np.arange(low, high + 1) + ((_GOLDEN * date + phase) % 1 - 0.5)) * self.step
+            for date, (low, high) in enumerate(self.windows)
+        ]
 
 
 class GaussianModel:
     """The market over a schedule's dates: all that does not depend on a resolution."""
-
-    warnings: tuple[str, ...] = ()
 
     def __init__(self, market: Market, schedule: Schedule, *, random_rates: bool = False) -> None:
         self.market = market
@@ -159,6 +160,7 @@ class GaussianLattice:
     model: GaussianModel
     nodes: FactorNodes
     samples_density = True
+    warnings = ()
 
     @property
     def reach(self) -> Reach:
@@ -186,7 +188,7 @@ class GaussianLattice:
 
     def factors(self, date: int) -> Floats:
         """The nodes of x on a date."""
-        return self.nodes.on(date)
+        return self.nodes.by_date[date]
 
     def cost(self, accounts: Floats) -> Cost:
         """What the expectations on an account axis will take."""
@@ -209,7 +211,7 @@ class GaussianLattice:
         lanes: Floats = np.ones((1, 1))
         slope, shock_step = period.loading * period.deviation, 0.33 / resolution
         if model.random_rates:
-            nodes = self.nodes.on(0)
+            nodes = self.nodes.by_date[0]
             # The fund and long bonds weigh shocks off centre, as far as the window is.
             width = 4.8 + max(abs(slope), abs(nodes[0] + nodes[-1]) / 2)
             count = math.ceil(width / shock_step)
@@ -239,7 +241,7 @@ class _GaussianExpectation:
             bond = math.exp(model.log_bonds[date])
             return bond * scale_accounts(values, self._accounts, np.array([dividends / bond]))
 
-        here, there = self._nodes.on(date), self._nodes.on(date + 1)
+        here, there = self._nodes.by_date[date], self._nodes.by_date[date + 1]
         bonds = np.exp(model.log_bonds[date] - period.bond_slope * here)
         mixing = np.zeros((there.size, here.size))
         _add_normal(mixing, there, period.decay * here - period.drag, period.deviation, bonds)

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from engine.induction import backward
 from engine.induction.backward import Mesh
 from engine.induction.grids import Extent, has_hidden_kinks, has_sharp_kinks
 from engine.induction.models import model_for
+from engine.induction.recent import RecentMeshes
+from engine.induction.seam import Model
 from engine.market.cir import Cir
 from engine.market.model import Market
 from engine.numerics import Accuracy, Method, Numerics, Resources
@@ -41,6 +44,8 @@ _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 
 _WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.12), (1.0, 0.35), (2.5, 1.2)
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 1e-6
+
+_RECENT_MESHES = RecentMeshes()
 
 
 class Reading(NamedTuple):
@@ -97,10 +102,13 @@ class Ladder:
         self.tolerance = numerics.accuracy.tolerance
         if isinstance(market.rates, Cir) or schedule.has_jumps_in_value:
             self.tolerance = min(_ROUGH_EASING * self.tolerance, Accuracy.FAST.tolerance)
-        self._model = model_for(market, schedule, numerics)
         self._meshes: dict[int, Mesh] = {}
         self._fitful = has_hidden_kinks(schedule)
         self._steps_done = 0
+
+    @cached_property
+    def _model(self) -> Model:
+        return model_for(self.market, self.schedule, self.numerics)
 
     def resolution(self, rung: int) -> float:
         """The density of a rung's nodes."""
@@ -111,9 +119,17 @@ class Ladder:
         if rung not in self._meshes:
             schedule, resolution = self.schedule, self.resolution(rung)
             lattice = self._model.lattice(resolution, schedule.kinkiness)
-            # Bases come in whole fractions of G, so only doubling is sure to change them.
-            eager = (2 / _RATIO) ** (rung + 1 - RUNGS) if self._fitful else 1.0
-            self._meshes[rung] = Mesh.design(schedule, lattice, resolution, resolution * eager)
+            accounts = bases = resolution
+            beyond = rung + 1 - RUNGS
+            if not lattice.reach.random_rates and has_sharp_kinks(schedule, lattice.reach):
+                # All the error is along the account, so that is where further nodes go.
+                accounts, bases = (
+                    resolution * _RATIO ** (side * max(beyond, 0)) for side in (1, -0.5)
+                )
+            if self._fitful:
+                # Bases come in whole fractions of G, so only doubling is sure to change them.
+                bases = resolution * (2 / _RATIO) ** beyond
+            self._meshes[rung] = Mesh.design(schedule, lattice, accounts, bases)
         return self._meshes[rung]
 
     def error(self, values: Sequence[Floats]) -> Floats:
@@ -193,9 +209,10 @@ class Ladder:
 
     def climb(self, accounts: Floats, bases: Floats) -> Reading:
         """Value policies that share the schedule's grids."""
-        self.admit()
         cache = self.resources.cache
         key = grid_key(self.market, self.schedule, self.numerics) if cache else ""
+        self._meshes = _RECENT_MESHES.get(key) | self._meshes
+        self.admit()
         with cache.entry(key) if cache else nullcontext([]) as grids:
             if any(grid.shape != self.mesh(rung).shape(0) for rung, grid in enumerate(grids)):
                 grids.clear()
@@ -204,6 +221,8 @@ class Ladder:
             if cache and not loaded and not self.schedule.base_is_known:
                 # Other policies will read these grids, and some need a rung more than these did.
                 self._refine(grids, *Extent.of(self.schedule).samples(), self._affords_for_others)
+        if cache:
+            _RECENT_MESHES.keep(key, self._meshes)
         if self.numerics.method is Method.TREE:
             errors = errors + self.distance_from_default(self.schedule, values, accounts, bases)
         return Reading(values, errors, rung, grids[rung], cached=len(grids) == loaded)
@@ -219,7 +238,7 @@ class Ladder:
 
     def warnings(self, error: float) -> list[str]:
         """The model's warnings, and one more if an error per unit of premium is too large."""
-        warnings, asked = list(self._model.warnings), self.numerics.accuracy
+        warnings, asked = list(self.mesh(0).lattice.warnings), self.numerics.accuracy
         if error > asked.tolerance:
             reason = "A finer grid would take more time or memory than allowed."
             if self.numerics.method is Method.TREE:

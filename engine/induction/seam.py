@@ -52,6 +52,10 @@ class Lattice(Protocol):
     def samples_density(self) -> bool:
         """Whether the lanes are even samples of a continuous factor, and not all of its states."""
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Where the model departs from the market that it was given."""
+
     def lanes(self, date: int) -> int:
         """The number of factor nodes on a date."""
 
@@ -73,10 +77,6 @@ class Lattice(Protocol):
 
 class Model(Protocol):
     """A market over a contract's remaining dates."""
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        """Where the model departs from the market that it was given."""
 
     def lattice(self, resolution: float, kinkiness: float) -> Lattice:
         """Choose the factor's nodes. The kinks of a holder's choices need more of them."""

@@ -178,6 +178,10 @@ class _TreeLattice:
         self._mixture = [Component(1.0, tree.residual * math.sqrt(tree.schedule.period))]
         self.reach = reach_of(tree.market, tree.schedule)
 
+    @property
+    def warnings(self) -> list[str]:
+        return self._tree.warnings
+
     def lanes(self, date: int) -> int:
         return self._tree.nodes[date].size
 

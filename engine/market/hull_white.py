@@ -8,6 +8,7 @@ The factor x is kept in units of σᵣ, so nothing is ever divided by a small vo
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from engine import limits
@@ -45,20 +46,25 @@ class HullWhite:
 
     def moments(self, years: float) -> Moments:
         """The factor's law over a horizon."""
-        scaled = self.mean_reversion * years
-        once, twice = _mean_decay(scaled), _mean_decay(2 * scaled)
-        if scaled < _SERIES_BELOW:
-            integral, shock = _horner(_INTEGRAL_SERIES, scaled), _horner(_SHOCK_SERIES, scaled)
-        else:
-            integral, shock = (1 - 2 * once + twice) / scaled**2, (1 - once) / scaled
-        return Moments(
-            decay=math.exp(-scaled),
-            duration=years * once,
-            factor_variance=years * twice,
-            integral_variance=years**3 * integral,
-            integral_with_factor=(years * once) ** 2 / 2,
-            integral_with_shock=years**2 * shock,
-        )
+        return _moments(self.mean_reversion, years)
+
+
+@lru_cache(maxsize=4096)
+def _moments(mean_reversion: float, years: float) -> Moments:
+    scaled = mean_reversion * years
+    once, twice = _mean_decay(scaled), _mean_decay(2 * scaled)
+    if scaled < _SERIES_BELOW:
+        integral, shock = _horner(_INTEGRAL_SERIES, scaled), _horner(_SHOCK_SERIES, scaled)
+    else:
+        integral, shock = (1 - 2 * once + twice) / scaled**2, (1 - once) / scaled
+    return Moments(
+        decay=math.exp(-scaled),
+        duration=years * once,
+        factor_variance=years * twice,
+        integral_variance=years**3 * integral,
+        integral_with_factor=(years * once) ** 2 / 2,
+        integral_with_shock=years**2 * shock,
+    )
 
 
 def _mean_decay(scaled: float) -> float:

@@ -59,7 +59,7 @@ export function drivers() {
         hoverinfo: "none",
         marker: { color: sizes.map((size) => (size < 0 ? COLOURS.orange : COLOURS.blue)) },
       };
-      const x = { title: "Change in value (currency)", nticks: 5, range: [Math.min(...sizes, 0) - room, Math.max(...sizes, 0) + room] };
+      const x = { title: "Change in value (currency)", nticks: 4, tickangle: 0, range: [Math.min(...sizes, 0) - room, Math.max(...sizes, 0) + room] };
       return [chart(`Changes in value: ${trace.text.join(", ")}`, [trace], { x, y: { ticklabelstandoff: 6 }, bargap: 0.45 })];
     });
   const primer = h(

@@ -47,7 +47,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A page that may log no error, but for the refusals that a test provokes, and stay on loopback."""
+    """A page that stays on loopback, and logs no error but the refusals that a test provokes."""
     opened, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
     opened.set_default_timeout(60_000)
     opened.refusals = ()
@@ -102,7 +102,8 @@ def test_it_opens_priced_and_follows_the_inputs_into_its_address(page, service):
 
 def test_the_extensions_and_the_state_reach_the_request(page, service):
     page.goto(
-        f"{service.url}/#rates=cir&fund=merton&behaviour=threshold&tiers=120:0.5&position=in_force&step_up=none"
+        f"{service.url}/#rates=cir&fund=merton&behaviour=threshold"
+        "&tiers=120:0.5&position=in_force&step_up=none"
     )
     rates = {
         "model": "cir",

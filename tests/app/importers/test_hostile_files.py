@@ -41,7 +41,7 @@ def far_corner():
         (b"<!DOCTYPE html><html>Sign in</html>", "web page"),
         (workbook({"a": [[1]]})[:900], "damaged"),
         (archive({"a.txt": [b"a"]}), "workbook"),
-        (far_corner(), "Split it"),
+        (far_corner(), "too many cells"),
     ],
     ids=range(9),
 )
