@@ -98,7 +98,11 @@ def _reading() -> Iterator[None]:
         EOFError,
         RuntimeError,
         ValueError,
-    ):
+    ) as error:
+        if "Cell limit" in str(error):
+            raise invalid(
+                "file", "A sheet spans too many cells. Delete the stray ones far from its table."
+            ) from None
         raise invalid(
             "file", f"Is not a workbook that can be read: it may be damaged or locked. {_SAVE_AS}"
         ) from None
