@@ -19,22 +19,22 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _shared_code_digest() -> str:
+def _compiled_code_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"@inlined" in source:
+        if b"@inlined" in source or b"@kernel" in source:
             digest.update(source)
     return digest.hexdigest()[:10]
 
 
-_DIGEST = _shared_code_digest()
+_DIGEST = _compiled_code_digest()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function and cache it on disk."""
     # numba names its cache file after the function and watches only the function's own file.
-    # The digest makes a change in any file with shared helpers, such as a rule, a cache miss.
+    # The digest makes a change in any file with compiled code, such as a rule, a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
     return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
 

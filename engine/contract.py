@@ -262,13 +262,18 @@ def surrender_value(terms: Terms, account: float, base: float) -> float:
 
 
 @inlined
-def account_kinks(terms: Terms, base: float) -> tuple[float, float, float, float, float, float]:
-    """The accounts at which the rules above can put a kink in the value. Zeros stand for none."""
+def death_kink(terms: Terms, base: float) -> float:
+    """The account at which `death_benefit` bends."""
+    return death_benefit(terms, 0.0, base)
+
+
+@inlined
+def account_kinks(terms: Terms, base: float, may_surrender: bool) -> tuple[float, ...]:
+    """The accounts at which the rules above can bend a survivor's value. Zeros stand for none."""
     steps_up = terms.step_up_before or terms.step_up_after
     return (
         base,
-        death_benefit(terms, 0.0, base),
-        maturity_benefit(terms, 0.0, base),
+        maturity_benefit(terms, 0.0, base) if may_surrender or not terms.dates_left else 0.0,
         terms.guaranteed,
         base + terms.bonus if terms.step_up_after else 0.0,
         # A base stepped up past this cannot be withdrawn without a penalty.

@@ -13,6 +13,9 @@ from engine.compiled import inlined, kernel
 SAME = 1e-9
 """Two amounts this close, per unit of premium, are the same node."""
 
+Stencil = tuple[int, float, float, float, float]
+"""The first of four consecutive nodes, and their weights."""
+
 
 class Axis(NamedTuple):
     """At least four rising nodes of a smooth function that is linear from the last cell on."""
@@ -82,11 +85,9 @@ def advance(nodes: Floats, cell: int, point: float) -> int:
 
 
 @inlined
-def stencil(
-    nodes: Floats, scales: Floats, cell: int, point: float
-) -> tuple[int, float, float, float, float]:
-    """The first of four consecutive nodes, and their weights at a point in a cell."""
-    first = min(max(cell - 1, 0), nodes.size - 4)
+def stencil(nodes: Floats, scales: Floats, cell: int, point: float) -> Stencil:
+    """The stencil of a point in a cell."""
+    first = max(min(cell - 1, nodes.size - 4), 0)
     d0, d1 = point - nodes[first], point - nodes[first + 1]
     d2, d3 = point - nodes[first + 2], point - nodes[first + 3]
     if cell >= nodes.size - 2:

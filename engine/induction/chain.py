@@ -157,7 +157,7 @@ class _ChainLattice:
 
     def expectation(self, accounts: Floats) -> MoveExpectation:
         nodes = axis(accounts)
-        return MoveExpectation(nodes, Spread(nodes, self._mixture), self._moves, self.lanes)
+        return MoveExpectation(nodes, Spread.of(nodes, self._mixture), self._moves, self.lanes)
 
     def cost(self, accounts: Floats) -> Cost:
         cost = move_cost(accounts, self._mixture, 1.5 * min(self._count, 45 * self._resolution))

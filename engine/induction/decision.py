@@ -14,12 +14,12 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.case import Date
 from engine.compiled import inlined, kernel
-from engine.contract import Terms, base_before_withdrawal, death_benefit
+from engine.contract import Terms, base_before_withdrawal, death_benefit, death_kink
 from engine.induction import withdrawals
 from engine.induction.axes import cell_of
 from engine.induction.kinks import MOST_KINKS, PROBE, find_kinks, kink_weights
 from engine.induction.survivor import States, survivor_values
-from engine.induction.withdrawals import NO_TABLES, Continuation
+from engine.induction.withdrawals import NO_TABLES, Continuation, Tables
 from engine.policyholder import Conduct
 
 
@@ -40,26 +40,40 @@ class Decision:
 
     def values(self, accounts: Floats, bases: Floats) -> Floats:
         """U for each base, on rising accounts [base, account]. One row of them serves all bases."""
-        terms, conduct = self._date
-        *listed, places, probes, count = _states(terms, accounts, bases, self._smoothing.accounts)
-        states = States(*listed)
-        decides = conduct.chooses_withdrawal or conduct.may_surrender
-        corrects = decides and self._smoothing.lanes and self._continuation.values.shape[2] > 1
-        best, static = survivor_values(
-            terms, conduct, self._continuation, self._tables, states, count, corrects
+        return _decide(
+            self._date, self._continuation, self._tables, self._smoothing, accounts, bases
         )
-        return _assemble(terms, conduct, accounts, bases, states, places, probes, best, static)
+
+
+@kernel
+def _decide(
+    date: Date,
+    continuation: Continuation,
+    tables: Tables,
+    smoothing: Smoothing,
+    accounts: Floats,
+    bases: Floats,
+) -> Floats:
+    terms, conduct = date
+    states, places, probes, count = _states(date, accounts, bases, smoothing.accounts)
+    decides = conduct.chooses_withdrawal or conduct.may_surrender
+    corrects = decides and smoothing.lanes and continuation.values.shape[2] > 1
+    best, static = survivor_values(terms, conduct, continuation, tables, states, count, corrects)
+    result = _assemble(terms, conduct, accounts, bases, states, places, probes, best, static)
+    if smoothing.accounts and conduct.survival < 1:
+        _smooth_deaths(result, terms, 1 - conduct.survival, accounts, bases)
+    return result
 
 
 @kernel
 def _states(
-    terms: Terms, accounts: Floats, bases: Floats, with_probes: bool
-) -> tuple[Floats, Floats, Floats, Integers, Integers, int]:
+    date: Date, accounts: Floats, bases: Floats, with_probes: bool
+) -> tuple[States, Integers, Integers, int]:
     """List the states whose V is needed: the nodes, then three probes around each kink.
 
     Also return each node's state, each base's first probe, and the number of nodes' states.
     """
-    shared, rows = accounts.shape[0] == 1, accounts.shape[1]
+    terms, shared, rows = date.terms, accounts.shape[0] == 1, accounts.shape[1]
     listed = np.empty((3, bases.size * (rows + 3 * MOST_KINKS)))
     places = np.empty((bases.size, rows), np.int64)
     count = 0
@@ -82,7 +96,7 @@ def _states(
     for column in range(bases.size):
         own, base = accounts[0 if shared else column], bases[column]
         probes[column] = count
-        for kink in range(find_kinks(kinks, terms, own, base) if with_probes else 0):
+        for kink in range(find_kinks(kinks, date, own, base) if with_probes else 0):
             cell = cell_of(own, kinks[kink])
             span = own[cell + 1] - own[cell]
             for side in range(-1, 2):
@@ -90,7 +104,7 @@ def _states(
                 listed[1, count], listed[2, count] = base, span
                 count += 1
     probes[bases.size] = count
-    return listed[0, :count], listed[1, :count], listed[2, :count], places, probes, nodes
+    return States(listed[0, :count], listed[1, :count], listed[2, :count]), places, probes, nodes
 
 
 @kernel
@@ -135,17 +149,31 @@ def _assemble(
             lower, upper = kink_weights(
                 (own[cell + 1] - states.accounts[probe]) / states.spans[probe]
             )
-            death = (1 - survival) * (
-                death_benefit(terms, states.accounts[probe - 1], base)
-                - 2 * death_benefit(terms, states.accounts[probe], base)
-                + death_benefit(terms, states.accounts[probe + 1], base)
-            )
             for lane in range(lanes):
                 bend = best[probe - 1, lane] - 2 * best[probe, lane] + best[probe + 1, lane]
-                bend = (death + survival * bend) / PROBE
+                bend *= survival / PROBE
                 result[column, cell, lane] += lower * bend
                 result[column, cell + 1, lane] += upper * bend
     return result
+
+
+@inlined
+def _smooth_deaths(
+    result: Floats, terms: Terms, deaths: float, accounts: Floats, bases: Floats
+) -> None:
+    """Correct U for the death benefit's kink, whose size needs no search."""
+    for column in range(bases.size):
+        own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
+        kink = death_kink(terms, base)
+        if own[0] < kink < own[-1]:
+            cell = cell_of(own, kink)
+            span = own[cell + 1] - own[cell]
+            bend = death_benefit(terms, kink + span, base) + death_benefit(terms, kink - span, base)
+            bend = deaths * (bend - 2 * death_benefit(terms, kink, base))
+            lower, upper = kink_weights((own[cell + 1] - kink) / span)
+            for lane in range(result.shape[2]):
+                result[column, cell, lane] += lower * bend
+                result[column, cell + 1, lane] += upper * bend
 
 
 @inlined

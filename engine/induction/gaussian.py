@@ -24,11 +24,11 @@ from engine.induction.first_period import Outcomes, first_period
 from engine.induction.lognormal import (
     SAMPLED,
     Spread,
-    scale_accounts,
     spread_cost,
     widened,
     with_jumps,
 )
+from engine.induction.passes import four_passes, one_pass
 from engine.induction.reach import Reach, reach_of
 from engine.induction.seam import Cost, FirstPeriod
 from engine.market.funds import Component
@@ -231,43 +231,38 @@ class _GaussianExpectation:
     def __init__(self, lattice: GaussianLattice, accounts: Floats) -> None:
         self._model, self._nodes = lattice.model, lattice.nodes
         self._accounts = axis(accounts)
-        self._spread = Spread(self._accounts, lattice.mixture)
+        self._spread = Spread.of(self._accounts, lattice.mixture)
+        period = lattice.model.regular
+        self._dividends = math.exp(-lattice.model.market.fund.dividend_yield * period.years)
 
     def continuation(self, date: int, next_values: Floats) -> Floats:
-        model, period = self._model, self._model.regular
-        dividends = math.exp(-model.market.fund.dividend_yield * period.years)
-        values = self._spread(next_values)
-        if not model.random_rates:
-            bond = math.exp(model.log_bonds[date])
-            return bond * scale_accounts(values, self._accounts, np.array([dividends / bond]))
-
-        here, there = self._nodes.by_date[date], self._nodes.by_date[date + 1]
-        bonds = np.exp(model.log_bonds[date] - period.bond_slope * here)
-        mixing = np.zeros((there.size, here.size))
-        _add_normal(mixing, there, period.decay * here - period.drag, period.deviation, bonds)
-        loadings = np.exp(period.loading * there)
-        values = scale_accounts(values, self._accounts, loadings)
-        values = (values.reshape(-1, there.size) @ mixing).reshape(len(values), -1, here.size)
-        # m(x) comes from the discrete weights, so the discounted fund is exactly a martingale.
-        return scale_accounts(values, self._accounts, dividends / (loadings @ mixing))
+        bond = math.exp(self._model.log_bonds[date])
+        if not self._model.random_rates:
+            return one_pass(next_values, self._accounts, self._spread, self._dividends / bond, bond)
+        here, there = self._nodes.by_date[date : date + 2]
+        passes = _passes(self._model.regular, here, there, bond, self._dividends)
+        return four_passes(next_values, self._accounts, self._spread, *passes)
 
 
 @kernel
-def _add_normal(
-    weights: Floats, points: Floats, centres: Floats, deviation: float, totals: Floats
-) -> None:
-    """Add to each column a normal density on the points, scaled to sum to its total."""
-    density = np.empty(points.size)
-    for column in range(centres.size):
-        # Measured from the nearest point, a centre far outside the points cannot underflow.
-        nearest = np.inf
-        for row in range(points.size):
-            density[row] = ((points[row] - centres[column]) / deviation) ** 2 / 2
-            nearest = min(nearest, density[row])
-        total = 0.0
-        for row in range(points.size):
-            density[row] = math.exp(nearest - density[row]) if density[row] < nearest + 60 else 0.0
-            total += density[row]
-        scale = totals[column] / total
-        for row in range(points.size):
-            weights[row, column] += scale * density[row]
+def _passes(
+    period: _Period, here: Floats, there: Floats, bond: float, dividends: float
+) -> tuple[Floats, Floats, Floats]:
+    """exp(k·x′), D·M as [x′, x], and exp(m(x)). `bond` is D(0)."""
+    loadings, mixing = np.exp(period.loading * there), np.zeros((there.size, here.size))
+    growth = np.empty(here.size)
+    for lane in range(here.size):
+        shocks = ((there - period.decay * here[lane] + period.drag) / period.deviation) ** 2 / 2
+        # Measured from the nearest node, a centre far outside the nodes cannot underflow.
+        nearest, total, forward = shocks.min(), 0.0, 0.0
+        for row in range(there.size):
+            if shocks[row] < nearest + 60:
+                mixing[row, lane] = math.exp(nearest - shocks[row])
+                total += mixing[row, lane]
+                forward += mixing[row, lane] * loadings[row]
+        scale = bond * math.exp(-period.bond_slope * here[lane]) / total
+        for row in range(there.size):
+            mixing[row, lane] *= scale
+        # m(x) comes from the discrete weights, so the discounted fund is exactly a martingale.
+        growth[lane] = dividends / (scale * forward)
+    return loadings, mixing, growth

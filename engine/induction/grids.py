@@ -20,6 +20,7 @@ from engine.induction.reach import Reach
 # Accounts are evenly spaced below this, and evenly in logs above it.
 _BEND = 0.25
 _BASE_STEP = 0.06
+_MOST_BOOST = 4.0
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,31 @@ class Extent:
         return self.account * accounts, self.base * bases
 
 
-def has_hidden_kinks(schedule: Schedule) -> bool:
-    """Whether the value has more kinks in B than a coarse mesh has bases.
+def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float:
+    """How much denser a resolution's bases must be, to have a node between every two kinks.
 
-    Its error then falls in fits and starts, as the nodes come to lie on them.
+    The value has a kink at each G, where an empty account's last withdrawal moves on a date.
+    Every mesh too coarse for them makes the same error, so comparing meshes would not show it.
     """
     terms, conduct = schedule.dates[0]
-    many = terms.guaranteed < 1.25 * _BASE_STEP or terms.bonus > 0 or conduct.minimum_gain > 0
-    return conduct.chooses_withdrawal and many
+    bonus = terms.bonus if conduct.chooses_withdrawal else 0.0
+    forward = float(np.abs(schedule.log_discounts / schedule.times).max())
+    deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
+    kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
+    if kink * terms.guaranteed / 8 < 0.6 * tolerance:
+        return 1.0
+    boost = _BASE_STEP / (0.6 * (terms.guaranteed + bonus) * resolution)
+    return 1.0 if boost > 2 * _MOST_BOOST else min(max(boost, 1.0), _MOST_BOOST)
+
+
+def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
+    """Whether a holder's choices put more kinks in B than a resolution has bases.
+
+    The error then falls in fits and starts, as the nodes come to lie on them.
+    """
+    terms, conduct = schedule.dates[0]
+    tiny = terms.guaranteed < 1.25 * _BASE_STEP / base_resolution
+    return conduct.chooses_withdrawal and (tiny or terms.bonus > 0 or conduct.minimum_gain > 0)
 
 
 def _power_of_two(amount: float, least: float) -> float:
@@ -74,7 +92,9 @@ def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
         return base
     guarantee = max(1.0, terms.guaranteed * len(schedule.dates))
     tail = reach.growth + reach.deviation * (reach.deviation / 2 + 1.5) + 0.2
-    return base * math.exp(min(tail, math.log(30 * guarantee * resolution)))
+    # A wild fund steps the base up so far that reading beyond the last node multiplies errors.
+    wild = min(2 * max(reach.deviation - 1.5, 0.0), 7.0)
+    return base * math.exp(min(tail, math.log(30 * guarantee * resolution) + wild))
 
 
 def account_step(schedule: Schedule, reach: Reach) -> float:
@@ -206,6 +226,13 @@ def _bases(
             node, on_cycle = anchor + turn * span + offsets[place], place == 0
             resolved = offsets.size > 1
             turn, place = (turn, place + 1) if place + 1 < offsets.size else (turn + 1, 0)
+            # Within a few G of 0 the value is far from linear along rays.
+            between = node - cycle * math.ceil(span / cycle / 2 - SAME)
+            if not resolved and last + step / 5 < between < 2 * span:
+                turn, node, on_cycle = turn - 1, between, False
+            # Past nG the value has no more kinks in B.
+            if only_kinks and node > anchor + cycle + SAME and (place - 1) % offsets.size % 2:
+                continue
             if node < step / 5 and abs(node - anchor) > SAME and (node < SAME or not resolved):
                 continue
         else:

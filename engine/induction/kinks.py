@@ -6,11 +6,12 @@ Euler-Maclaurin terms are added to the two nodes around each kink.
 """
 
 from engine.arrays import Floats
+from engine.case import Date
 from engine.compiled import inlined
-from engine.contract import Terms, account_kinks
+from engine.contract import account_kinks
 from engine.induction.axes import cell_of
 
-MOST_KINKS = 6
+MOST_KINKS = 5
 PROBE = 1e-3
 """A kink's size is measured over this share of a cell on each side."""
 
@@ -26,10 +27,10 @@ def kink_weights(t: float) -> tuple[float, float]:
 
 
 @inlined
-def find_kinks(kinks: Floats, terms: Terms, accounts: Floats, base: float) -> int:
+def find_kinks(kinks: Floats, date: Date, accounts: Floats, base: float) -> int:
     """List the distinct kinks that the contract's rules make among some accounts."""
     count = 0
-    for kink in account_kinks(terms, base):
+    for kink in account_kinks(date.terms, base, date.conduct.may_surrender):
         if not accounts[0] < kink < accounts[-1]:
             continue
         cell = cell_of(accounts, kink)
@@ -44,21 +45,24 @@ def find_kinks(kinks: Floats, terms: Terms, accounts: Floats, base: float) -> in
 
 
 @inlined
-def correct_lanes(best: Floats, state: int, actions: Floats, named: int) -> None:
-    """Correct a state's lanes where the best of the first `named` actions [action, lane] changes.
+def correct_lanes(best: Floats, start: int, end: int, actions: Floats, named: int) -> None:
+    """Correct some states' lanes where the best of the first `named` actions changes.
 
-    Where another action wins, nothing is known of it in the next lane, and the kink is left.
+    `actions` is [action, state - start, lane]. Where another action wins, nothing is known of it
+    in the next lane, and the kink is left.
     """
-    winner = named
-    for lane in range(best.shape[1]):
-        if winner < named and actions[winner, lane] > best[state, lane] - _TIE:
-            continue
-        former, winner = winner, 0
-        while winner < named and actions[winner, lane] <= best[state, lane] - _TIE:
-            winner += 1
-        if former < named and winner < named:
-            above = actions[winner, lane] - actions[former, lane]
-            below = max(actions[former, lane - 1] - actions[winner, lane - 1], 0.0)
-            lower, upper = kink_weights(above / (above + below))
-            best[state, lane - 1] += lower * (above + below)
-            best[state, lane] += upper * (above + below)
+    for state in range(max(start, 0), end):
+        row, winner = max(state - start, 0), named
+        for lane in range(best.shape[1]):
+            enough = best[state, lane] - _TIE
+            if winner < named and actions[max(winner, 0), row, lane] > enough:
+                continue
+            former, winner = winner, 0
+            while winner < named and actions[winner, row, lane] <= enough:
+                winner += 1
+            if former < named and winner < named:
+                above = actions[winner, row, lane] - actions[former, row, lane]
+                below = max(actions[former, row, lane - 1] - actions[winner, row, lane - 1], 0.0)
+                lower, upper = kink_weights(above / (above + below))
+                best[state, lane - 1] += lower * (above + below)
+                best[state, lane] += upper * (above + below)

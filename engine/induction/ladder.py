@@ -19,7 +19,7 @@ from engine.case import Schedule
 from engine.errors import TooHeavyError, require_finite
 from engine.induction import backward
 from engine.induction.backward import Mesh
-from engine.induction.grids import Extent, has_hidden_kinks, has_sharp_kinks
+from engine.induction.grids import Extent, base_boost, has_hidden_kinks, has_sharp_kinks
 from engine.induction.models import model_for
 from engine.induction.recent import RecentMeshes
 from engine.induction.seam import Model
@@ -103,12 +103,19 @@ class Ladder:
         if isinstance(market.rates, Cir) or schedule.has_jumps_in_value:
             self.tolerance = min(_ROUGH_EASING * self.tolerance, Accuracy.FAST.tolerance)
         self._meshes: dict[int, Mesh] = {}
-        self._fitful = has_hidden_kinks(schedule)
         self._steps_done = 0
 
     @cached_property
     def _model(self) -> Model:
         return model_for(self.market, self.schedule, self.numerics)
+
+    @cached_property
+    def _base_boost(self) -> float:
+        return base_boost(self.schedule, self.resolution(RUNGS - 1), self.tolerance)
+
+    @cached_property
+    def _fitful(self) -> bool:
+        return has_hidden_kinks(self.schedule, self._base_boost * self.resolution(RUNGS - 1))
 
     def resolution(self, rung: int) -> float:
         """The density of a rung's nodes."""
@@ -129,7 +136,7 @@ class Ladder:
             if self._fitful:
                 # Bases come in whole fractions of G, so only doubling is sure to change them.
                 bases = resolution * (2 / _RATIO) ** beyond
-            self._meshes[rung] = Mesh.design(schedule, lattice, accounts, bases)
+            self._meshes[rung] = Mesh.design(schedule, lattice, accounts, self._base_boost * bases)
         return self._meshes[rung]
 
     def error(self, values: Sequence[Floats]) -> Floats:

@@ -1,13 +1,14 @@
-"""Expectations along the account axis: spreading by a lognormal factor, and scaling."""
+"""Expectations along the account axis: spreading by a lognormal factor."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import kernel
-from engine.induction.axes import Axis, advance, cell_of, stencil
+from engine.induction.axes import SAME, Axis, cell_of, stencil
 from engine.induction.seam import Cost
 from engine.market.funds import Component
 
@@ -15,7 +16,7 @@ SAMPLED = 0.65
 """A normal density sums correctly on a grid if its deviation is at least this many steps."""
 
 _DEVIATIONS = 6.0
-_BLOCK_ROWS = 32
+_BLOCK_ROWS = 16
 _LONGEST_PIECE = 0.75
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
@@ -44,54 +45,71 @@ def widened(mixture: Sequence[Component], step: float) -> list[Component]:
 
 def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
     """What building and applying a `Spread` will take."""
-    low, high = _band(nodes, mixture)
-    width = min(float((high - low).sum()) / nodes.size + _BLOCK_ROWS, nodes.size)
+    top, bottom, left, right, first = _blocks(nodes, np.array(mixture, dtype=np.float64))[
+        -1
+    ].tolist()
+    entries = first + (bottom - top) * (right - left)
     return Cost(
-        setup_seconds=3e-8 * width * nodes.size * len(mixture),
-        seconds_per_value=1e-10 * width,
-        matrix_bytes=8 * width * nodes.size,
+        setup_seconds=4e-8 * entries * len(mixture),
+        seconds_per_value=1e-10 * entries / nodes.size,
+        matrix_bytes=8 * entries,
     )
 
 
-def _band(nodes: Floats, mixture: Sequence[Component]) -> tuple[Integers, Integers]:
-    """For each node, the range of nodes that a mixture reaches from it."""
-    spans = [(part.mean, math.exp(_log_span(part.deviation))) for part in mixture]
-    low = np.searchsorted(nodes, nodes * min(mean / span for mean, span in spans)) - 3
-    high = np.searchsorted(nodes, nodes * max(mean * span for mean, span in spans)) + 4
-    return np.minimum(np.maximum(low, 0), nodes.size - 4), np.minimum(high, nodes.size)
+@kernel
+def _blocks(nodes: Floats, mixture: Floats) -> Integers:
+    """Lay out blocks of rows, each with the columns that a mixture reaches from it."""
+    down, up = np.inf, 0.0
+    for _, deviation, mean in mixture:
+        span = math.exp(deviation * (_DEVIATIONS + deviation / 2))
+        down, up = min(down, mean / span), max(up, mean * span)
+    blocks, first = np.empty((-(-nodes.size // _BLOCK_ROWS), 5), np.int64), 0
+    for block in range(len(blocks)):
+        top, bottom = block * _BLOCK_ROWS, min((block + 1) * _BLOCK_ROWS, nodes.size)
+        left = min(max(cell_of(nodes, nodes[top] * down * (1 - SAME)) - 1, 0), nodes.size - 4)
+        right = min(max(cell_of(nodes, nodes[bottom - 1] * up * (1 + SAME)) + 3, 4), nodes.size)
+        blocks[block] = top, bottom, left, right, first
+        first += (bottom - top) * (right - left)
+    return blocks
 
 
-def _log_span(deviation: float) -> float:
-    return deviation * (_DEVIATIONS + deviation / 2)
-
-
-class Spread:
+class Spread(NamedTuple):
     """H: the map from U(A) to E[U(A·L)] for a mixture L, with U cubic between nodes.
 
     H is banded. It is kept as dense blocks of rows, so that BLAS does the work.
     """
 
-    def __init__(self, accounts: Axis, mixture: Sequence[Component]) -> None:
-        low, high = _band(accounts.nodes, mixture)
-        self._blocks: list[tuple[slice, slice, Floats]] = []
-        for start in range(0, accounts.nodes.size, _BLOCK_ROWS):
-            rows = slice(start, min(start + _BLOCK_ROWS, accounts.nodes.size))
-            columns = slice(int(low[start]), int(high[rows.stop - 1]))
-            block = np.zeros((rows.stop - start, columns.stop - columns.start))
-            for weight, deviation, mean in mixture:
-                centres = accounts.nodes[rows] * mean
-                _integrate(block, *accounts, centres, columns.start, weight, deviation)
-            self._blocks.append((rows, columns, block))
+    entries: Floats
+    blocks: Integers
+    """[block, 5]: its rows from and to, its columns from and to, and its first entry."""
 
-    def __call__(self, values: Floats) -> Floats:
-        """Apply H to values [base, account, lane]."""
-        result = np.empty_like(values)
-        for rows, columns, block in self._blocks:
-            if values.shape[2] == 1:
-                np.matmul(values[:, columns, 0], block.T, out=result[:, rows, 0])
-            else:
-                np.matmul(block, values[:, columns], out=result[:, rows])
-        return result
+    @classmethod
+    def of(cls, accounts: Axis, mixture: Sequence[Component]) -> "Spread":
+        """Build H."""
+        return cls(*_spread_blocks(accounts, np.array(mixture, dtype=np.float64)))
+
+
+@kernel
+def _spread_blocks(accounts: Axis, mixture: Floats) -> tuple[Floats, Integers]:
+    nodes, scales = accounts
+    blocks = _blocks(nodes, mixture)
+    entries = np.zeros(((blocks[:, 1] - blocks[:, 0]) * (blocks[:, 3] - blocks[:, 2])).sum())
+    for top, bottom, left, right, first in blocks:
+        block = entries[first : first + (bottom - top) * (right - left)].reshape(bottom - top, -1)
+        for weight, deviation, mean in mixture:
+            _integrate(block, nodes, scales, nodes[top:bottom] * mean, left, weight, deviation)
+    return entries, blocks
+
+
+@kernel
+def spread_out(spread: Spread, values: Floats) -> Floats:
+    """Apply H to values [account, any, any]."""
+    result = np.empty_like(values)
+    source, target = values.reshape(len(values), -1), result.reshape(len(values), -1)
+    for top, bottom, left, right, first in spread.blocks:
+        block = spread.entries[first : first + (bottom - top) * (right - left)]
+        np.dot(block.reshape(bottom - top, right - left), source[left:right], target[top:bottom])
+    return result
 
 
 @kernel
@@ -130,38 +148,3 @@ def _integrate(
             z = z + width if width == _LONGEST_PIECE else min(edge, end)
             if z >= edge:
                 cell += 1
-
-
-@kernel
-def scale_accounts(values: Floats, accounts: Axis, factors: Floats) -> Floats:
-    """Read values [base, account, lane] at each account times its lane's factor."""
-    nodes, scales = accounts
-    lanes = factors.size
-    size = nodes.size * lanes
-    starts = np.empty(size, np.uint64)
-    weights = np.empty((size, 4))
-    for lane in range(lanes):
-        cell = 0
-        for row in range(nodes.size):
-            point = nodes[row] * factors[lane]
-            cell = advance(nodes, cell, point)
-            first, w0, w1, w2, w3 = stencil(nodes, scales, cell, point)
-            entry = row * lanes + lane
-            starts[entry] = first * lanes + lane
-            weights[entry, 0], weights[entry, 1] = w0, w1
-            weights[entry, 2], weights[entry, 3] = w2, w3
-
-    result = np.empty_like(values)
-    # Unsigned indices spare numba's test for negative ones.
-    one, two, three = np.uint64(lanes), np.uint64(2 * lanes), np.uint64(3 * lanes)
-    for column in range(values.shape[0]):
-        source, out = values[column].ravel(), result[column].ravel()
-        for entry in range(size):
-            start = starts[entry]
-            out[entry] = (
-                weights[entry, 0] * source[start]
-                + weights[entry, 1] * source[start + one]
-                + weights[entry, 2] * source[start + two]
-                + weights[entry, 3] * source[start + three]
-            )
-    return result

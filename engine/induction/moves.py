@@ -14,7 +14,7 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.compiled import kernel
 from engine.induction.axes import Axis, advance, stencil
-from engine.induction.lognormal import Spread, spread_cost
+from engine.induction.lognormal import Spread, spread_cost, spread_out
 from engine.induction.seam import Cost
 from engine.market.funds import Component
 
@@ -40,8 +40,8 @@ class MoveExpectation:
 
     def continuation(self, date: int, next_values: Floats) -> Floats:
         """Discount the next date's values [base, account, lane] back to this date."""
-        values = np.ascontiguousarray(self.spread(next_values).T)
-        result = np.zeros((self.lanes(date), *values.shape[1:]))
+        values = spread_out(self.spread, np.ascontiguousarray(next_values.transpose(1, 2, 0)))
+        result = np.zeros((self.lanes(date), len(values), values.shape[2]))
         _add_moves(result, values, self.accounts, self.moves(date))
         return np.ascontiguousarray(result.T)
 
@@ -57,7 +57,7 @@ def move_cost(accounts: Floats, mixture: Sequence[Component], moves_per_lane: fl
 
 @kernel
 def _add_moves(result: Floats, values: Floats, accounts: Axis, moves: Moves) -> None:
-    """Both arrays are [lane, account, base]."""
+    """Add to result [lane, account, base] from values [account, lane, base]."""
     nodes, scales = accounts
     for move in range(moves.starts.size):
         start, end, weight, cell = moves.starts[move], moves.ends[move], moves.weights[move], 0
@@ -67,8 +67,8 @@ def _add_moves(result: Floats, values: Floats, accounts: Axis, moves: Moves) -> 
             first, w0, w1, w2, w3 = stencil(nodes, scales, cell, point)
             for column in range(values.shape[2]):
                 result[start, row, column] += weight * (
-                    w0 * values[end, first, column]
-                    + w1 * values[end, first + 1, column]
-                    + w2 * values[end, first + 2, column]
-                    + w3 * values[end, first + 3, column]
+                    w0 * values[first, end, column]
+                    + w1 * values[first + 1, end, column]
+                    + w2 * values[first + 2, end, column]
+                    + w3 * values[first + 3, end, column]
                 )

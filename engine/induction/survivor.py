@@ -21,15 +21,16 @@ from engine.contract import (
     surrender_value,
     withdrawal_cash,
 )
-from engine.induction.axes import SAME, advance, along_ray, base_stencil, stencil
+from engine.induction.axes import SAME, advance, along_ray, base_stencil, cell_of, stencil
 from engine.induction.kinks import correct_lanes
-from engine.induction.withdrawals import Continuation, Tables, read, to_tier_edge
+from engine.induction.lanes import add_lanes, raise_to, read_lanes
+from engine.induction.withdrawals import Continuation, Tables, to_tier_edge
 from engine.policyholder import Conduct
 
-# The actions whose values are kept apart. Every other withdrawal shares the last place.
-_LEAVE, _GUARANTEED, _WAIT, _EVERYTHING, _EXCESS, _OTHER = range(6)
-# Far below any value, yet small enough to be subtracted from one.
-_NOT_OFFERED = -1e30
+# G, nothing, all of B, the excess and surrender. Their values are kept apart, to find the kinks.
+_NAMED = 5
+# One action's values on a run of states stay in the processor's nearest cache.
+_VALUES_PER_RUN = 768
 
 
 class States(NamedTuple):
@@ -41,14 +42,21 @@ class States(NamedTuple):
     """The width of accounts that each state stands for, over which a fee tier's jump is spread."""
 
 
-class _Offers(NamedTuple):
-    """The withdrawals open from one base, and where in J each one last landed."""
+class _Run(NamedTuple):
+    """Consecutive states that have the same withdrawals open."""
 
-    withdrawals: Floats
-    landed: Floats
-    places: Integers
-    """[offer, 3]: the first column, the number of columns and the account's cell."""
+    start: int
+    end: int
+    base: float
+    steps_up: bool
+    """Whether the base will step up to what a withdrawal leaves of the account."""
+
+
+class _Scratch(NamedTuple):
+    actions: Floats
+    """[action, state of the run, lane]. The last place serves each unnamed action in turn."""
     weights: Floats
+    cells: Integers
 
 
 @kernel
@@ -66,171 +74,183 @@ def survivor_values(
     States after the first `nodes` are probes, which measure slopes. They get only the named
     actions, because the others come and go with the state and leave tiny jumps.
     """
-    lanes, tiers = continuation.values.shape[2], continuation.fees.edges.size
-    best = np.empty((states.accounts.size, lanes))
-    static = np.empty((states.accounts.size if conduct.minimum_gain > 0 else 0, lanes))
-    actions = np.full((_OTHER + 1, lanes), _NOT_OFFERED)
-    room = _OTHER + tiers + tables.targets.size
-    offers = _Offers(
-        np.full(room, -1.0), np.full(room, -1.0), np.zeros((room, 3), np.int64), np.empty((room, 4))
-    )
-    _search(
-        best,
-        static,
-        actions,
-        offers,
-        terms,
-        conduct,
-        continuation,
-        tables,
-        states,
-        nodes,
-        corrects_lanes,
-    )
+    size, lanes = states.accounts.size, continuation.values.shape[2]
+    best = np.empty((size, lanes))
+    static = np.empty((size if conduct.minimum_gain > 0 else 0, lanes))
+    longest = max(_VALUES_PER_RUN // lanes, 4)
+    scratch = _Scratch(np.empty((_NAMED + 1, longest, lanes)), np.empty(4), np.zeros(4, np.int64))
+    start = 0
+    while start < size:
+        run = _run_from(
+            terms, states, start, min(start + longest, nodes if start < nodes else size)
+        )
+        if terms.dates_left == 0:
+            for state in range(run.start, run.end):
+                best[state] = maturity_benefit(terms, states.accounts[state], run.base)
+        else:
+            named = _named(best, static, scratch, terms, conduct, continuation, states, run)
+            if conduct.chooses_withdrawal and start < nodes:
+                _others(best, scratch, terms, continuation, tables, states, run)
+            if corrects_lanes and start < nodes:
+                correct_lanes(best, run.start, run.end, scratch.actions, named)
+        start = run.end
     return best, static
 
 
 @inlined
-def _search(
-    best: Floats,
-    static: Floats,
-    actions: Floats,
-    offers: _Offers,
-    terms: Terms,
-    conduct: Conduct,
-    continuation: Continuation,
-    tables: Tables,
-    states: States,
-    nodes: int,
-    corrects_lanes: bool,
-) -> None:
-    lanes, tiers = best.shape[1], continuation.fees.edges.size
-    listed, count, last_large, gap_cell = -1.0, 0, 0, 0
-    for state in range(states.accounts.size):
-        account = states.accounts[state]
-        base = base_before_withdrawal(terms, account, states.bases[state])
-        leaving = _NOT_OFFERED
-        if terms.dates_left == 0:
-            leaving = maturity_benefit(terms, account, base)
-        elif conduct.may_surrender:
-            leaving = surrender_value(terms, account, base)
-        for lane in range(lanes):
-            best[state, lane] = actions[_LEAVE, lane] = leaving
-        if terms.dates_left == 0:
-            continue
-
-        if base != listed:
-            count, last_large = _list(
-                offers.withdrawals, actions, terms, conduct, tables, base, tiers
-            )
-            listed = base
-        for tier in range(tiers if conduct.chooses_withdrawal else 0):
-            offers.withdrawals[_OTHER + tier] = to_tier_edge(continuation.fees, tier, account)
-        steps_up = terms.step_up_after and account > base
-        last = _OTHER if state >= nodes else _OTHER + tiers if steps_up else count
-        for offer in range(_GUARANTEED, min(last, count)):
-            if 0 <= offers.withdrawals[offer] <= base:
-                _offer(best, actions, terms, continuation, offers, offer, states, state, base)
-        if steps_up and state < nodes:
-            _offer_before_step_up(best, state, terms, tables, account, base)
-        elif last_large >= 0 and state < nodes:
-            gap = max(account - base, tables.gaps.nodes[0])
-            gap_cell = advance(tables.gaps.nodes, gap_cell, gap)
-            at = stencil(tables.gaps.nodes, tables.gaps.scales, gap_cell, gap)
-            cash = withdrawal_cash(terms, base)
-            for lane in range(lanes):
-                large = cash + read(tables.best_below, last_large, at, lane)
-                best[state, lane] = max(best[state, lane], large)
-
-        if static.size:
-            for lane in range(lanes):
-                static[state, lane] = actions[_GUARANTEED, lane]
-        if corrects_lanes and state < nodes:
-            correct_lanes(best, state, actions, _OTHER)
+def _run_from(terms: Terms, states: States, start: int, limit: int) -> _Run:
+    accounts, bases, _ = states
+    base = base_before_withdrawal(terms, accounts[start], bases[start])
+    steps_up, end = terms.step_up_after and accounts[start] > base, start + 1
+    while (
+        end < limit
+        and base == base_before_withdrawal(terms, accounts[end], bases[end])
+        and steps_up == (terms.step_up_after and accounts[end] > base)
+    ):
+        end += 1
+    return _Run(start, end, base, steps_up)
 
 
 @inlined
-def _list(
-    withdrawals: Floats,
-    actions: Floats,
+def _named(
+    best: Floats,
+    static: Floats,
+    scratch: _Scratch,
     terms: Terms,
     conduct: Conduct,
+    continuation: Continuation,
+    states: States,
+    run: _Run,
+) -> int:
+    """Set a run's best to that of the named actions, and return how many are open."""
+    guaranteed, count = static_withdrawal(terms, run.base), 0
+    # The excess is what the dates left could not pay without a penalty.
+    withdrawals = guaranteed, 0.0, run.base, run.base - terms.dates_left * terms.guaranteed
+    for offer in range(len(withdrawals) if conduct.chooses_withdrawal else 1):
+        if offer < 2 or withdrawals[offer] > guaranteed + SAME:
+            _withdraw(
+                scratch, count, terms, continuation, states, run, withdrawals[offer], offer == 1
+            )
+            count += 1
+    if conduct.may_surrender:
+        for state in range(run.start, run.end):
+            leaving = surrender_value(terms, states.accounts[state], run.base)
+            for lane in range(best.shape[1]):
+                scratch.actions[count, state - run.start, lane] = leaving
+        count += 1
+
+    first, entries = run.start * best.shape[1], (run.end - run.start) * best.shape[1]
+    for entry in range(np.uint64(entries)):
+        best.flat[np.uint64(first) + entry] = scratch.actions.flat[entry]
+    for entry in range(entries if static.size else 0):
+        static.flat[first + entry] = scratch.actions.flat[entry]
+    for action in range(1, count):
+        _keep_best(best, scratch.actions, action, run)
+    return count
+
+
+@inlined
+def _others(
+    best: Floats,
+    scratch: _Scratch,
+    terms: Terms,
+    continuation: Continuation,
     tables: Tables,
-    base: float,
-    tiers: int,
-) -> tuple[int, int]:
-    """List the withdrawals that need a look each. Return their number and the last large target."""
-    guaranteed = withdrawals[_GUARANTEED] = static_withdrawal(terms, base)
-    if not conduct.chooses_withdrawal:
-        return _GUARANTEED + 1, -1
-    withdrawals[_WAIT] = 0.0
-    withdrawals[_EVERYTHING] = base
-    # What the dates left could not pay without a penalty.
-    withdrawals[_EXCESS] = base - terms.dates_left * terms.guaranteed
-    for offer in range(_EVERYTHING, _OTHER):
-        if withdrawals[offer] < guaranteed + SAME:
-            withdrawals[offer] = -1.0
-            for lane in range(actions.shape[1]):
-                actions[offer, lane] = _NOT_OFFERED
-    count, last_large = _OTHER + tiers, -1
-    for target in range(tables.targets.size):
-        withdrawal = base - tables.targets[target]
+    states: States,
+    run: _Run,
+) -> None:
+    """Raise a run's best to the withdrawals that land on a target or on a fee tier's edge."""
+    guaranteed, last_large = static_withdrawal(terms, run.base), -1
+    for target in range(0 if run.steps_up else tables.targets.size):
+        withdrawal = run.base - tables.targets[target]
         if withdrawal < SAME:
             break
         if withdrawal > guaranteed + SAME:
             last_large = target
         elif withdrawal < guaranteed - SAME:
-            withdrawals[count] = withdrawal
-            count += 1
-    return count, last_large
+            _withdraw(scratch, _NAMED, terms, continuation, states, run, withdrawal, False)
+            _keep_best(best, scratch.actions, _NAMED, run)
+
+    if last_large >= 0:
+        (gaps, scales), cash = tables.gaps, withdrawal_cash(terms, run.base)
+        cell, row = (
+            cell_of(gaps, states.accounts[run.start] - run.base),
+            _NAMED * scratch.actions.shape[1],
+        )
+        for state in range(run.start, run.end):
+            gap = max(states.accounts[state] - run.base, gaps[0])
+            cell = advance(gaps, cell, gap)
+            at = stencil(gaps, scales, cell, gap)
+            read_lanes(
+                scratch.actions, row + state - run.start, cash, tables.best_below, last_large, at
+            )
+        _keep_best(best, scratch.actions, _NAMED, run)
+
+    for state in range(run.start, run.end if run.steps_up else 0):
+        _before_step_up(best, state, terms, tables, states.accounts[state], run.base)
+    for tier in range(continuation.fees.edges.size):
+        for state in range(run.start, run.end):
+            withdrawal = to_tier_edge(continuation.fees, tier, states.accounts[state])
+            if 0 <= withdrawal <= run.base:
+                alone = _Run(state, state + 1, run.base, run.steps_up)
+                _withdraw(
+                    scratch, _NAMED, terms, continuation, states, alone, withdrawal, False, 0.0
+                )
+                _keep_best(best, scratch.actions, _NAMED, alone)
 
 
 @inlined
-def _offer(
-    best: Floats,
-    actions: Floats,
+def _withdraw(
+    scratch: _Scratch,
+    action: int,
     terms: Terms,
     continuation: Continuation,
-    offers: _Offers,
-    offer: int,
     states: States,
-    state: int,
-    base: float,
+    run: _Run,
+    withdrawal: float,
+    waits: bool,
+    spread: float = 1.0,
 ) -> None:
-    """Raise a state's best to the value of one withdrawal, wherever that is higher."""
+    """Value one withdrawal on a run. A `spread` of 0 keeps a fee tier's edge sharp."""
     grid, (nodes, scales), bases, fees = continuation
-    withdrawal, places, action = offers.withdrawals[offer], offers.places, min(offer, _OTHER)
-    cash = withdrawal_cash(terms, withdrawal)
-    account, base = after_withdrawal(
-        terms, states.accounts[state], base, withdrawal, offer == _WAIT
+    out, weights, cells = scratch
+    cash, row = withdrawal_cash(terms, withdrawal), action * out.shape[1]
+    landed, column, columns, cell = (
+        -1.0,
+        0,
+        0,
+        cell_of(nodes, states.accounts[run.start] - withdrawal),
     )
-    on_edge = _OTHER <= offer < _OTHER + fees.edges.size
-    account = net_of_fee(fees, account, 0.0 if on_edge else states.spans[state])
-    if base != offers.landed[offer]:
-        places[offer, 0], places[offer, 1] = base_stencil(bases, base, offers.weights[offer])
-        offers.landed[offer] = base
-    column, columns = places[offer, 0], places[offer, 1]
-    cell = places[offer, 2] = advance(nodes, places[offer, 2], account)
-    if columns == 1:
-        at = stencil(nodes, scales, cell, account)
-        for lane in range(best.shape[1]):
-            value = actions[action, lane] = cash + read(grid, column, at, lane)
-            best[state, lane] = max(best[state, lane], value)
-        return
-    for lane in range(best.shape[1]):
-        actions[action, lane] = cash
-    for step in range(columns):
-        point = along_ray(bases, account, base, column + step)
-        at = stencil(nodes, scales, advance(nodes, cell, point), point)
-        weight = offers.weights[offer, step]
-        for lane in range(best.shape[1]):
-            actions[action, lane] += weight * read(grid, column + step, at, lane)
-    for lane in range(best.shape[1]):
-        best[state, lane] = max(best[state, lane], actions[action, lane])
+    for state in range(max(run.start, 0), run.end):
+        account, base = after_withdrawal(terms, states.accounts[state], run.base, withdrawal, waits)
+        account = net_of_fee(fees, account, spread * states.spans[state])
+        if base != landed:
+            (column, columns), landed = base_stencil(bases, base, weights), base
+        if columns == 1:
+            cell = advance(nodes, cell, account)
+            read_lanes(out, row, cash, grid, column, stencil(nodes, scales, cell, account))
+        else:
+            for lane in range(out.shape[2]):
+                out[action, state - run.start, lane] = cash
+            for step in range(columns):
+                point = along_ray(bases, account, base, column + step)
+                near = cells[step] = advance(
+                    nodes, cell if state == run.start else cells[step], point
+                )
+                at = stencil(nodes, scales, near, point)
+                add_lanes(out, row, weights[step], grid, column + step, at)
+        row += 1
 
 
 @inlined
-def _offer_before_step_up(
+def _keep_best(best: Floats, actions: Floats, action: int, run: _Run) -> None:
+    lanes = best.shape[1]
+    start = action * actions.shape[1] * lanes
+    raise_to(best, run.start * lanes, actions, start, (run.end - run.start) * lanes)
+
+
+@inlined
+def _before_step_up(
     best: Floats, state: int, terms: Terms, tables: Tables, account: float, base: float
 ) -> None:
     """Where the base will step up to what is left of the account, land that on a target."""

@@ -194,7 +194,7 @@ class _TreeLattice:
 
     def expectation(self, accounts: Floats) -> MoveExpectation:
         nodes = axis(accounts)
-        return MoveExpectation(nodes, Spread(nodes, self._mixture), self._tree.moves, self.lanes)
+        return MoveExpectation(nodes, Spread.of(nodes, self._mixture), self._tree.moves, self.lanes)
 
     def cost(self, accounts: Floats) -> Cost:
         return move_cost(accounts, self._mixture, 2**self._tree.steps)

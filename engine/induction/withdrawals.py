@@ -21,6 +21,7 @@ from engine.induction.axes import (
     fill_scales,
     stencil,
 )
+from engine.induction.lanes import raise_to, read_lanes
 
 
 class Continuation(NamedTuple):
@@ -86,16 +87,13 @@ def _tables(
             account = net_of_fee(fees, max(gaps[node] + base, 0.0), span)
             cell = advance(nodes, cell, account)
             at = stencil(nodes, scales, cell, account)
-            for lane in range(lanes):
-                best_below[target, node, lane] = read(grid, column, at, lane) - forgone
+            read_lanes(best_below, target * gaps.size + node, -forgone, grid, column, at)
         if target:
-            own, lower = best_below[target].ravel(), best_below[target - 1].ravel()
-            for entry in range(own.size):
-                own[entry] = max(own[entry], lower[entry])
+            size = gaps.size * lanes
+            raise_to(best_below, target * size, best_below, (target - 1) * size, size)
         account = net_of_fee(fees, base, 0.0)
         at = stencil(nodes, scales, cell_of(nodes, account), account)
-        for lane in range(lanes):
-            stepped_up[target, lane] = read(grid, column, at, lane)
+        read_lanes(stepped_up, target, 0.0, grid, column, at)
     return targets, gaps, gap_scales, best_below, stepped_up
 
 

@@ -1,0 +1,94 @@
+"""The induction's innermost loop, in explicit vector instructions: a cubic read of every lane.
+
+There are only some dozens of lanes. On so few, a compiler's own vector loop spends more time
+checking for overlaps and finishing remainders than computing.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from engine.arrays import Floats
+from engine.compiled import inlined
+from engine.induction.axes import Stencil
+
+_WIDTH = 4
+_FUSED = ("contract",)
+
+
+@inlined
+def read_lanes(
+    out: Floats, row: int, constant: float, grid: Floats, column: int, at: Stencil
+) -> None:
+    """Set out[row, :] to a constant plus grid[column, account, :] at an account's stencil."""
+    lanes = grid.shape[2]
+    source = (column * grid.shape[1] + at[0]) * lanes
+    _combine(out, row * lanes, constant, grid, source, lanes, at[1:])
+
+
+@inlined
+def add_lanes(out: Floats, row: int, weight: float, grid: Floats, column: int, at: Stencil) -> None:
+    """Add to out[row, :] a multiple of grid[column, account, :] at an account's stencil."""
+    first, w0, w1, w2, w3 = at
+    lanes, weights = grid.shape[2], (weight * w0, weight * w1, weight * w2, weight * w3)
+    _combine(out, row * lanes, None, grid, (column * grid.shape[1] + first) * lanes, lanes, weights)
+
+
+@inlined
+def raise_to(best: Floats, first: int, values: Floats, start: int, count: int) -> None:
+    """Raise `count` entries of `best` to those of `values`. Offsets count through whole arrays."""
+    for entry in range(np.uint64(count)):
+        own = np.uint64(first) + entry
+        best.flat[own] = max(best.flat[own], values.flat[np.uint64(start) + entry])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _combine(
+    _: Any, out: Any, start: Any, constant: Any, grid: Any, source: Any, lanes: Any, weights: Any
+) -> Any:
+    """out[start + l] = constant + Σᵢ weights[i]·grid[source + i·lanes + l], in flat indices.
+
+    Without a constant, the sum is added to what is there.
+    """
+    if not all(array.layout == "C" and array.dtype == types.float64 for array in (out, grid)):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, rows = (
+            builder.gep(
+                context.make_array(signature.args[n])(context, builder, arguments[n]).data,
+                [arguments[n + 1]],
+            )
+            for n in (0, 3)
+        )
+        count, index = arguments[5], arguments[5].type
+        whole = builder.and_(count, index(-_WIDTH))
+        for width, low, high in ((_WIDTH, index(0), whole), (1, whole, count)):
+            vector = ir.VectorType(ir.DoubleType(), width)
+            with cgutils.for_range_slice(builder, low, high, index(width)) as (lane, _):
+                target = builder.bitcast(builder.gep(to, [lane]), vector.as_pointer())
+                if constant == types.none:
+                    total = builder.load(target, align=8, typ=vector)
+                else:
+                    total = _repeated(builder, arguments[2], vector)
+                for row, weight in enumerate(cgutils.unpack_tuple(builder, arguments[6])):
+                    place = builder.gep(rows, [builder.add(lane, builder.mul(count, index(row)))])
+                    place = builder.bitcast(place, vector.as_pointer())
+                    values = builder.load(place, align=8, typ=vector)
+                    term = builder.fmul(_repeated(builder, weight, vector), values, flags=_FUSED)
+                    total = builder.fadd(total, term, flags=_FUSED)
+                builder.store(total, target, align=8)
+
+    fixed = constant if constant == types.none else types.float64
+    return types.void(out, types.intp, fixed, grid, types.intp, types.intp, weights), build
+
+
+def _repeated(builder: Any, number: Any, vector: Any) -> Any:
+    result = vector(ir.Undefined)
+    for place in range(vector.count):
+        result = builder.insert_element(result, number, ir.IntType(32)(place))
+    return result
