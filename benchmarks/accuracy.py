@@ -6,6 +6,7 @@ Each accuracy level is compared with a much finer solve, and static cases with s
 import multiprocessing
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from engine.induction.ladder import Ladder
 from engine.threads import one_thread
 from tests.support.cases import MAKEHAM, case, state
 
-CASES = 300
+# The estimate's weights were chosen on the seeds below 300, so these are a fair test of them.
+SEEDS = range(300, 600)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
-# The estimated seconds for a level and for the finer solve, which keep the study to minutes.
-LEVEL_SECONDS, FINER_SECONDS = 1.5, 6.0
+# A level gets the time of a quote. The finer solve is sought up to the first time, and allowed
+# the second where a level needs it.
+LEVEL_SECONDS, FINER_SECONDS, MOST_SECONDS = 10.0, 3.0, 30.0
 
 
 def draw(seed: int) -> dict[str, Any]:
@@ -103,28 +106,28 @@ def study(seed: int) -> dict[str, Any]:
     """Each level's true error, estimate and warning. A level counts only if the truth is finer."""
     priced = case(**draw(seed))
     schedule = priced.schedule
-    ladder = Ladder(
-        priced.market, schedule, engine.Numerics(accuracy=engine.Accuracy.HIGH), engine.Resources()
-    )
-    top = max(
-        rung for rung in range(5) if rung == 0 or ladder.mesh(rung).work.seconds < FINER_SECONDS
-    )
-    truth = 100 * float(ladder.values(schedule, ladder.mesh(top), *schedule.policy)[0])
-    found: dict[str, Any] = {"seed": seed}
+    readings = {}
     for level in LEVELS:
         numerics = engine.Numerics(accuracy=engine.Accuracy(level))
         own = Ladder(priced.market, schedule, numerics, engine.Resources(seconds=LEVEL_SECONDS))
-        try:
+        with suppress(engine.TooHeavyError):
             reading = own.climb(*schedule.policy)
-        except engine.TooHeavyError:
-            continue
-        if ladder.resolution(top) >= 1.49 * own.resolution(reading.rung):
             error = float(reading.errors[0])
-            found[level] = (
-                abs(100 * float(reading.values[0]) - truth),
-                100 * error,
-                bool(own.warnings(error)),
-            )
+            needed = 1.49 * own.resolution(reading.rung)
+            readings[level] = float(reading.values[0]), error, bool(own.warnings(error)), needed
+
+    ladder = Ladder(priced.market, schedule, numerics, engine.Resources())
+    wanted, top = max(needed for *_, needed in readings.values()), 0
+    while (next_time := ladder.mesh(top + 1).work.seconds) < MOST_SECONDS:
+        if ladder.resolution(top) >= wanted and (top >= 4 or next_time > FINER_SECONDS):
+            break
+        top += 1
+    truth = 100 * float(ladder.values(schedule, ladder.mesh(top), *schedule.policy)[0])
+    found: dict[str, Any] = {"seed": seed} | {
+        level: (abs(100 * value - truth), 100 * error, warned)
+        for level, (value, error, warned, needed) in readings.items()
+        if ladder.resolution(top) >= needed
+    }
     if priced.policyholder.behaviour == "static":
         simulated = engine.simulate(priced, paths=20_000, seed=seed)
         if not simulated.warnings:
@@ -154,7 +157,7 @@ def main() -> None:
     engine.warm_up()
     results = []
     with multiprocessing.get_context("spawn").Pool(CORES) as pool:
-        for own in pool.imap_unordered(study, range(CASES)):
+        for own in pool.imap_unordered(study, SEEDS):
             results.append(own)
             if (
                 any(own.get(level, (0,))[0] > promise for level, promise in LEVELS.items())

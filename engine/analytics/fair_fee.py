@@ -1,7 +1,7 @@
 """The fee at which the value meets a target.
 
-The value falls as the fee rises. The root is found on the coarsest mesh and polished on each finer
-one, and the meshes and their matrices serve every fee.
+The value falls as the fee rises. The root is found on the coarsest mesh and polished on the finest,
+and the meshes and their matrices serve every fee.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,9 @@ from engine.valuation import price
 _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 # The root is polished until the value is off by this share of the tolerance.
 _RESIDUAL = 0.05
-_SOLVES_ON_FINEST = 3.0
+_SOLVES_ON_FINEST = 2.0
+# The coarsest mesh's slope is good to this share, so within a few tolerances it ends the search.
+_SLOPE_DOUBT, _NEAR = 0.05, 3.0
 _FLAT_FROM = 1e-3
 
 
@@ -69,15 +71,17 @@ def fair_fee(
     ladder.admit(solves=_SOLVES_ON_FINEST)
     search = _Search(case, ladder, target)
 
-    rung, fee = 0, _FIRST_FEE
+    rung, fee, polished = RUNGS - 1, search.root(0, _FIRST_FEE), False
     while True:
-        fee, excess = search.root(rung, fee)
-        if rung >= RUNGS - 1:
-            rungs = range(rung + 1 - RUNGS, rung + 1)
-            error = float(ladder.error([np.array([search.value(r, fee)]) for r in rungs])[0])
-            if error <= ladder.tolerance or not ladder.affords(rung + 1, _SOLVES_ON_FINEST):
-                break
-        rung += 1
+        excess = search.value(rung, fee) - target
+        step = search.last_step(fee, excess)
+        if step is None and not polished:
+            fee, polished = search.root(rung, fee), True
+            continue
+        error = search.error(rung, fee)
+        if error <= ladder.tolerance or not ladder.affords(rung + 1, _SOLVES_ON_FINEST):
+            break
+        rung, polished = rung + 1, False
 
     if abs(excess) > error + _RESIDUAL * ladder.tolerance and fee in (
         limits.FEE.low,
@@ -90,13 +94,17 @@ def fair_fee(
     if numerics.method is Method.TREE:
         schedule, value = search.schedule(fee), np.array([target + excess])
         error += float(ladder.distance_from_default(schedule, value, *schedule.policy)[0])
+    warnings = ladder.warnings(error)
+    if step is not None:
+        error, excess = error + _SLOPE_DOUBT * abs(excess), 0.0
     fee_error = search.fee_error(fee, error + abs(excess))
+    fee += step or 0.0
     return FairFee(
         fair_fee=fee,
         fee_error_estimate=fee_error,
         value=premium * (target + excess),
         iterations=search.solves,
-        warnings=(*_warnings(_at_fee(case, fee), fee_error), *ladder.warnings(error)),
+        warnings=(*_warnings(_at_fee(case, fee), fee_error), *warnings),
     )
 
 
@@ -139,7 +147,19 @@ class _Search:
             self._values[rung, fee] = float(values[0])
         return self._values[rung, fee]
 
-    def root(self, rung: int, fee: float) -> _Point:
+    def error(self, rung: int, fee: float) -> float:
+        rungs = range(rung + 1 - RUNGS, rung + 1)
+        return float(self._ladder.error([np.array([self.value(r, fee)]) for r in rungs])[0])
+
+    def last_step(self, fee: float, excess: float) -> float | None:
+        """The step to the root, if that is too short to need a solve to confirm it."""
+        if not _FLAT_FROM < fee < limits.FEE.high - _FLAT_FROM:
+            return None
+        fall = self.value(0, fee) - self.value(0, fee + _FLAT_FROM)
+        near = abs(excess) < min(_NEAR * self._ladder.tolerance, fall / 4)
+        return _FLAT_FROM * excess / fall if near else None
+
+    def root(self, rung: int, fee: float) -> float:
         """Take secant steps within a bracket. Without a root, stop at the nearer end."""
         low, high = float(limits.FEE.low), float(limits.FEE.high)
         tried: list[_Point] = []
@@ -151,7 +171,7 @@ class _Search:
             tried.append(point)
             low, high = (fee, high) if point.excess > 0 else (low, fee)
             if abs(point.excess) <= _RESIDUAL * self._ladder.tolerance or high - low < 1e-10:
-                return point
+                return fee
             fee = min(max(fee - point.excess / self._slope, low), high)
             # Halving ends the search even where secant steps crawl.
             if any(fee == known.fee for known in tried) or (len(tried) > 12 and len(tried) % 2):

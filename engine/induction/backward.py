@@ -90,10 +90,10 @@ class Mesh:
         shapes = [self.shape(date) for date in range(len(self.bases))]
         rows = sum(bases * accounts for bases, accounts, _ in shapes)
         sizes = [bases * accounts * lanes for bases, accounts, lanes in shapes]
-        per_row, per_value = (2e-7, 1.4e-8) if self.searches else (8e-8, 5e-9)
+        per_row, per_value = (1e-7, 9e-9) if self.searches else (5e-8, 4e-9)
         seconds = (
             cost.setup_seconds
-            + 1e-4 * len(shapes)
+            + 7e-5 * len(shapes)
             + per_row * rows
             + cost.seconds_per_node * sum(accounts * lanes for _, accounts, lanes in shapes)
             + (per_value + cost.seconds_per_value) * sum(sizes)

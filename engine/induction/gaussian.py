@@ -90,8 +90,12 @@ class FactorNodes:
         # A kink in x costs an error whose sign depends on where it falls between two nodes.
         # Shifted by date, those errors cancel; shifted by resolution, they show in the estimate.
         phase = math.log(self.resolution, 2.25)
+        lowest = min(low for low, _ in self.windows)
+        places = np.arange(lowest, max(high for _, high in self.windows) + 1)
+        shifts = (_GOLDEN * np.arange(len(self.windows)) + phase) % 1 - 0.5
+        nodes = np.add.outer(shifts, places) * self.step
         return [
-            (np.arange(low, high + 1) + ((_GOLDEN * date + phase) % 1 - 0.5)) * self.step
+            nodes[date, low - lowest : high + 1 - lowest]
             for date, (low, high) in enumerate(self.windows)
         ]
 
@@ -102,7 +106,7 @@ class GaussianModel:
     def __init__(self, market: Market, schedule: Schedule, *, random_rates: bool = False) -> None:
         self.market = market
         times, log_discounts, period = schedule.times, schedule.log_discounts, schedule.period
-        horizon = float(times[-1])
+        horizon = self._years = float(times[-1])
         rates = self._rates = market.gaussian_rates(horizon)
         self._moments = [rates.moments(time) for time in times.tolist()]
         rate_variance = rates.volatility**2 * self._moments[-1].integral_variance
@@ -137,6 +141,9 @@ class GaussianModel:
         rate_volatility = self._rates.volatility
         bond_deviation = rate_volatility * period.deviation * self._durations[0]
         for_kinks = max(2.4 * kinkiness, 0.6) * min(bond_deviation, 0.6) ** 0.3
+        # The kinks' errors add up over the years, the more so where long bonds move much.
+        if kinkiness:
+            for_kinks *= min(max(bond_deviation * self._years / 2.5, 1.0), 3.0) ** 0.45
         sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
         for_correlation = min(SAMPLED * sharpness, 3.0 * resolution)
         step = period.deviation / max(math.hypot(0.85, for_kinks * resolution), for_correlation)

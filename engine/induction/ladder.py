@@ -41,9 +41,11 @@ _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # The error per unit of the last move, and of the one before it. At second order a rung's error
 # is 1/(1.5² - 1) of its last move, and at first order 1/(1.5 - 1).
-_WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.12), (1.0, 0.35), (2.5, 1.2)
+_WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.25), (1.0, 0.35), (2.5, 1.2)
+# Two moves the same way, the first this many times the second, show a higher order at work.
+_STEADY_FROM, _STEADY_TO, _STEADY_SHARE = 2.0, 12.0, 0.55
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
-_LEAST_ERROR = 1e-6
+_LEAST_ERROR = 2e-7
 
 _RECENT_MESHES = RecentMeshes()
 
@@ -141,12 +143,17 @@ class Ladder:
 
     def error(self, values: Sequence[Floats]) -> Floats:
         """The error of the last of the values from successive rungs."""
-        last, earlier = np.abs(values[-1] - values[-2]), np.abs(values[-2] - values[-3])
+        last, earlier = values[-1] - values[-2], values[-2] - values[-3]
         weights = _FITFUL_WEIGHTS if self._fitful else _WEIGHTS
+        steady = (_STEADY_FROM * last**2 < last * earlier) & (last * earlier < _STEADY_TO * last**2)
         if has_sharp_kinks(self.schedule, self.mesh(0).lattice.reach):
-            weights = _FIRST_ORDER_WEIGHTS
-        errors: Floats = np.maximum(weights[0] * last, weights[1] * earlier)
-        return errors + _LEAST_ERROR * np.abs(values[-1])
+            weights, steady = _FIRST_ORDER_WEIGHTS, np.zeros_like(steady)
+        errors = np.maximum(weights[0] * np.abs(last), weights[1] * np.abs(earlier))
+        if not self._fitful:
+            errors = np.where(steady, np.abs(last), errors)
+        # Steadiness sharpens an estimate, but is no reason to stop refining.
+        errors = np.where(steady & (errors < self.tolerance), _STEADY_SHARE * errors, errors)
+        return np.asarray(errors + _LEAST_ERROR * np.abs(values[-1]))
 
     def seconds(self, top: int) -> float:
         """The estimated time to solve every rung up to one."""
