@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from tests.support.cases import ROOT
 
+MOST_CALLS = 400
+
 
 def seconds(work: Callable[[], object]) -> float:
     """The time of one call."""
@@ -19,10 +21,10 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def best_seconds(work: Callable[[int], object], budget: float = 1.0) -> float:
+def best_seconds(work: Callable[[int], object], budget: float = 3.0) -> float:
     """The least time of as many calls as fit in a budget. Each call gets its number."""
     times: list[float] = []
-    while sum(times) < budget and len(times) < 50:
+    while sum(times) < budget and len(times) < MOST_CALLS:
         times.append(seconds(lambda: work(len(times))))
     return min(times)
 
@@ -31,7 +33,7 @@ def yardstick() -> float:
     """Y: the seconds of one 1024 × 1024 float64 matrix product on one thread."""
     matrix = np.random.default_rng(0).random((1024, 1024))
     with threadpool_limits(1):
-        return best_seconds(lambda _: matrix @ matrix, 0.5)
+        return best_seconds(lambda _: matrix @ matrix)
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

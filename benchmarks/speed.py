@@ -1,14 +1,15 @@
 """The engine's speed and memory on one core: `python -m benchmarks.speed [--write]`."""
 
-import cProfile
-import pstats
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import engine
-from benchmarks.measure import best_seconds, duration, peak_bytes, publish, yardstick
+from benchmarks.measure import MOST_CALLS, best_seconds, duration, peak_bytes, publish, yardstick
+from engine.induction.backward import continuations
+from engine.induction.decision import Decision
 from engine.induction.ladder import RUNGS, Ladder
+from engine.threads import one_thread
 from tests.support.cases import CIR, case, reference, request
 
 PAGE = "performance.md"
@@ -48,7 +49,7 @@ def fresh(base: dict[str, Any], call: int) -> engine.Case:
 
 def time_of(compute: Any, base: dict[str, Any], *arguments: Any, **options: Any) -> float:
     """The time from a case to its answer."""
-    cases = [fresh(base, call) for call in range(50)]
+    cases = [fresh(base, call) for call in range(MOST_CALLS)]
     return best_seconds(lambda call: compute(cases[call], *arguments, **options))
 
 
@@ -152,60 +153,46 @@ def growth() -> Iterator[list[object]]:
         ]
 
 
-def profile(unit: float) -> Iterator[list[object]]:
-    """Where the time goes, and each part's arithmetic rate as a share of the matrix product's."""
-    parts = {
-        "the search over actions": ("survivor_values", "_tables"),
-        "spreading by the fund (BLAS)": ("__call__",),
-        "mixing the rate (BLAS)": ("continuation",),
-        "scaling accounts": ("scale_accounts",),
-    }
-    shares: list[dict[str, float]] = []
-    for base in (OPTIMAL, CONSTANT):
-        priced, profiler = case(base), cProfile.Profile()
-        whole = time_of(engine.price, base)
-        profiler.runcall(lambda priced=priced: [engine.price(priced) for _ in range(20)])
-        stats = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
-        own = {
-            part: sum(
-                entry[2]
-                for (file, _, name), entry in stats.items()
-                if name in names and "induction" in file
-            )
-            / 20
-            for part, names in parts.items()
-        }
-        # The profiler slows only the Python between the parts.
-        shares.append(
-            own
-            | {
-                "the rest: small kernels, set-up and Python": whole - sum(own.values()),
-                "all": whole,
-            }
-        )
+def parts(base: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    """The seconds and the floating-point operations of a price's two halves, replayed alone."""
+    priced, decisions, expectations = case(base), [], []
+    schedule, values, passes = priced.schedule, 0, 0.0
+    ladder = Ladder(priced.market, schedule, engine.Numerics(), engine.Resources())
+    for mesh in map(ladder.mesh, range(ladder.climb(*schedule.policy).rung + 1)):
+        band = mesh.lattice.cost(mesh.accounts.nodes).matrix_bytes / 8 / mesh.accounts.nodes.size
+        for date, later in enumerate(list(continuations(schedule, mesh))[-2::-1]):
 
-    priced = case(OPTIMAL)
-    ladder = Ladder(priced.market, priced.schedule, engine.Numerics(), engine.Resources())
-    shapes = [ladder.mesh(rung).shape(date) for rung in range(RUNGS) for date in range(9)]
-    # Per value: five cubic reads; a row of H, a row of M; two cubic reads.
-    per_value = [
-        lambda *_: 45,
-        lambda rows, _: 2 * min(rows, 50),
-        lambda _, lanes: 2 * lanes,
-        lambda *_: 14,
-    ]
-    rates = {
-        part: sum(bases * rows * lanes * count(rows, lanes) for bases, rows, lanes in shapes)
-        / shares[0][part]
-        / (2 * 1024**3 / unit)
-        for part, count in zip(parts, per_value, strict=True)
-    }
-    for part in list(shares[0])[:-1]:
-        yield [
-            part,
-            *(f"{own[part] / own['all']:.0%}" for own in shares),
-            f"{rates[part]:.0%}" if part in rates else "–",
+            def decide(date=date, later=later, mesh=mesh):
+                decision = Decision(schedule.dates[date + 1], later, mesh.smoothing)
+                return decision.values(mesh.accounts.nodes[None, :], mesh.bases[date].nodes)
+
+            decided = decide()
+            decisions.append(decide)
+            expectations.append(partial(mesh.expectation.continuation, date, decided))
+            values += decided.size
+            # For each value: a row of the spread, a row of the mixing, and two cubic reads.
+            passes += decided.size * (2 * band + 2 * decided.shape[2] + 14)
+    with one_thread:
+        times = [
+            best_seconds(lambda _, steps=steps: all(step().size for step in steps))
+            for steps in (decisions, expectations)
         ]
+    # A decision takes about five cubic reads and maxima for each value.
+    return {"the decisions": (times[0], 45 * values), "the expectations": (times[1], passes)}
+
+
+def profile(unit: float) -> Iterator[list[object]]:
+    """Where the time goes, and each half's arithmetic rate as a share of the matrix product's."""
+    bases = OPTIMAL, CONSTANT
+    found, wholes = list(map(parts, bases)), [time_of(engine.price, base) for base in bases]
+    for name, (time, operations) in found[0].items():
+        shares = (f"{own[name][0] / whole:.0%}" for own, whole in zip(found, wholes, strict=True))
+        yield [name, *shares, f"{operations / time / (2 * 1024**3 / unit):.0%}"]
+    rests = (
+        1 - sum(time for time, _ in own.values()) / whole
+        for own, whole in zip(found, wholes, strict=True)
+    )
+    yield ["laying out the meshes, and the first period", *(f"{rest:.0%}" for rest in rests), "–"]
 
 
 def main() -> None:

@@ -18,8 +18,8 @@ from engine.contract import (
     surrender_value,
     withdrawal_cash,
 )
-from engine.induction.axes import SAME, advance, along_ray, base_stencil, cell_of, stencil
-from engine.induction.withdrawals import Continuation, read, to_tier_edge
+from engine.induction.axes import SAME, Stencil, advance, along_ray, base_stencil, cell_of, stencil
+from engine.induction.withdrawals import Continuation, to_tier_edge
 from engine.policyholder import Conduct
 
 TIE = 2e-5
@@ -131,6 +131,20 @@ def _read(
     for step in range(columns):
         point = along_ray(bases, account, base, column + step) if columns > 1 else account
         at = stencil(nodes, scales, advance(nodes, cell, point), point)
-        below, above = read(grid, column + step, at, lower), read(grid, column + step, at, upper)
+        below = _read_lane(grid, column + step, at, lower)
+        above = _read_lane(grid, column + step, at, upper)
         total += weights[step] * (below + share * (above - below))
     return total
+
+
+@inlined
+def _read_lane(grid: Floats, column: int, at: Stencil, lane: int) -> float:
+    """One lane of one column, at an account's stencil."""
+    first, w0, w1, w2, w3 = at
+    value: float = (
+        w0 * grid[column, first, lane]
+        + w1 * grid[column, first + 1, lane]
+        + w2 * grid[column, first + 2, lane]
+        + w3 * grid[column, first + 3, lane]
+    )
+    return value

@@ -129,6 +129,10 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
 
     # A wild fund takes most accounts close to 0, and brings a few of them back.
     bend = _BEND * math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
+    # A base that runs out early steps up again from a small account, and the value bends there.
+    if schedule.steps_up:
+        paid = schedule.dates[0].terms.guaranteed * (schedule.dates_passed + len(schedule.dates))
+        bend /= min(max(paid, 1.0), 4.0)
     return _stretched(
         bend,
         account_step(schedule, reach) / resolution,

@@ -24,7 +24,10 @@ _FUSED = ("contract",)
 def read_lanes(
     out: Floats, row: int, constant: float, grid: Floats, column: int, at: Stencil
 ) -> None:
-    """Set out[row, :] to a constant plus grid[column, account, :] at an account's stencil."""
+    """Set a row of `out` to a constant plus grid[column, account, :] at an account's stencil.
+
+    Rows are counted through all the axes of `out` but the last.
+    """
     lanes = grid.shape[2]
     source = (column * grid.shape[1] + at[0]) * lanes
     _combine(out, row * lanes, constant, grid, source, lanes, at[1:])
@@ -32,7 +35,7 @@ def read_lanes(
 
 @inlined
 def add_lanes(out: Floats, row: int, weight: float, grid: Floats, column: int, at: Stencil) -> None:
-    """Add to out[row, :] a multiple of grid[column, account, :] at an account's stencil."""
+    """Add to such a row a multiple of grid[column, account, :] at an account's stencil."""
     first, w0, w1, w2, w3 = at
     lanes, weights = grid.shape[2], (weight * w0, weight * w1, weight * w2, weight * w3)
     _combine(out, row * lanes, None, grid, (column * grid.shape[1] + first) * lanes, lanes, weights)
@@ -46,8 +49,7 @@ def raise_to(best: Floats, first: int, values: Floats, start: int, count: int) -
         best.flat[own] = max(best.flat[own], values.flat[np.uint64(start) + entry])
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _combine(
+def _lower_combine(
     _: Any, out: Any, start: Any, constant: Any, grid: Any, source: Any, lanes: Any, weights: Any
 ) -> Any:
     """out[start + l] = constant + Σᵢ weights[i]·grid[source + i·lanes + l], in flat indices.
@@ -75,7 +77,8 @@ def _combine(
                     total = builder.load(target, align=8, typ=vector)
                 else:
                     total = _repeated(builder, arguments[2], vector)
-                for row, weight in enumerate(cgutils.unpack_tuple(builder, arguments[6])):
+                for row in range(len(weights)):
+                    weight = builder.extract_value(arguments[6], row)
                     place = builder.gep(rows, [builder.add(lane, builder.mul(count, index(row)))])
                     place = builder.bitcast(place, vector.as_pointer())
                     values = builder.load(place, align=8, typ=vector)
@@ -85,6 +88,9 @@ def _combine(
 
     fixed = constant if constant == types.none else types.float64
     return types.void(out, types.intp, fixed, grid, types.intp, types.intp, weights), build
+
+
+_combine: Any = intrinsic(_lower_combine)
 
 
 def _repeated(builder: Any, number: Any, vector: Any) -> Any:

@@ -81,9 +81,8 @@ def survivor_values(
     scratch = _Scratch(np.empty((_NAMED + 1, longest, lanes)), np.empty(4), np.zeros(4, np.int64))
     start = 0
     while start < size:
-        run = _run_from(
-            terms, states, start, min(start + longest, nodes if start < nodes else size)
-        )
+        limit = min(start + longest, nodes if start < nodes else size)
+        run = _run_from(terms, states, start, limit)
         if terms.dates_left == 0:
             for state in range(run.start, run.end):
                 best[state] = maturity_benefit(terms, states.accounts[state], run.base)
@@ -128,9 +127,8 @@ def _named(
     withdrawals = guaranteed, 0.0, run.base, run.base - terms.dates_left * terms.guaranteed
     for offer in range(len(withdrawals) if conduct.chooses_withdrawal else 1):
         if offer < 2 or withdrawals[offer] > guaranteed + SAME:
-            _withdraw(
-                scratch, count, terms, continuation, states, run, withdrawals[offer], offer == 1
-            )
+            withdrawal, waits = withdrawals[offer], offer == 1
+            _withdraw(scratch, count, terms, continuation, states, run, withdrawal, waits)
             count += 1
     if conduct.may_surrender:
         for state in range(run.start, run.end):
@@ -172,18 +170,7 @@ def _others(
             _keep_best(best, scratch.actions, _NAMED, run)
 
     if last_large >= 0:
-        (gaps, scales), cash = tables.gaps, withdrawal_cash(terms, run.base)
-        cell, row = (
-            cell_of(gaps, states.accounts[run.start] - run.base),
-            _NAMED * scratch.actions.shape[1],
-        )
-        for state in range(run.start, run.end):
-            gap = max(states.accounts[state] - run.base, gaps[0])
-            cell = advance(gaps, cell, gap)
-            at = stencil(gaps, scales, cell, gap)
-            read_lanes(
-                scratch.actions, row + state - run.start, cash, tables.best_below, last_large, at
-            )
+        _large(scratch, terms, tables, states, run, last_large)
         _keep_best(best, scratch.actions, _NAMED, run)
 
     for state in range(run.start, run.end if run.steps_up else 0):
@@ -215,12 +202,9 @@ def _withdraw(
     grid, (nodes, scales), bases, fees = continuation
     out, weights, cells = scratch
     cash, row = withdrawal_cash(terms, withdrawal), action * out.shape[1]
-    landed, column, columns, cell = (
-        -1.0,
-        0,
-        0,
-        cell_of(nodes, states.accounts[run.start] - withdrawal),
-    )
+    landed, column, columns = -1.0, 0, 0
+    cell = cell_of(nodes, states.accounts[run.start] - withdrawal)
+    cells[0] = cells[1] = cells[2] = cells[3] = cell
     for state in range(max(run.start, 0), run.end):
         account, base = after_withdrawal(terms, states.accounts[state], run.base, withdrawal, waits)
         account = net_of_fee(fees, account, spread * states.spans[state])
@@ -234,11 +218,24 @@ def _withdraw(
                 out[action, state - run.start, lane] = cash
             for step in range(columns):
                 point = along_ray(bases, account, base, column + step)
-                near = cells[step] = advance(
-                    nodes, cell if state == run.start else cells[step], point
-                )
-                at = stencil(nodes, scales, near, point)
+                cells[step] = advance(nodes, cells[step], point)
+                at = stencil(nodes, scales, cells[step], point)
                 add_lanes(out, row, weights[step], grid, column + step, at)
+        row += 1
+
+
+@inlined
+def _large(
+    scratch: _Scratch, terms: Terms, tables: Tables, states: States, run: _Run, target: int
+) -> None:
+    """Value the best of the withdrawals above G, which land on the targets up to one."""
+    (gaps, scales), out = tables.gaps, scratch.actions
+    cash, row = withdrawal_cash(terms, run.base), _NAMED * out.shape[1]
+    cell = cell_of(gaps, states.accounts[run.start] - run.base)
+    for state in range(run.start, run.end):
+        gap = max(states.accounts[state] - run.base, gaps[0])
+        cell = advance(gaps, cell, gap)
+        read_lanes(out, row, cash, tables.best_below, target, stencil(gaps, scales, cell, gap))
         row += 1
 
 

@@ -102,16 +102,3 @@ def to_tier_edge(fees: Fees, tier: int, account: float) -> float:
     """The withdrawal that leaves the account just on the cheaper side of a tier's edge."""
     cheaper_above = fees.kept[tier + 1] >= fees.kept[tier]
     return float(account - fees.edges[tier] + (-SAME if cheaper_above else SAME))
-
-
-@inlined
-def read(grid: Floats, column: int, at: tuple[int, float, float, float, float], lane: int) -> float:
-    """One lane of one column, at an account's stencil."""
-    first, w0, w1, w2, w3 = at
-    value: float = (
-        w0 * grid[column, first, lane]
-        + w1 * grid[column, first + 1, lane]
-        + w2 * grid[column, first + 2, lane]
-        + w3 * grid[column, first + 3, lane]
-    )
-    return value
