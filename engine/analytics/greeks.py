@@ -18,6 +18,7 @@ from engine.errors import InputError
 from engine.induction import backward
 from engine.induction.backward import Mesh
 from engine.induction.ladder import Ladder, Reading
+from engine.induction.tree import NO_GREEKS
 from engine.market.cir import Cir
 from engine.market.model import Market
 from engine.numerics import Method, Numerics, Resources
@@ -76,11 +77,7 @@ class Sensitivities:
 
     def __init__(self, ladder: Ladder, accounts: Floats, bases: Floats) -> None:
         if ladder.numerics.method is Method.TREE:
-            raise InputError(
-                "numerics.method",
-                "The tree's nodes move with the market, so its Greeks are not smooth. "
-                'Use the method "quadrature".',
-            )
+            raise InputError("numerics.method", NO_GREEKS)
         self._ladder, self._accounts, self._bases = ladder, accounts, bases
         self._market, self._schedule = ladder.market, ladder.schedule
         self._in_force = (accounts > 0) | (bases > 0)

@@ -91,7 +91,7 @@ def stencil(nodes: Floats, scales: Floats, cell: int, point: float) -> Stencil:
     d0, d1 = point - nodes[first], point - nodes[first + 1]
     d2, d3 = point - nodes[first + 2], point - nodes[first + 3]
     if cell >= nodes.size - 2:
-        share = d2 / (d2 - d3)
+        share = d2 / (nodes[first + 3] - nodes[first + 2])
         return first, 0.0, 0.0, 1 - share, share
     low, high = d0 * d1, d2 * d3
     return (

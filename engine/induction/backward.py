@@ -20,6 +20,7 @@ from engine.contract import Fees, net_of_fee
 from engine.induction.axes import Axis, BaseAxis, axis
 from engine.induction.decision import Decision, Smoothing
 from engine.induction.grids import account_nodes, base_axes
+from engine.induction.reach import Reach
 from engine.induction.seam import Expectation, FirstPeriod, Lattice
 from engine.induction.withdrawals import Continuation
 from engine.market.model import Market
@@ -50,13 +51,18 @@ class Mesh:
 
     @classmethod
     def design(
-        cls, schedule: Schedule, lattice: Lattice, resolution: float, base_resolution: float
+        cls,
+        schedule: Schedule,
+        reach: Reach,
+        lattice: Lattice,
+        resolution: float,
+        base_resolution: float,
     ) -> "Mesh":
         """Choose the nodes from the inputs. Their spacing is inverse to the resolutions."""
         return cls(
             lattice,
-            axis(account_nodes(schedule, lattice.reach, resolution)),
-            [*base_axes(schedule, lattice.reach, resolution, base_resolution), _NO_BASES],
+            axis(account_nodes(schedule, reach, resolution)),
+            [*base_axes(schedule, reach, resolution, base_resolution), _NO_BASES],
             schedule.dates[0].conduct.chooses_withdrawal,
         )
 

@@ -36,6 +36,7 @@ class Chain:
     def __init__(self, market: Market, schedule: Schedule) -> None:
         assert isinstance(market.rates, Cir)
         self.market, self.schedule, self.rates = market, schedule, market.rates
+        self.reach = reach_of(market, schedule)
         rates, horizon = self.rates, float(schedule.times[-1])
         self._volatility = max(rates.volatility, LEAST_VOLATILITY)
         gaussian = market.gaussian_rates(horizon)
@@ -134,7 +135,6 @@ class _ChainLattice:
             math.sqrt(self._shared_variance), market.fund.jumps(self._period)
         )
         self._latest: tuple[tuple[float, float], Moves] | None = None
-        self.reach = reach_of(market, chain.schedule)
 
     def lanes(self, date: int) -> int:
         return self._count

@@ -29,7 +29,7 @@ from engine.induction.lognormal import (
     with_jumps,
 )
 from engine.induction.passes import four_passes, one_pass
-from engine.induction.reach import Reach, reach_of
+from engine.induction.reach import reach_of
 from engine.induction.seam import Cost, FirstPeriod
 from engine.market.funds import Component
 from engine.market.model import Market
@@ -38,6 +38,8 @@ from engine.market.model import Market
 _NEGLIGIBLE = 1e-8
 # Past this variance of ∫r, bond prices across the factor's range leave floating point.
 _LARGEST_RATE_VARIANCE = 100.0
+# In log accounts.
+_LONGEST_DETOUR = 1.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -127,7 +129,7 @@ class GaussianModel:
         """ln D(0) for the period that starts on each date."""
         self._durations = [rates.moments(horizon - time).duration for time in times.tolist()]
         margin = 3 * abs(self.regular.loading) * math.sqrt(self._moments[-1].factor_variance)
-        self.reach = reach_of(market, schedule)._replace(margin=margin)
+        self.reach = reach_of(market, schedule)._replace(margin=min(margin, 2 * _LONGEST_DETOUR))
         self.jumps = market.fund.jumps(period)
 
     def lattice(self, resolution: float, kinkiness: float) -> "GaussianLattice":
@@ -146,7 +148,10 @@ class GaussianModel:
             for_kinks *= min(max(bond_deviation * self._years / 2.5, 1.0), 3.0) ** 0.45
         sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
         for_correlation = min(SAMPLED * sharpness, 3.0 * resolution)
-        step = period.deviation / max(math.hypot(0.85, for_kinks * resolution), for_correlation)
+        # Today's value reads bond prices between nodes, which must not differ by much.
+        for_bonds = 2.0 * bond_deviation * resolution
+        density = max(math.hypot(0.85, for_kinks * resolution), for_correlation, for_bonds)
+        step = period.deviation / density
 
         # Cover x under every measure that weighs on the value: the fund's and each bond's.
         windows = []
@@ -168,11 +173,6 @@ class GaussianLattice:
     nodes: FactorNodes
     samples_density = True
     warnings = ()
-
-    @property
-    def reach(self) -> Reach:
-        """What the account axis has to cover."""
-        return self.model.reach
 
     @cached_property
     def mixture(self) -> list[Component]:
@@ -200,9 +200,13 @@ class GaussianLattice:
     def cost(self, accounts: Floats) -> Cost:
         """What the expectations on an account axis will take."""
         cost, lanes = spread_cost(accounts, self.mixture), self.lanes(-1)
+        period = self.model.regular
+        groups = _groups(period, lanes * self.nodes.step)
+        mixed = min(lanes / groups + 2 * _reach(period) / self.nodes.step, lanes)
+        repeats = groups * mixed / lanes
         return cost._replace(
-            seconds_per_value=cost.seconds_per_value + 4e-9 + 1e-10 * lanes,
-            seconds_per_node=3e-8,
+            seconds_per_value=repeats * (cost.seconds_per_value + 4e-9) + 1e-10 * mixed,
+            seconds_per_node=3e-8 * repeats,
         )
 
     def moved(self, market: Market, schedule: Schedule) -> "GaussianLattice":
@@ -247,8 +251,38 @@ class _GaussianExpectation:
         if not self._model.random_rates:
             return one_pass(next_values, self._accounts, self._spread, self._dividends / bond, bond)
         here, there = self._nodes.by_date[date : date + 2]
+        period, parts = self._model.regular, []
+        groups = min(_groups(period, here[-1] - here[0]), here.size)
+        if groups == 1:
+            return self._passed(next_values, here, there, bond)
+        for group in np.array_split(here, groups):
+            ends = period.decay * group[[0, -1]] - period.drag
+            low, high = np.searchsorted(there, ends + _reach(period) * np.array([-1, 1]))
+            near = slice(max(low - 1, 0), high + 1)
+            parts.append(
+                self._passed(
+                    np.ascontiguousarray(next_values[:, :, near]), group, there[near], bond
+                )
+            )
+        return np.concatenate(parts, axis=2)
+
+    def _passed(self, values: Floats, here: Floats, there: Floats, bond: float) -> Floats:
         passes = _passes(self._model.regular, here, there, bond, self._dividends)
-        return four_passes(next_values, self._accounts, self._spread, *passes)
+        return four_passes(values, self._accounts, self._spread, *passes)
+
+
+def _reach(period: _Period) -> float:
+    """How far x′ can be from its mean, under the fund's measure too."""
+    return period.deviation * (6.5 + abs(period.loading) * period.deviation)
+
+
+def _groups(period: _Period, width: float) -> int:
+    """Into how many groups to split a range of x.
+
+    The two scalings largely undo each other, but between them accounts lie where the nodes may
+    be sparse. Each group measures x′ from its own centre, which keeps that detour short.
+    """
+    return max(math.ceil(abs(period.loading) * period.decay * width / (2 * _LONGEST_DETOUR)), 1)
 
 
 @kernel
@@ -256,7 +290,8 @@ def _passes(
     period: _Period, here: Floats, there: Floats, bond: float, dividends: float
 ) -> tuple[Floats, Floats, Floats]:
     """exp(k·x′), D·M as [x′, x], and exp(m(x)). `bond` is D(0)."""
-    loadings, mixing = np.exp(period.loading * there), np.zeros((there.size, here.size))
+    centre = period.decay * (here[0] + here[-1]) / 2
+    loadings, mixing = np.exp(period.loading * (there - centre)), np.zeros((there.size, here.size))
     growth = np.empty(here.size)
     for lane in range(here.size):
         shocks = ((there - period.decay * here[lane] + period.drag) / period.deviation) ** 2 / 2

@@ -92,7 +92,7 @@ def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
         return base
     guarantee = max(1.0, terms.guaranteed * len(schedule.dates))
     tail = reach.growth + reach.deviation * (reach.deviation / 2 + 1.5) + 0.2
-    # A wild fund steps the base up so far that reading beyond the last node multiplies errors.
+    # A wild fund often steps the base up past the last node, where reading is only linear.
     wild = min(2 * max(reach.deviation - 1.5, 0.0), 7.0)
     return base * math.exp(min(tail, math.log(30 * guarantee * resolution) + wild))
 

@@ -119,9 +119,14 @@ class Ladder:
     def _fitful(self) -> bool:
         return has_hidden_kinks(self.schedule, self._base_boost * self.resolution(RUNGS - 1))
 
+    @cached_property
+    def _sharp(self) -> bool:
+        return has_sharp_kinks(self.schedule, self._model.reach)
+
     def resolution(self, rung: int) -> float:
-        """The density of a rung's nodes."""
-        return float(_THIRD_RESOLUTION[self.numerics.accuracy] * _RATIO ** (rung + 1 - RUNGS))
+        """The density of a rung's nodes. Sharp kinks make the coarsest of all mere noise."""
+        third = max(_THIRD_RESOLUTION[self.numerics.accuracy], 1.0 if self._sharp else 0.0)
+        return float(third * _RATIO ** (rung + 1 - RUNGS))
 
     def mesh(self, rung: int) -> Mesh:
         """A rung's nodes, counted from 0."""
@@ -130,7 +135,7 @@ class Ladder:
             lattice = self._model.lattice(resolution, schedule.kinkiness)
             accounts = bases = resolution
             beyond = rung + 1 - RUNGS
-            if not lattice.reach.random_rates and has_sharp_kinks(schedule, lattice.reach):
+            if self._sharp and not self._model.reach.random_rates:
                 # All the error is along the account, so that is where further nodes go.
                 accounts, bases = (
                     resolution * _RATIO ** (side * max(beyond, 0)) for side in (1, -0.5)
@@ -138,7 +143,9 @@ class Ladder:
             if self._fitful:
                 # Bases come in whole fractions of G, so only doubling is sure to change them.
                 bases = resolution * (2 / _RATIO) ** beyond
-            self._meshes[rung] = Mesh.design(schedule, lattice, accounts, self._base_boost * bases)
+            self._meshes[rung] = Mesh.design(
+                schedule, self._model.reach, lattice, accounts, self._base_boost * bases
+            )
         return self._meshes[rung]
 
     def error(self, values: Sequence[Floats]) -> Floats:
@@ -146,7 +153,7 @@ class Ladder:
         last, earlier = values[-1] - values[-2], values[-2] - values[-3]
         weights = _FITFUL_WEIGHTS if self._fitful else _WEIGHTS
         steady = (_STEADY_FROM * last**2 < last * earlier) & (last * earlier < _STEADY_TO * last**2)
-        if has_sharp_kinks(self.schedule, self.mesh(0).lattice.reach):
+        if self._sharp:
             weights, steady = _FIRST_ORDER_WEIGHTS, np.zeros_like(steady)
         errors = np.maximum(weights[0] * np.abs(last), weights[1] * np.abs(earlier))
         if not self._fitful:
@@ -239,6 +246,8 @@ class Ladder:
             _RECENT_MESHES.keep(key, self._meshes)
         if self.numerics.method is Method.TREE:
             errors = errors + self.distance_from_default(self.schedule, values, accounts, bases)
+        # No value is below 0, so one that is has at least that error.
+        values, errors = np.maximum(values, 0.0), np.maximum(errors, -values)
         return Reading(values, errors, rung, grids[rung], cached=len(grids) == loaded)
 
     def distance_from_default(
@@ -288,4 +297,4 @@ class Ladder:
 def _read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
     """A policy with both accounts at 0 has ended, though the grid would still give it a bonus."""
     values = require_finite(backward.read(schedule, mesh, grid, accounts, bases))
-    return np.maximum(values, 0.0) * (accounts + bases > 0)
+    return values * (accounts + bases > 0)

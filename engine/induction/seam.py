@@ -45,10 +45,6 @@ class Lattice(Protocol):
     """A market model's own nodes, at one resolution. It allocates nothing large."""
 
     @property
-    def reach(self) -> Reach:
-        """What the account axis has to cover."""
-
-    @property
     def samples_density(self) -> bool:
         """Whether the lanes are even samples of a continuous factor, and not all of its states."""
 
@@ -77,6 +73,10 @@ class Lattice(Protocol):
 
 class Model(Protocol):
     """A market over a contract's remaining dates."""
+
+    @property
+    def reach(self) -> Reach:
+        """What the account axis has to cover."""
 
     def lattice(self, resolution: float, kinkiness: float) -> Lattice:
         """Choose the factor's nodes. The kinks of a holder's choices need more of them."""

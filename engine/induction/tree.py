@@ -25,6 +25,11 @@ from engine.market.funds import Component
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 
+NO_GREEKS = (
+    "The tree's nodes move with the market, so its Greeks are not smooth. "
+    'Use the method "quadrature".'
+)
+
 _LEAST_VOLATILITY = 1e-4
 # Nodes less likely than this are left out.
 _UNREACHED = 1e-13
@@ -59,7 +64,7 @@ class Tree:
         self, market: Market, schedule: Schedule, steps: int, initial_rate: float | None
     ) -> None:
         self.market, self.schedule, self.steps = market, schedule, steps
-        self._rates = _check(market)
+        self._rates, self.reach = _check(market), reach_of(market, schedule)
         self._chosen_start = initial_rate is not None
         self._start = market.short_rate(0.0)[0] if initial_rate is None else initial_rate
         self._spacing = 2 * self._rates.volatility * math.sqrt(schedule.period / steps)
@@ -176,7 +181,6 @@ class _TreeLattice:
     def __init__(self, tree: Tree, resolution: float) -> None:
         self._tree, self._resolution = tree, resolution
         self._mixture = [Component(1.0, tree.residual * math.sqrt(tree.schedule.period))]
-        self.reach = reach_of(tree.market, tree.schedule)
 
     @property
     def warnings(self) -> list[str]:
@@ -200,8 +204,4 @@ class _TreeLattice:
         return move_cost(accounts, self._mixture, 2**self._tree.steps)
 
     def moved(self, market: Market, schedule: Schedule) -> "_TreeLattice":
-        raise InputError(
-            "numerics.method",
-            "The tree's nodes move with the market, so it gives no smooth Greeks. Use "
-            '"quadrature".',
-        )
+        raise InputError("numerics.method", NO_GREEKS)

@@ -35,20 +35,54 @@ def test_a_base_of_only_a_few_g():
     assert worth(100, "fast") == pytest.approx(worth(25, "high"), abs=0.05)
 
 
-def test_a_wild_fund_steps_the_base_far_up():
-    """Without a penalty G changes nothing, but it does change how high the bases go."""
-    market = {"rates": {"volatility": 0}, "fund": {"volatility": 1.8}}
-    small, large = (
+def test_a_rate_without_mean_reversion_carries_a_correlated_fund_far():
+    """A rate that barely moves leaves the fund's law alone, whatever the correlation."""
+    quiet = {"mean_reversion": 0, "volatility": 1e-7}
+    tied, apart = (
         value(
-            accuracy="fast",
-            contract={
-                "term_years": 7,
-                "penalty": 0,
-                "step_up": "after_withdrawal",
-                "withdrawal_rate": rate,
-            },
-            market=market,
+            contract={"term_years": 30},
+            policyholder={"behaviour": "static"},
+            market={"rates": quiet, "fund": {"volatility": 1.2}, "correlation": correlation},
         )
-        for rate in (0.018, 1)
+        for correlation in (0.9, 0)
     )
-    assert small == pytest.approx(large, abs=0.05)
+    assert tied == pytest.approx(apart, abs=0.01)
+
+
+def test_a_wild_rate_still_reprices_the_curve():
+    worth = value(
+        policyholder={"behaviour": "static"},
+        market={"rates": {"volatility": 0.2}},
+        state=state(0, 0, 100),
+    )
+    assert worth == pytest.approx(10 * np.exp(-0.03 * np.arange(1, 11)).sum(), abs=0.002)
+
+
+def test_a_base_that_runs_out_and_steps_up_from_a_small_account():
+    priced = case(
+        contract={
+            "term_years": 30,
+            "withdrawal_rate": 0.2781,
+            "fee": 0.12,
+            "step_up": "after_withdrawal",
+        },
+        policyholder={"behaviour": "static"},
+        market={"rates": {"volatility": 0}, "fund": {"volatility": 0.24}},
+        state=state(14.9973, 15.7, 13.1),
+    )
+    simulated = engine.simulate(priced)
+    assert engine.price(priced).value == pytest.approx(
+        simulated.value, abs=0.005 + 3 * simulated.standard_error
+    )
+
+
+def test_accounts_read_far_past_the_last_node():
+    """At ρ = -1 the rate's extremes scale a wild fund by e⁵⁰. Only the account is left to pay."""
+    worth = value(
+        accuracy="fast",
+        contract={"term_years": 30, "fee": 0},
+        policyholder={"behaviour": "static"},
+        market={"rates": {"mean_reversion": 0}, "fund": {"volatility": 2}, "correlation": -1},
+        state=state(0, 110, 0),
+    )
+    assert worth == pytest.approx(110, abs=0.05)
