@@ -13,7 +13,7 @@ from engine import limits
 from engine.case import Case, Schedule
 from engine.errors import InputError, NoFairFeeError
 from engine.induction.ladder import RUNGS, Ladder
-from engine.numerics import Method, Numerics, Resources
+from engine.numerics import Numerics, Resources
 from engine.threads import one_thread
 from engine.valuation import price
 
@@ -91,9 +91,8 @@ def fair_fee(
         raise NoFairFeeError(
             premium * target, *(price(end, numerics, resources).value for end in ends)
         )
-    if numerics.method is Method.TREE:
-        schedule, value = search.schedule(fee), np.array([target + excess])
-        error += float(ladder.distance_from_default(schedule, value, *schedule.policy)[0])
+    schedule, value = search.schedule(fee), np.array([target + excess])
+    error += float(ladder.unseen_error(schedule, value, *schedule.policy)[0])
     warnings = ladder.warnings(error)
     if step is not None:
         error, excess = error + _SLOPE_DOUBT * abs(excess), 0.0

@@ -7,6 +7,7 @@ exp(Δ·Q(u)) at u = 0, ½ and 1 gives each move's discounted probability, mean 
 """
 
 import math
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +29,8 @@ LEAST_VOLATILITY = 1e-7
 
 _POWERS = np.array([0.0, 0.5, 1.0])[:, None]
 _NEGLIGIBLE_MOVE = 1e-9
+_SPACING = 0.02
+_BIAS_TO_REPORT = 2.5e-4
 
 
 class Chain:
@@ -50,6 +53,18 @@ class Chain:
         self._span = min(highest, self._below) + self._above
         year = gaussian.moments(min(1.0, horizon))
         self._yearly_deviation = self._volatility / 2 * math.sqrt(year.factor_variance)
+        self.bias = self._bias()
+
+    def _bias(self) -> float:
+        """Near a rate of 0, a correlated fund is skewed given a move, and no mesh shows that.
+
+        The size is measured against simulation.
+        """
+        rates, market = self.rates, self.market
+        if min(self.nodes(time, 1)[0] for time in (0.0, float(self.schedule.times[-1]))) > 0:
+            return 0.0
+        feller = 2 * rates.mean_reversion * rates.long_run_rate / self._volatility**2
+        return 0.007 * market.fund.volatility * market.correlation**4 * min(max(1.5 - feller, 0), 1)
 
     def lattice(self, resolution: float, kinkiness: float) -> "_ChainLattice":
         """Choose the number of nodes."""
@@ -122,7 +137,6 @@ class Chain:
 
 class _ChainLattice:
     samples_density = True
-    warnings = ()
 
     def __init__(self, chain: Chain, count: int, resolution: float) -> None:
         self._chain, self._count, self._resolution = chain, count, resolution
@@ -134,7 +148,17 @@ class _ChainLattice:
         self._mixture = with_jumps(
             math.sqrt(self._shared_variance), market.fund.jumps(self._period)
         )
+        self._spacing = max(1.3 * math.sqrt(self._shared_variance), _SPACING / resolution)
         self._latest: tuple[tuple[float, float], Moves] | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        if self._chain.bias < _BIAS_TO_REPORT:
+            return []
+        return [
+            "This CIR rate is often near 0, where so strong a correlation is approximated. "
+            "error_estimate allows for that, and a simulation can check the value."
+        ]
 
     def lanes(self, date: int) -> int:
         return self._count
@@ -143,24 +167,40 @@ class _ChainLattice:
         return self._chain.nodes(self._times[date], self._count)
 
     def first_period(self) -> FirstPeriod:
-        chain, years = self._chain, self._times[0]
-        weights, growth, variances = chain.transition(0.0, years, self._count)
-        today = np.array([float(chain.rates.initial_rate)])
-        weights = weights * lane_weights(chain.nodes(0.0, self._count), today, 4)
-        starts, ends = np.nonzero(weights)
-        lowest, highest = ends.min(), ends.max()
-        outcomes = Outcomes(
-            ends - lowest, *(part[starts, ends] for part in (weights, growth, variances))
+        chain, years, count = self._chain, self._times[0], self._count
+        market, nodes = chain.market, chain.nodes(0.0, count)
+        # Near a rate of 0 a move's ends say little of a correlated fund, whose law is then far
+        # from lognormal. Today's single state would show that, so its period is taken in parts.
+        parts = 1 + int(8 * abs(market.correlation) ** 3) if nodes[0] == 0 else 1
+        width = market.fund.volatility * math.sqrt(years) / 2 + 1e-9
+        steps = [
+            chain.transition(part * years / parts, years / parts, count) for part in range(parts)
+        ]
+        shares = lane_weights(nodes, np.array([float(chain.rates.initial_rate)]), 4)[:, 0]
+        found = []
+        for start in np.flatnonzero(shares):
+            own = Outcomes(np.array([start]), np.ones(1), np.ones(1), np.zeros(1))
+            for step in steps:
+                own = _moved_on(own, *step, width)
+            found.append(own._replace(weights=shares[start] * own.weights))
+        outcomes = Outcomes(*map(np.concatenate, zip(*found, strict=True)))
+        lowest, highest = outcomes.points.min(), outcomes.points.max()
+        return first_period(
+            np.eye(count)[:, lowest : highest + 1],
+            outcomes._replace(points=outcomes.points - lowest),
+            market.fund.jumps(years),
+            self._resolution,
         )
-        lanes = np.eye(self._count)[:, lowest : highest + 1]
-        return first_period(lanes, outcomes, chain.market.fund.jumps(years), self._resolution)
 
     def expectation(self, accounts: Floats) -> MoveExpectation:
         nodes = axis(accounts)
         return MoveExpectation(nodes, Spread.of(nodes, self._mixture), self._moves, self.lanes)
 
     def cost(self, accounts: Floats) -> Cost:
-        cost = move_cost(accounts, self._mixture, 1.5 * min(self._count, 45 * self._resolution))
+        market = self._chain.market
+        tied = abs(market.correlation) * market.fund.volatility * math.sqrt(self._period)
+        points = 1.5 * min(self._count, 45 * self._resolution) + 4 * tied / self._spacing
+        cost = move_cost(accounts, self._mixture, points)
         steps = [
             self._chain.steps(time, self._period)
             for time in self._times[:: len(self._times) // 8 + 1]
@@ -173,7 +213,7 @@ class _ChainLattice:
         return _ChainLattice(Chain(market, schedule), self._count, self._resolution)
 
     def _moves(self, date: int) -> Moves:
-        """Each move's variance beyond the shared one becomes two or three points of growth."""
+        """Each move's variance beyond the shared one becomes a few points of growth."""
         frame = float(self.factors(date)[0]), float(self.factors(date + 1)[0])
         if (latest := self._latest) and latest[0] == frame:
             return latest[1]
@@ -183,21 +223,61 @@ class _ChainLattice:
         starts, ends = np.nonzero(weights)
         weights, growth = weights[starts, ends], growth[starts, ends]
         deviations = np.sqrt(np.maximum(variances[starts, ends] - self._shared_variance, 0.0))
-        points = (
-            2
-            if deviations @ weights < 0.15 * math.sqrt(self._shared_variance) * weights.sum()
-            else 3
-        )
-        points += 2 * int(deviations.max() > 0.25)
-        shocks, shares = np.polynomial.hermite_e.hermegauss(points)
-        shares /= shares.sum()
-        factors = np.exp(np.outer(deviations, shocks))
-        factors *= (growth / (factors @ shares))[:, None]
-        moves = Moves(
-            starts.repeat(points),
-            ends.repeat(points),
-            np.outer(weights, shares).ravel(),
-            factors.ravel(),
-        )
+        shared = math.sqrt(self._shared_variance)
+        # A likely move that adds much, as staying at a rate of 0 does, needs points close enough
+        # to sum across a kink.
+        spacing = self._spacing / np.minimum(weights, 1.0)
+        counts = np.where(deviations > spacing, 2 * np.ceil(4 * deviations / spacing) + 1, 0)
+        few = 2 if deviations @ weights < 0.15 * shared * weights.sum() else 3
+        counts[counts == 0] = few + 2 * int(deviations.max() > 0.25)
+        parts = []
+        for count in np.unique(counts).astype(int).tolist():
+            own, (shocks, shares) = counts == count, _normal_points(count)
+            factors = np.exp(np.outer(deviations[own], shocks))
+            factors *= (growth[own] / (factors @ shares))[:, None]
+            chances = np.outer(weights[own], shares).ravel()
+            parts.append(
+                (starts[own].repeat(count), ends[own].repeat(count), chances, factors.ravel())
+            )
+        moves = Moves(*map(np.concatenate, zip(*parts, strict=True)))
         self._latest = frame, moves
         return moves
+
+
+@cache
+def _normal_points(count: int) -> tuple[Floats, Floats]:
+    """Shocks of variance 1 and their chances: Gauss's if they are few, and else evenly spaced."""
+    if count <= 5:
+        shocks, shares = np.polynomial.hermite_e.hermegauss(count)
+    else:
+        shocks = np.linspace(-4.3, 4.3, count)
+        shares = np.exp(-(shocks**2) / 2)
+    shares = shares / shares.sum()
+    return shocks / math.sqrt(shares @ shocks**2), shares
+
+
+def _moved_on(
+    outcomes: Outcomes, weights: Floats, growth: Floats, variances: Floats, width: float
+) -> Outcomes:
+    """Take a transition. Outcomes on one node, whose log growth is within a width, are merged."""
+    earlier, ends = np.nonzero(weights[outcomes.points])
+    moves = outcomes.points[earlier], ends
+    weights = outcomes.weights[earlier] * weights[moves]
+    growth, variances = (
+        outcomes.growth[earlier] * growth[moves],
+        outcomes.variances[earlier] + variances[moves],
+    )
+    logs = np.log(growth) - variances / 2
+    count = int(ends.max()) + 1
+    keys, groups = np.unique(
+        np.rint(logs / width).astype(np.int64) * count + ends, return_inverse=True
+    )
+    totals = np.bincount(groups, weights)
+
+    def mean(amounts: Floats) -> Floats:
+        return np.asarray(np.bincount(groups, weights * amounts) / totals)
+
+    spreads = (logs - mean(logs)[groups]) ** 2
+    return Outcomes(
+        keys % count, np.asarray(totals, np.float64), mean(growth), mean(variances + spreads)
+    )

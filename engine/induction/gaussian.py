@@ -105,6 +105,8 @@ class FactorNodes:
 class GaussianModel:
     """The market over a schedule's dates: all that does not depend on a resolution."""
 
+    bias = 0.0
+
     def __init__(self, market: Market, schedule: Schedule, *, random_rates: bool = False) -> None:
         self.market = market
         times, log_discounts, period = schedule.times, schedule.log_discounts, schedule.period

@@ -102,7 +102,8 @@ class Ladder:
         self.market, self.schedule = market, schedule
         self.numerics, self.resources = numerics, resources
         self.tolerance = numerics.accuracy.tolerance
-        if isinstance(market.rates, Cir) or schedule.has_jumps_in_value:
+        self._rough = isinstance(market.rates, Cir) or schedule.has_jumps_in_value
+        if self._rough:
             self.tolerance = min(_ROUGH_EASING * self.tolerance, Accuracy.FAST.tolerance)
         self._meshes: dict[int, Mesh] = {}
         self._steps_done = 0
@@ -244,16 +245,17 @@ class Ladder:
                 self._refine(grids, *Extent.of(self.schedule).samples(), self._affords_for_others)
         if cache:
             _RECENT_MESHES.keep(key, self._meshes)
-        if self.numerics.method is Method.TREE:
-            errors = errors + self.distance_from_default(self.schedule, values, accounts, bases)
+        errors = errors + self.unseen_error(self.schedule, values, accounts, bases)
         # No value is below 0, so one that is has at least that error.
         values, errors = np.maximum(values, 0.0), np.maximum(errors, -values)
         return Reading(values, errors, rung, grids[rung], cached=len(grids) == loaded)
 
-    def distance_from_default(
+    def unseen_error(
         self, schedule: Schedule, values: Floats, accounts: Floats, bases: Floats
     ) -> Floats:
-        """The error of the tree's steps, which no rung shows, measured against quadrature."""
+        """The error that no rung shows. That of the tree's steps is measured against quadrature."""
+        if self.numerics.method is not Method.TREE:
+            return self._model.bias * np.maximum(accounts, bases)
         numerics = Numerics(accuracy=self.numerics.accuracy)
         default = Ladder(self.market, schedule, numerics, self.resources).climb(accounts, bases)
         distance: Floats = np.abs(values - default.values) + default.errors
@@ -266,8 +268,10 @@ class Ladder:
             reason = "A finer grid would take more time or memory than allowed."
             if self.numerics.method is Method.TREE:
                 reason = 'Raise steps_per_period, or use the method "quadrature".'
-            elif error <= self.tolerance:
+            elif error <= Accuracy.FAST.tolerance and self._rough:
                 reason = "CIR rates, fee tiers and threshold behaviour promise only 0.05."
+            elif self._model.bias > error / 2:
+                reason = "A finer grid would not lower it."
             warnings.append(
                 f"The estimated error is {100 * error:.2g} per 100 of premium, over the "
                 f'{100 * asked.tolerance:g} of the accuracy "{asked}". {reason}'

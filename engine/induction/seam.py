@@ -78,5 +78,9 @@ class Model(Protocol):
     def reach(self) -> Reach:
         """What the account axis has to cover."""
 
+    @property
+    def bias(self) -> float:
+        """The error that every lattice shares, per unit of the larger account."""
+
     def lattice(self, resolution: float, kinkiness: float) -> Lattice:
         """Choose the factor's nodes. The kinks of a holder's choices need more of them."""

@@ -60,6 +60,9 @@ def _check(market: Market) -> HullWhite:
 class Tree:
     """The tree over a schedule's dates. It is the same at every resolution."""
 
+    bias = 0.0
+    """Its own is measured, as the distance from the default method."""
+
     def __init__(
         self, market: Market, schedule: Schedule, steps: int, initial_rate: float | None
     ) -> None:

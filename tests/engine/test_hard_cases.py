@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import engine
-from tests.support.cases import case, state, value
+from tests.support.cases import CIR, case, state, value
 
 
 @pytest.mark.parametrize("accuracy", engine.Accuracy)
@@ -86,3 +86,30 @@ def test_accounts_read_far_past_the_last_node():
         state=state(0, 110, 0),
     )
     assert worth == pytest.approx(110, abs=0.05)
+
+
+def test_a_cir_rate_that_stays_at_0_leaves_a_correlated_fund_lognormal():
+    stuck = {"model": "cir", "initial_rate": 0, "long_run_rate": 0, "mean_reversion": 0.1}
+    stuck_market = {"curve": None, "rates": stuck | {"volatility": 0.1}, "correlation": -1}
+    certain_market = {"curve": {"rate": 0}, "rates": {"volatility": 0}}
+    found, expected = (
+        value(
+            contract={"step_up": "before_withdrawal"},
+            policyholder={"behaviour": "static"},
+            market=market,
+        )
+        for market in (stuck_market, certain_market)
+    )
+    assert found == pytest.approx(expected, abs=0.05)
+
+
+def test_the_estimate_allows_for_a_strong_correlation_near_a_cir_rate_of_0():
+    rates = CIR | {"initial_rate": 0, "mean_reversion": 0.1, "volatility": 0.15}
+    priced = case(
+        contract={"term_years": 2},
+        policyholder={"behaviour": "static"},
+        market={"curve": None, "rates": rates, "correlation": 0.95},
+    )
+    found, simulated = engine.price(priced), engine.simulate(priced)
+    assert abs(found.value - simulated.value) < found.error_estimate
+    assert "near 0" in found.warnings[0]
