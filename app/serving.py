@@ -12,10 +12,13 @@ from app.api.application import create_app
 from app.settings import Settings
 from app.store.embedded import StartError
 from app.supervisor import Supervisor
+from engine.threads import one_thread
 
 _GRACE_SECONDS = 12
 
 
+# Held for the whole run, the limit costs a quote nothing.
+@one_thread
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     """Serve until Ctrl-C or SIGTERM, then finish the requests in flight and stop everything."""
     listener = _listen(settings, host, port)

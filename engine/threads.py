@@ -25,6 +25,7 @@ class _OneThread(ContextDecorator):
         with self._lock:
             if not self._running:
                 self._limiter = self._controller.limit(limits=1, user_api="blas")
+                self._let_go()
             self._running += 1
 
     def __exit__(self, *_: object) -> None:
@@ -32,6 +33,12 @@ class _OneThread(ContextDecorator):
             self._running -= 1
             if not self._running:
                 self._limiter.restore_original_limits()
+                self._let_go()
+
+    def _let_go(self) -> None:
+        """Until the thread that set a limit leaves a `with`, threadpoolctl ignores all others."""
+        with self._controller.limit():
+            pass
 
 
 one_thread = _OneThread()

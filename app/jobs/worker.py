@@ -14,6 +14,7 @@ from app.jobs.records import JobStore
 from app.jobs.runner import Runner
 from app.pricing.cache import RedisGridCache
 from app.settings import Settings
+from engine.threads import one_thread
 
 # Workers yield the cores to quotes, but not so far that a busy machine starves them.
 _NICENESS = 4
@@ -22,6 +23,7 @@ _STOP_SECONDS = 5
 _log = logging.getLogger(__name__)
 
 
+@one_thread
 def work(settings: Settings, redis_url: str, *, attached: bool) -> None:
     """Run jobs until told to stop. An `attached` worker also stops when its input closes."""
     if attached:

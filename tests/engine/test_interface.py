@@ -1,4 +1,7 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+from threadpoolctl import threadpool_info
 
 import engine
 from tests.support.cases import case
@@ -59,3 +62,17 @@ def test_a_value_that_does_not_settle_within_the_budget_says_so():
     result = engine.price(restless, resources=engine.Resources(seconds=1))
     assert result.error_estimate > 0.01
     assert any("estimated error" in warning for warning in result.warnings)
+
+
+def test_blas_has_one_thread_in_a_valuation_whichever_thread_runs_it():
+    def blas_threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    before, during = blas_threads(), set()
+    resources = engine.Resources(on_progress=lambda *_: during.update(blas_threads()))
+    priced = case(contract={"term_years": 1})
+    engine.price(priced, resources=resources)
+    with ThreadPoolExecutor(1) as other:
+        other.submit(engine.price, priced, resources=resources).result()
+        engine.price(priced, resources=resources)
+    assert (during, blas_threads()) == ({1}, before)
