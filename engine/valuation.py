@@ -25,7 +25,7 @@ def price(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Valuation:
     """The risk-neutral value of everything paid to the holder or the heirs."""
-    ladder = Ladder(case.market, case.schedule, numerics, resources)
+    ladder = Ladder(case.market, case.schedule, numerics, resources, own_base=True)
     return valuation_of(case, ladder, ladder.climb(*case.schedule.policy))
 
 

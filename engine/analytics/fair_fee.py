@@ -67,7 +67,7 @@ def fair_fee(
     check_fair_fee(case, target_value)
     premium = case.contract.premium
     target = case.schedule.account if target_value is None else target_value / premium
-    ladder = Ladder(case.market, case.schedule, numerics, resources)
+    ladder = Ladder(case.market, case.schedule, numerics, resources, own_base=True)
     ladder.admit(solves=_SOLVES_ON_FINEST)
     search = _Search(case, ladder, target)
 

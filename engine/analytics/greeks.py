@@ -56,7 +56,7 @@ def greeks(
 ) -> Greeks:
     """The value and its sensitivities."""
     premium, schedule = case.contract.premium, case.schedule
-    ladder = Ladder(case.market, schedule, numerics, resources)
+    ladder = Ladder(case.market, schedule, numerics, resources, own_base=True)
     ladder.admit(solves=1 + _SOLVES)
     moves = Sensitivities(ladder, *schedule.policy)
     (delta,), (gamma,) = moves.delta_and_gamma()

@@ -17,8 +17,9 @@ from engine.compiled import kernel
 from engine.induction.axes import SAME, BaseAxis
 from engine.induction.reach import Reach
 
-# Accounts are evenly spaced below this, and evenly in logs above it.
-_BEND = 0.25
+# Accounts are evenly spaced below this, and evenly in logs above it. Policies in force can
+# have little left in both accounts.
+_BEND, _BEND_IN_FORCE = 0.25, 0.1
 _BASE_STEP = 0.06
 _MOST_BOOST = 4.0
 
@@ -65,8 +66,28 @@ def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float
     kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
     if kink * terms.guaranteed / 8 < 0.6 * tolerance:
         return 1.0
-    boost = _BASE_STEP / (0.6 * (terms.guaranteed + bonus) * resolution)
+    cells = (terms.guaranteed + bonus) * resolution / _BASE_STEP
+    # From 1.875 to 2.25, this mesh and the one before would both round to two cells in each G.
+    three = cells > 1.85 or (cells > 1.1 and _is_plain(schedule))
+    boost = (2.5 if three else 5 / 3) / cells
     return 1.0 if boost > 2 * _MOST_BOOST else min(max(boost, 1.0), _MOST_BOOST)
+
+
+def whole_bases(schedule: Schedule) -> float:
+    """The base resolution beyond which nothing changes for the schedule's own policy.
+
+    In the plain contract, a base that is a multiple of G always stays one.
+    """
+    guaranteed = schedule.dates[0].terms.guaranteed
+    whole = schedule.base <= 1 and abs(math.remainder(schedule.base, guaranteed)) < SAME / 10
+    return _BASE_STEP / guaranteed if whole and _is_plain(schedule) else math.inf
+
+
+def _is_plain(schedule: Schedule) -> bool:
+    """Whether the value is convex between kinks in B, so that the best withdrawal ends on one."""
+    terms, conduct = schedule.dates[0]
+    bonus = terms.bonus and conduct.chooses_withdrawal
+    return not (schedule.steps_up or bonus or schedule.has_jumps_in_value)
 
 
 def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
@@ -127,8 +148,9 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
     tail = min(typical + 3.5 * reach.deviation, 10 + reach.growth + 2 * math.log(1 + resolution))
     top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
 
+    bend = _BEND_IN_FORCE if schedule.dates_passed else _BEND
     # A wild fund takes most accounts close to 0, and brings a few of them back.
-    bend = _BEND * math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
+    bend *= math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     # A base that runs out early steps up again from a small account, and the value bends there.
     if schedule.steps_up:
         paid = schedule.dates[0].terms.guaranteed * (schedule.dates_passed + len(schedule.dates))
@@ -184,14 +206,15 @@ def base_axes(
         span, offsets = cycle, _offsets(cycle, step, wanted)
     else:
         span, offsets = cycle * round(step / cycle), np.zeros(1)
-    # In the plain contract the value is convex between kinks, so the best withdrawal ends on one.
-    only_kinks = not (schedule.steps_up or bonus or schedule.has_jumps_in_value)
     top, extent = highest_base(schedule, reach, resolution), Extent.of(schedule)
-    axes = []
+    only_kinks, axes = _is_plain(schedule), []
+    halves_first = conduct.may_surrender and terms.surrender_penalised
     for left in range(remaining - 1, 0, -1):
         end = top - bonus * left + (2 * step if span > cycle else 0.0)
         fine_end = max(1.0, min(left * guaranteed, 2 * extent.base))
-        nodes = _bases(left * guaranteed, cycle, span, offsets, step, fine_end, end, only_kinks)
+        nodes = _bases(
+            left * guaranteed, cycle, span, offsets, step, fine_end, end, only_kinks, halves_first
+        )
         axes.append(BaseAxis(*nodes, origin=0.0 if schedule.steps_up else -bonus * (left - 1)))
     return axes
 
@@ -220,6 +243,7 @@ def _bases(
     fine_end: float,
     end: float,
     only_kinks: bool,
+    halves_first: bool,
 ) -> tuple[Floats, Integers, Integers]:
     """Walk up from 0: through anchor + i·span + offsets to `fine_end`, then in growing steps."""
     nodes, kinks, targets = [0.0], [0], [0]
@@ -247,6 +271,9 @@ def _bases(
             kink = kink if resolved else anchor
             on_cycle = last + SAME < kink <= min(last + 1.4 * gap, anchor + SAME)
             node = kink if on_cycle else last + gap
+        # Below G a surrender is free, which bends the value across the rays.
+        if halves_first and SAME < node < cycle + SAME and node - last > step / 2:
+            nodes.append((last + node) / 2)
         is_kink = on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)
         if is_kink:
             kinks.append(len(nodes))

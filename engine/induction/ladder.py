@@ -19,7 +19,13 @@ from engine.case import Schedule
 from engine.errors import TooHeavyError, require_finite
 from engine.induction import backward
 from engine.induction.backward import Mesh
-from engine.induction.grids import Extent, base_boost, has_hidden_kinks, has_sharp_kinks
+from engine.induction.grids import (
+    Extent,
+    base_boost,
+    has_hidden_kinks,
+    has_sharp_kinks,
+    whole_bases,
+)
 from engine.induction.models import model_for
 from engine.induction.recent import RecentMeshes
 from engine.induction.seam import Model
@@ -97,8 +103,17 @@ class Ladder:
     """The meshes for a schedule in a market. They also serve it at any other fee."""
 
     def __init__(
-        self, market: Market, schedule: Schedule, numerics: Numerics, resources: Resources
+        self,
+        market: Market,
+        schedule: Schedule,
+        numerics: Numerics,
+        resources: Resources,
+        *,
+        own_base: bool = False,
     ) -> None:
+        """`own_base` promises that no base but the schedule's own will be read."""
+        shared = resources.cache is not None or not own_base
+        self._most_bases = math.inf if shared else whole_bases(schedule)
         self.market, self.schedule = market, schedule
         self.numerics, self.resources = numerics, resources
         self.tolerance = numerics.accuracy.tolerance
@@ -145,7 +160,11 @@ class Ladder:
                 # Bases come in whole fractions of G, so only doubling is sure to change them.
                 bases = resolution * (2 / _RATIO) ** beyond
             self._meshes[rung] = Mesh.design(
-                schedule, self._model.reach, lattice, accounts, self._base_boost * bases
+                schedule,
+                self._model.reach,
+                lattice,
+                accounts,
+                min(self._base_boost * bases, self._most_bases),
             )
         return self._meshes[rung]
 

@@ -113,3 +113,13 @@ def test_the_estimate_allows_for_a_strong_correlation_near_a_cir_rate_of_0():
     found, simulated = engine.price(priced), engine.simulate(priced)
     assert abs(found.value - simulated.value) < found.error_estimate
     assert "near 0" in found.warnings[0]
+
+
+def test_little_left_in_both_accounts():
+    """The same amounts on a tenth of the premium are many nodes from 0."""
+
+    def worth(premium, accuracy):
+        contract = {"premium": premium, "term_years": 7, "withdrawal_rate": 10 / premium}
+        return value(None, accuracy, contract=contract, state=state(2.634, 3.8, 4))
+
+    assert worth(100, "standard") == pytest.approx(worth(10, "high"), abs=0.01)

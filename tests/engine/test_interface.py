@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -76,3 +77,15 @@ def test_blas_has_one_thread_in_a_valuation_whichever_thread_runs_it():
         other.submit(engine.price, priced, resources=resources).result()
         engine.price(priced, resources=resources)
     assert (during, blas_threads()) == ({1}, before)
+
+
+@pytest.mark.parametrize("accuracy", engine.Accuracy)
+@pytest.mark.parametrize("contract", [{}, {"term_years": 3, "surrender": "penalised"}])
+def test_the_grid_for_all_bases_gives_the_value_of_that_for_one(accuracy, contract):
+    class Forgetful:
+        def entry(self, key):
+            return nullcontext([])
+
+    priced, numerics = case(contract=contract), engine.Numerics(accuracy=accuracy)
+    shared = engine.price(priced, numerics, engine.Resources(cache=Forgetful()))
+    assert shared.value == pytest.approx(engine.price(priced, numerics).value, abs=1e-9)
