@@ -101,11 +101,14 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
         "a cached quote with other accounts, median", statistics.median(own for own, _ in answers)
     )
     yield timed("an uncached quote, median", statistics.median(caller.uncached(20)))
-    alone = seconds(lambda: caller.uncached(100))
     with ThreadPoolExecutor(4) as threads:
-        together = seconds(
-            lambda: list(threads.map(lambda _: Caller(service).uncached(25), range(4)))
-        )
+
+        def rush() -> object:
+            return list(threads.map(lambda _: Caller(service).uncached(10), range(4)))
+
+        # Taking turns, both meet the same noise from the machine.
+        turns = [(seconds(lambda: caller.uncached(40)), seconds(rush)) for _ in range(8)]
+    alone, together = map(min, zip(*turns, strict=True))
     yield [
         "uncached quotes from four callers, against one",
         f"{alone / together:.2f} times the rate",

@@ -23,12 +23,12 @@ class Range:
 
     def complaint(self, value: float) -> str | None:
         """Say what is wrong with a value and how to mend it, or return None."""
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if isinstance(value, bool) or not isinstance(value, (float, int, Real)):
             return "Must be a number."
-        start = f"over {self.low:g} and at most" if self.excludes_low else f"from {self.low:g} to"
-        rule = f"Must be {'a whole number ' if self.whole else ''}{start} {self.high:g}."
         if self._holds(value) and not (self.whole and value != math.floor(value)):
             return None
+        start = f"over {self.low:g} and at most" if self.excludes_low else f"from {self.low:g} to"
+        rule = f"Must be {'a whole number ' if self.whole else ''}{start} {self.high:g}."
         if self.decimal and abs(value) < 1e4 and self._holds(value / 100):
             return (
                 f"{rule} {value:g} looks like a percentage: "

@@ -16,7 +16,7 @@ class Valuation:
     error_estimate: float
     method: Method
     cached: bool
-    """Whether every grid came from the cache."""
+    """Whether the grids came from the cache. A policy that needs a finer one still adds it."""
     warnings: tuple[str, ...]
 
 

@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import gc
 import logging
 import os
 import signal
@@ -77,6 +78,8 @@ def _warm_up(context: Context) -> None:
         _log.exception("The kernels did not compile")
         os.kill(os.getpid(), signal.SIGTERM)
         return
+    # The compiler leaves many objects, which every full collection would walk again.
+    gc.freeze()
     context.ready.set()
     context.on_ready()
     context.jobs.warn_if_unsafe()

@@ -1,7 +1,7 @@
 """Value grids in Redis. Losing the cache costs only time.
 
-An entry is a CRC-32 of its key and all that follows, the number of grids, each grid's three
-lengths (all little-endian 32-bit), and then the grids as little-endian doubles.
+An entry is a CRC-32 of its key and all that follows, the number of grids (both of 32 bits), each
+grid's three lengths (of 64), and then the grids as doubles. All are little-endian.
 """
 
 import logging
@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 def encode(key: str, grids: Sequence[Floats]) -> bytes:
     """The entry for some grids."""
     lengths = [length for grid in grids for length in grid.shape]
-    header = struct.pack(f"<{1 + len(lengths)}I", len(grids), *lengths)
+    header = struct.pack(f"<I{len(lengths)}Q", len(grids), *lengths)
     body = b"".join([header, *(grid.astype("<f8", copy=False).tobytes() for grid in grids)])
     return struct.pack("<I", zlib.crc32(body, zlib.crc32(key.encode()))) + body
 
@@ -45,14 +45,12 @@ def decode(key: str, entry: bytes) -> list[Floats]:
         checksum, count = struct.unpack_from("<II", entry)
         if checksum != zlib.crc32(memoryview(entry)[4:], zlib.crc32(key.encode())):
             return []
-        grids, offset = [], 8 + 12 * count
+        grids, offset = [], 8 + 24 * count
         for index in range(count):
-            shape = struct.unpack_from("<3I", entry, 8 + 12 * index)
-            grids.append(
-                np.frombuffer(entry, "<f8", math.prod(shape), offset).reshape(shape).copy()
-            )
+            shape = struct.unpack_from("<3Q", entry, 8 + 24 * index)
+            grids.append(np.frombuffer(entry, "<f8", math.prod(shape), offset).reshape(shape))
             offset += grids[-1].nbytes
-    except (struct.error, ValueError):
+    except (struct.error, ValueError, OverflowError):
         return []
     return grids
 

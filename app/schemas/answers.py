@@ -29,7 +29,7 @@ class PriceAnswer(Valued):
     method: engine.Method
     """The method used."""
     cached: bool
-    """Whether the value was read off grids that had already been solved."""
+    """Whether the product's grids were in the cache. A policy that needs a finer one adds it."""
 
 
 class KeyRate(Answer):

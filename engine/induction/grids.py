@@ -44,14 +44,6 @@ class Extent:
             account = base = max(account, base)
         return cls(account, base)
 
-    def samples(self) -> tuple[Floats, Floats]:
-        """Accounts and bases spread over the range served, where errors tend to be largest."""
-        accounts, bases = (
-            np.array([0.1, 0.3, 0.5, 0.6, 0.8, 1, 1]),
-            np.array([1, 1, 1, 0.5, 1, 1, 0.5]),
-        )
-        return self.account * accounts, self.base * bases
-
 
 def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float:
     """How much denser a resolution's bases must be, to have a node between every two kinks.

@@ -41,7 +41,6 @@ _RATIO = 1.5
 _MOST_RUNGS = 8
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _ROUGH_EASING = 2.5
-_SECONDS_FOR_OTHERS = 0.5
 # Refining a value that will not settle stops at the longer of these, whatever the budget.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
@@ -257,17 +256,14 @@ class Ladder:
         with cache.entry(key) if cache else nullcontext([]) as grids:
             if any(grid.shape != self.mesh(rung).shape(0) for rung, grid in enumerate(grids)):
                 grids.clear()
-            loaded = len(grids)
-            values, errors, rung = self._refine(grids, accounts, bases, self.affords)
-            if cache and not loaded and not self.schedule.base_is_known:
-                # Other policies will read these grids, and some need a rung more than these did.
-                self._refine(grids, *Extent.of(self.schedule).samples(), self._affords_for_others)
+            cached = bool(grids)
+            values, errors, rung = self._refine(grids, accounts, bases)
         if cache:
             _RECENT_MESHES.keep(key, self._meshes)
         errors = errors + self.unseen_error(self.schedule, values, accounts, bases)
         # No value is below 0, so one that is has at least that error.
         values, errors = np.maximum(values, 0.0), np.maximum(errors, -values)
-        return Reading(values, errors, rung, grids[rung], cached=len(grids) == loaded)
+        return Reading(values, errors, rung, grids[rung], cached)
 
     def unseen_error(
         self, schedule: Schedule, values: Floats, accounts: Floats, bases: Floats
@@ -297,11 +293,8 @@ class Ladder:
             )
         return warnings
 
-    def _affords_for_others(self, rung: int) -> bool:
-        return self.affords(rung) and self.seconds(rung) < _SECONDS_FOR_OTHERS
-
     def _refine(
-        self, grids: list[Floats], accounts: Floats, bases: Floats, affords: Callable[[int], bool]
+        self, grids: list[Floats], accounts: Floats, bases: Floats
     ) -> tuple[Floats, Floats, int]:
         """Read rung after rung, adding the grids that are missing."""
         values: list[Floats] = []
@@ -312,7 +305,7 @@ class Ladder:
             values.append(_read(self.schedule, mesh, grids[rung], accounts, bases))
             if rung >= RUNGS - 1:
                 errors = self.error(values)
-                if errors.max() <= self.tolerance or not affords(rung + 1):
+                if errors.max() <= self.tolerance or not self.affords(rung + 1):
                     break
         return values[-1], errors, rung
 
