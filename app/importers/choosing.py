@@ -73,7 +73,9 @@ def headings(
     """Each column's heading, from the rows above a table. A merged cell spreads to its right."""
 
     def is_header(row: Row) -> bool:
-        return any(cell != "" for cell in row.cells[key_column + 1 :]) and not row.is_property
+        # A title has nothing after the key column, or in it if that is the last.
+        after = row.cells[max(min(key_column + 1, width - 1), 1) :]
+        return any(cell != "" for cell in after) and not row.is_property
 
     rows = list(islice(filter(is_header, reversed(above[-_MOST_HEADER_ROWS:])), _MOST_HEADER_ROWS))[
         ::-1

@@ -45,6 +45,7 @@ YEARS = (
 )
 LAYOUTS = {
     "plain": ("age,qx\n" + lines("{age},{q}"), {}),
+    "ages last": ("female,male,age\n" + lines("{q},0.3,{age}"), {"sex": "female"}),
     "no header": (lines("{age}\t{q}"), {}),
     "unsorted": ("Age,Rate\n66,0.04\n64,0.01\n65,0.02\n", {}),
     "per mille": (
