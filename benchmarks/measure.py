@@ -4,7 +4,8 @@ import re
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,10 @@ from threadpoolctl import threadpool_limits
 from tests.support.cases import ROOT
 
 MOST_CALLS = 400
+_ROUNDS, _SECONDS_EACH = 20, 4.0
+
+Work = Callable[[int], object]
+"""Something to time. It is given the number of the call."""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -21,19 +26,20 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def best_seconds(work: Callable[[int], object], budget: float = 3.0) -> float:
-    """The least time of as many calls as fit in a budget. Each call gets its number."""
-    times: list[float] = []
-    while sum(times) < budget and len(times) < MOST_CALLS:
-        times.append(seconds(lambda: work(len(times))))
-    return min(times)
+def best_seconds(works: Mapping[Hashable, Work]) -> dict[Hashable, float]:
+    """The least time of each work on one thread, and under "Y" that of the yardstick.
 
-
-def yardstick() -> float:
-    """Y: the seconds of one 1024 × 1024 float64 matrix product on one thread."""
+    The works take turns, so that a slow spell of the machine falls on all of them.
+    """
     matrix = np.random.default_rng(0).random((1024, 1024))
+    works = {**works, "Y": lambda _: matrix @ matrix}
+    times: dict[Hashable, list[float]] = {name: [] for name in works}
     with threadpool_limits(1):
-        return best_seconds(lambda _: matrix @ matrix)
+        for share in np.arange(1, _ROUNDS + 1) / _ROUNDS:
+            for name, own in times.items():
+                while sum(own) < share * _SECONDS_EACH and len(own) < share * MOST_CALLS:
+                    own.append(seconds(partial(works[name], len(own))))
+    return {name: min(own) for name, own in times.items()}
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

@@ -20,7 +20,7 @@ from typing import Any
 import httpx
 import psutil
 
-from benchmarks.measure import duration, publish, seconds, yardstick
+from benchmarks.measure import best_seconds, duration, publish, seconds
 from tests.support.cases import reference, request, state
 from tests.support.processes import Service, until
 
@@ -91,7 +91,7 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
     """Latency, throughput and the crowd."""
 
     def timed(name: str, time: float) -> list[object]:
-        return [name, f"{duration(time)} ({time / unit:.2g} Y)"]
+        return [name, f"{duration(time)} ({time / unit:.3g} Y)"]
 
     caller = Caller(service)
     bodies = [request(OPTIMAL, state=state(0, 40 + step / 5, 100)) for step in range(400)]
@@ -137,46 +137,49 @@ def submit_book(service: Service, policies: int) -> str:
     return str(service.http.post("/v1/jobs/portfolio", files=files, data=data).json()["id"])
 
 
-def value_book(service: Service, policies: int) -> None:
-    """From making the file to the job's end."""
+def value_book(service: Service, policies: int) -> tuple[float, float]:
+    """The seconds from making the file to the job's end, and those of the workers alone."""
+    started = time.perf_counter()
     job = submit_book(service, policies)
+    accepted = time.perf_counter()
     while not (own := service.job(job, params={"wait": 20}))["finished_at"]:
         pass
     assert own["result"]["succeeded"] == policies
+    return time.perf_counter() - started, time.perf_counter() - accepted
 
 
-def books(service: Service, folder: Path, unit: float) -> Iterator[list[object]]:
-    """Portfolios, and what they do to other work."""
-    service.run("price", OPTIMAL)
-    small = seconds(partial(value_book, service, 100_000))
+def books(two: Service, one: Service, unit: float) -> Iterator[list[object]]:
+    """Portfolios on services with two workers and with one, and their toll on other work."""
+    for service in (two, one):
+        # Afterwards every worker and the file reader have started.
+        value_book(service, 10_000)
+    turns = [(*value_book(two, 100_000), *value_book(one, 100_000)) for _ in range(2)]
+    small, by_two, alone, by_one = map(min, zip(*turns, strict=True))
     yield [
         "100,000 policies in 1,000 groups, two workers",
         f"{duration(small)} ({small / unit:.0f} Y)",
     ]
-    large, peak = with_peak(service, partial(value_book, service, 1_000_000))
+    yield [
+        "two workers against one",
+        f"{by_one / by_two:.2f} times the rate; {alone / small:.2f} with the upload",
+    ]
+    large, peak = with_peak(two, partial(value_book, two, 1_000_000))
     yield [
         "1,000,000 policies",
         f"{large / small:.1f} times as long; {peak:.0f} MB at most in a process",
     ]
-    job = submit_book(service, 100_000)
-    until(lambda: service.job(job)["progress"]["done"])
-    yield ["a fair fee during a book", duration(seconds(lambda: service.run("fair-fee", OPTIMAL)))]
+    job = submit_book(two, 100_000)
+    until(lambda: two.job(job)["progress"]["done"])
+    yield ["a fair fee during a book", duration(seconds(lambda: two.run("fair-fee", OPTIMAL)))]
     yield [
         "an uncached quote during a book, median",
-        duration(statistics.median(Caller(service).uncached(20))),
+        duration(statistics.median(Caller(two).uncached(20))),
     ]
-    service.http.post(f"/v1/jobs/{job}/cancel")
-    with Service(folder / "one", workers=1) as single:
-        single.run("price", OPTIMAL)
-        yield [
-            "two workers against one",
-            f"{seconds(partial(value_book, single, 100_000)) / small:.2f} times the rate",
-        ]
 
 
 def main() -> None:
     """Print both tables."""
-    unit = yardstick()
+    unit = best_seconds({})["Y"]
     caption = f"In this run Y = {duration(unit)}."
     with tempfile.TemporaryDirectory() as name:
         with Service(Path(name) / "quotes", workers=0) as service:
@@ -184,14 +187,9 @@ def main() -> None:
                 "performance.md", "quotes", ["measure", "result"], quotes(service, unit), caption
             )
         if "--no-books" not in sys.argv:
-            with Service(Path(name) / "books", workers=2) as service:
-                publish(
-                    "performance.md",
-                    "books",
-                    ["measure", "result"],
-                    books(service, Path(name), unit),
-                    caption,
-                )
+            with Service(Path(name) / "two", workers=2) as two, Service(Path(name) / "one") as one:
+                rows = books(two, one, unit)
+                publish("performance.md", "books", ["measure", "result"], rows, caption)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,14 @@
 """The engine's speed and memory on one core: `python -m benchmarks.speed [--write]`."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import Any
 
 import engine
-from benchmarks.measure import MOST_CALLS, best_seconds, duration, peak_bytes, publish, yardstick
+from benchmarks.measure import MOST_CALLS, Work, best_seconds, duration, peak_bytes, publish
 from engine.induction.backward import continuations
 from engine.induction.decision import Decision
 from engine.induction.ladder import RUNGS, Ladder
-from engine.threads import one_thread
 from tests.support.cases import CIR, case, reference, request
 
 PAGE = "performance.md"
@@ -18,25 +17,27 @@ STEP_UP = request(OPTIMAL, contract={"step_up": "before_withdrawal"})
 CONSTANT = request(OPTIMAL, market={"rates": {"volatility": 0}})
 STATIC = {"behaviour": "static"}
 MONTHLY = {"term_years": 20, "withdrawals_per_year": 12}
+STANDARD, HIGH = engine.Numerics(), engine.Numerics(accuracy=engine.Accuracy.HIGH)
+FAIR_FEE = "fair fee, optimal with step-up"
 # Each row's request, accuracy and target in Y.
 ROWS = {
-    "optimal": (OPTIMAL, "standard", 0.15),
-    "optimal with step-up": (STEP_UP, "standard", 0.4),
-    "optimal, constant rate": (CONSTANT, "standard", 0.02),
+    "optimal": (OPTIMAL, STANDARD, 0.15),
+    "optimal with step-up": (STEP_UP, STANDARD, 0.4),
+    "optimal, constant rate": (CONSTANT, STANDARD, 0.02),
     "optimal with step-up, 20 years": (
         request(STEP_UP, contract={"term_years": 20}),
-        "standard",
+        STANDARD,
         4,
     ),
-    "optimal, quarterly": (request(OPTIMAL, contract={"withdrawals_per_year": 4}), "standard", 10),
+    "optimal, quarterly": (request(OPTIMAL, contract={"withdrawals_per_year": 4}), STANDARD, 10),
     "static, monthly, 20 years": (
         request(OPTIMAL, contract=MONTHLY, policyholder=STATIC),
-        "standard",
+        STANDARD,
         10,
     ),
-    "optimal, `high`": (OPTIMAL, "high", 1.5),
-    "optimal with step-up, `high`": (STEP_UP, "high", 4),
-    "optimal, constant rate, `high`": (CONSTANT, "high", 0.2),
+    "optimal, `high`": (OPTIMAL, HIGH, 1.5),
+    "optimal with step-up, `high`": (STEP_UP, HIGH, 4),
+    "optimal, constant rate, `high`": (CONSTANT, HIGH, 0.2),
 }
 TREE = engine.Numerics(method=engine.Method.TREE, steps_per_period=2)
 
@@ -47,56 +48,54 @@ def fresh(base: dict[str, Any], call: int) -> engine.Case:
     return case(base, market={"rates": rates})
 
 
-def time_of(compute: Any, base: dict[str, Any], *arguments: Any, **options: Any) -> float:
-    """The time from a case to its answer."""
+def timed(compute: Any, base: dict[str, Any], *arguments: Any) -> Work:
+    """The work from a case to its answer."""
     cases = [fresh(base, call) for call in range(MOST_CALLS)]
-    return best_seconds(lambda call: compute(cases[call], *arguments, **options))
+    return lambda call: compute(cases[call], *arguments)
 
 
 def finer(priced: engine.Case, numerics: engine.Numerics) -> float:
     """The value on the rung after the one that `price` stops at."""
-    ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources())
+    ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources(), own_base=True)
     mesh = ladder.mesh(ladder.climb(*priced.schedule.policy).rung + 1)
     return 100 * float(ladder.values(priced.schedule, mesh, *priced.schedule.policy)[0])
 
 
-def targets(unit: float) -> Iterator[list[object]]:
-    """The rows with a target, and the paper's tree beside them."""
-    for name, (base, accuracy, target) in ROWS.items():
-        priced, numerics = case(base), engine.Numerics(accuracy=engine.Accuracy(accuracy))
-        time, result = time_of(engine.price, base, numerics), engine.price(priced, numerics)
-        tree = "–"
-        if (
-            accuracy == "standard"
-            and priced.market.rates.volatility
-            and priced.contract.dates <= 40
-        ):
-            off = engine.price(priced, TREE).value - result.value
-            tree = f"{duration(time_of(engine.price, base, TREE))}, off by {abs(off):.2f}"
-        yield [
+def targets() -> tuple[list[list[object]], str]:
+    """The rows with a target and the paper's tree beside them, and the caption."""
+    works: dict[Hashable, Work] = {FAIR_FEE: timed(engine.fair_fee, STEP_UP)}
+    for name, (base, numerics, _) in ROWS.items():
+        works[name] = timed(engine.price, base, numerics)
+        priced = case(base)
+        if numerics == STANDARD and priced.market.rates.volatility and priced.contract.dates <= 40:
+            works[name, "tree"] = timed(engine.price, base, TREE)
+    times = best_seconds(works)
+
+    def row(name: str, target: float, error: float, estimate: str, work: Any) -> list[object]:
+        ratio = times[name] / times["Y"]
+        return [
             name,
-            duration(time),
-            f"{time / unit:.3g}",
-            f"{target:g}" + ("" if time / unit <= target else " (missed)"),
-            f"{abs(result.value - finer(priced, numerics)):.4f}",
-            f"{result.error_estimate:.4f}",
-            f"{peak_bytes(partial(engine.price, priced, numerics)) / 1e6:.1f}",
-            tree,
+            duration(times[name]),
+            f"{ratio:.3g}",
+            f"{target:g}" + ("" if ratio <= target else " (missed)"),
+            f"{abs(error):.4f}",
+            estimate,
+            f"{peak_bytes(work) / 1e6:.1f}",
         ]
-    time, fee = time_of(engine.fair_fee, STEP_UP), engine.fair_fee(case(STEP_UP)).fair_fee
-    error = finer(case(STEP_UP, contract={"fee": fee}), engine.Numerics()) - 100
-    memory = peak_bytes(lambda: engine.fair_fee(case(STEP_UP))) / 1e6
-    target = "2" + ("" if time <= 2 * unit else " (missed)")
-    yield [
-        "fair fee, optimal with step-up",
-        duration(time),
-        f"{time / unit:.3g}",
-        target,
-        f"{abs(error):.4f}",
-        "–",
-        f"{memory:.1f}",
-        "–",
-    ]
+
+    rows = []
+    for name, (base, numerics, target) in ROWS.items():
+        price = partial(engine.price, case(base), numerics)
+        result, tree = price(), "–"
+        if (name, "tree") in times:
+            off = engine.price(case(base), TREE).value - result.value
+            tree = f"{duration(times[name, 'tree'])}, off by {abs(off):.2f}"
+        error = result.value - finer(case(base), numerics)
+        rows.append([*row(name, target, error, f"{result.error_estimate:.4f}", price), tree])
+    solve = partial(engine.fair_fee, case(STEP_UP))
+    error = finer(case(STEP_UP, contract={"fee": solve().fair_fee}), STANDARD) - 100
+    rows.append([*row(FAIR_FEE, 2, error, "–", solve), "–"])
+    return rows, f"In this run Y = {duration(times['Y'])}."
 
 
 def other_work() -> Iterator[list[object]]:
@@ -127,10 +126,9 @@ def other_work() -> Iterator[list[object]]:
             engine.Numerics(accuracy=engine.Accuracy.FAST),
         ),
     }
-    plain = time_of(engine.price, OPTIMAL)
-    for name, arguments in work.items():
-        time = plain if name == "the optimal price" else time_of(*arguments)
-        yield [name, duration(time), f"{time / plain:,.1f}"]
+    times = best_seconds({name: timed(*arguments) for name, arguments in work.items()})
+    for name in work:
+        yield [name, duration(times[name]), f"{times[name] / times['the optimal price']:,.1f}"]
 
 
 def growth() -> Iterator[list[object]]:
@@ -139,10 +137,10 @@ def growth() -> Iterator[list[object]]:
         base = request(STEP_UP, contract={"term_years": term, "withdrawals_per_year": per_year})
         priced = case(base)
         numerics = engine.Numerics(accuracy=engine.Accuracy.FAST)
-        ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources())
+        ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources(), own_base=True)
         # This budget reaches to the rungs that admission counts, and no further.
         resources = engine.Resources(seconds=ladder.seconds(RUNGS - 1) * 1.001)
-        time = time_of(engine.price, base, numerics, resources)
+        time = best_seconds({"price": timed(engine.price, base, numerics, resources)})["price"]
         memory = peak_bytes(partial(engine.price, priced, numerics, resources))
         estimates = ladder.seconds(RUNGS - 1) / time, ladder.mesh(RUNGS - 1).work.memory / memory
         yield [
@@ -153,11 +151,11 @@ def growth() -> Iterator[list[object]]:
         ]
 
 
-def parts(base: dict[str, Any]) -> dict[str, tuple[float, float]]:
-    """The seconds and the floating-point operations of a price's two halves, replayed alone."""
+def parts(base: dict[str, Any]) -> dict[str, tuple[Work, float]]:
+    """A price's two halves, to be replayed alone, and their floating-point operations."""
     priced, decisions, expectations = case(base), [], []
     schedule, values, passes = priced.schedule, 0, 0.0
-    ladder = Ladder(priced.market, schedule, engine.Numerics(), engine.Resources())
+    ladder = Ladder(priced.market, schedule, engine.Numerics(), engine.Resources(), own_base=True)
     for mesh in map(ladder.mesh, range(ladder.climb(*schedule.policy).rung + 1)):
         band = mesh.lattice.cost(mesh.accounts.nodes).matrix_bytes / 8 / mesh.accounts.nodes.size
         for date, later in enumerate(list(continuations(schedule, mesh))[-2::-1]):
@@ -172,33 +170,32 @@ def parts(base: dict[str, Any]) -> dict[str, tuple[float, float]]:
             values += decided.size
             # For each value: a row of the spread, a row of the mixing, and two cubic reads.
             passes += decided.size * (2 * band + 2 * decided.shape[2] + 14)
-    with one_thread:
-        times = [
-            best_seconds(lambda _, steps=steps: all(step().size for step in steps))
-            for steps in (decisions, expectations)
-        ]
     # A decision takes about five cubic reads and maxima for each value.
-    return {"the decisions": (times[0], 45 * values), "the expectations": (times[1], passes)}
+    return {
+        "the decisions": (lambda _: all(step().size for step in decisions), 45 * values),
+        "the expectations": (lambda _: all(step().size for step in expectations), passes),
+    }
 
 
-def profile(unit: float) -> Iterator[list[object]]:
+def profile() -> Iterator[list[object]]:
     """Where the time goes, and each half's arithmetic rate as a share of the matrix product's."""
-    bases = OPTIMAL, CONSTANT
-    found, wholes = list(map(parts, bases)), [time_of(engine.price, base) for base in bases]
-    for name, (time, operations) in found[0].items():
-        shares = (f"{own[name][0] / whole:.0%}" for own, whole in zip(found, wholes, strict=True))
-        yield [name, *shares, f"{operations / time / (2 * 1024**3 / unit):.0%}"]
-    rests = (
-        1 - sum(time for time, _ in own.values()) / whole
-        for own, whole in zip(found, wholes, strict=True)
-    )
-    yield ["laying out the meshes, and the first period", *(f"{rest:.0%}" for rest in rests), "–"]
+    columns = []
+    for base in (OPTIMAL, CONSTANT):
+        halves = parts(base)
+        works = {name: work for name, (work, _) in halves.items()}
+        times = best_seconds({"whole": timed(engine.price, base), **works})
+        shares = [times[name] / times["whole"] for name in halves]
+        columns.append([f"{share:.0%}" for share in (*shares, 1 - sum(shares))])
+        if base is OPTIMAL:
+            peak = 2 * 1024**3 / times["Y"]
+            rates = [f"{count / times[name] / peak:.0%}" for name, (_, count) in halves.items()]
+    names = [*halves, "laying out the meshes, and the first period"]
+    yield from map(list, zip(names, *columns, [*rates, "–"], strict=True))
 
 
 def main() -> None:
     """Print every table."""
     engine.warm_up()
-    unit = yardstick()
     header = [
         "work",
         "time",
@@ -209,7 +206,7 @@ def main() -> None:
         "peak MB",
         "the paper's tree, 2 steps",
     ]
-    publish(PAGE, "targets", header, targets(unit), f"In this run Y = {duration(unit)}.")
+    publish(PAGE, "targets", header, *targets())
     publish(PAGE, "other", ["work", "time", "in optimal prices"], other_work())
     publish(
         PAGE,
@@ -217,7 +214,7 @@ def main() -> None:
         ["dates", "time", "peak MB", "estimated / real time", "estimated / real memory"],
         growth(),
     )
-    publish(PAGE, "profile", ["part", "optimal", "constant rate", "arithmetic rate"], profile(unit))
+    publish(PAGE, "profile", ["part", "optimal", "constant rate", "arithmetic rate"], profile())
 
 
 if __name__ == "__main__":
