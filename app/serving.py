@@ -1,6 +1,7 @@
 """`gmwb serve`: the API, with whatever it needs beside it."""
 
 import ipaddress
+import os
 import signal
 import socket
 import sys
@@ -21,6 +22,8 @@ _GRACE_SECONDS = 12
 @one_thread
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     """Serve until Ctrl-C or SIGTERM, then finish the requests in flight and stop everything."""
+    # In the processes started from here, an `app` in the user's folder must not replace this one.
+    os.environ["PYTHONSAFEPATH"] = "1"
     listener = _listen(settings, host, port)
     shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     address = f"http://{shown}:{listener.getsockname()[1]}"

@@ -99,9 +99,8 @@ class Supervisor:
             "GMWB_CACHE_URL": str(self.settings.cache_url),
         }
         # The pipe closes however this process ends, and then the worker stops.
-        # -P keeps an `app` in the user's own folder from standing in for this one.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "app", "worker", "--attached"],
+            [sys.executable, "-m", "app", "worker", "--attached"],
             env=os.environ | urls,
             stdin=subprocess.PIPE,
         )

@@ -41,6 +41,7 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
         threading.Thread(target=_warm_up, args=[context], name="warm-up", daemon=True).start()
         yield
         context.pool.close()
+        context.overflow.close()
         context.cache.close()
 
     app: FastAPI = FastAPIOffline(
@@ -82,6 +83,7 @@ def _warm_up(context: Context) -> None:
     gc.freeze()
     context.ready.set()
     context.on_ready()
+    context.overflow.start()
     context.jobs.warn_if_unsafe()
 
 

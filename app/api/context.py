@@ -7,14 +7,13 @@ from dataclasses import replace
 from fastapi import Request
 
 from app.api.metrics import Metrics
+from app.api.overflow import Overflow
 from app.api.pool import Pool
 from app.importers.named import Catalogue
 from app.jobs.records import JobStore
 from app.pricing.cache import RedisGridCache
-from app.pricing.service import PricingService
+from app.pricing.service import QUOTE_SECONDS, PricingService
 from app.settings import Settings
-
-QUOTE_SECONDS = 10
 
 
 class Context:
@@ -26,6 +25,7 @@ class Context:
         self.catalogue = Catalogue(settings.tables_dir)
         self.cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
         self.quotes = PricingService(self.catalogue, QUOTE_SECONDS, self.cache)
+        self.overflow = Overflow(self.quotes, settings)
         self.job_pricing = replace(self.quotes, seconds=settings.job_seconds)
         self.jobs = JobStore(settings.redis_url, settings)
         self.pool = Pool(settings.threads, settings.max_waiting_requests)

@@ -83,6 +83,11 @@ class RedisGridCache:
             if list(map(id, grids)) != list(map(id, loaded)):
                 self._save(key, grids)
 
+    def flush(self) -> None:
+        """Wait for the writes that are under way, so that other processes see them."""
+        if self._unwritten:
+            self._writer.submit(lambda: None).result()
+
     def close(self) -> None:
         """Finish the writes that are waiting."""
         self._writer.shutdown()

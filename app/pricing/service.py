@@ -15,6 +15,8 @@ from app.schemas.requests import (
     Tables,
 )
 
+QUOTE_SECONDS = 10
+
 _Answer = TypeVar("_Answer", bound=answers.Valued)
 
 

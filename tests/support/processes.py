@@ -119,6 +119,9 @@ class Service(Command):
     def workers(self):
         return [process for process in self.family() if "worker" in process.cmdline()]
 
+    def helpers(self):
+        return [process for process in self.family() if "app.api.helper" in process.cmdline()]
+
     def server(self, name):
         """The embedded server for the jobs or the cache."""
         folder = str((self.data_dir / name).resolve())
