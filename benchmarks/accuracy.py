@@ -18,8 +18,8 @@ from engine.induction.ladder import Ladder
 from engine.threads import one_thread
 from tests.support.cases import MAKEHAM, case, state
 
-# The grids and the estimate were tuned on the seeds below 600, so these are a fair test of them.
-SEEDS = range(600, 900)
+# The grids and the estimate were tuned on the seeds below 900, so these are a fair test of them.
+SEEDS = range(900, 1200)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # A level gets the time of a quote. The finer solve is sought up to the first time, and allowed
 # the second where a level needs it.
@@ -116,6 +116,8 @@ def study(seed: int) -> dict[str, Any]:
             needed = 1.49 * own.resolution(reading.rung)
             readings[level] = float(reading.values[0]), error, bool(own.warnings(error)), needed
 
+    if not readings:
+        return {"seed": seed}
     ladder = Ladder(priced.market, schedule, numerics, engine.Resources())
     wanted, top = max(needed for *_, needed in readings.values()), 0
     while (next_time := ladder.mesh(top + 1).work.seconds) < MOST_SECONDS:

@@ -44,11 +44,13 @@ _ROUGH_EASING = 2.5
 # Refining a value that will not settle stops at the longer of these, whatever the budget.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
-# The error per unit of the last move, and of the one before it. At second order a rung's error
-# is 1/(1.5² - 1) of its last move, and at first order 1/(1.5 - 1).
-_WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.25), (1.0, 0.35), (2.5, 1.2)
-# Two moves the same way, the first this many times the second, show a higher order at work.
-_STEADY_FROM, _STEADY_TO, _STEADY_SHARE = 2.0, 12.0, 0.55
+# Errors per unit of the last move, and of the one before it. These decide when to stop. At second
+# order a rung's error is 1/(1.5² - 1) of its last move, and at first order 1/(1.5 - 1).
+_WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.25), (1.8, 0.45), (2.5, 1.2)
+# Two moves the same way, the first at most this many times the second, are no accident.
+_STEADY_TO = 12.0
+# Once refining has stopped, these cover about 96% of errors: two moves the same way, or not.
+_ONWARD_WEIGHTS, _TURNING_WEIGHTS = (0.6, 0.15), (1.3, 0.26)
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 2e-7
 
@@ -170,15 +172,19 @@ class Ladder:
     def error(self, values: Sequence[Floats]) -> Floats:
         """The error of the last of the values from successive rungs."""
         last, earlier = values[-1] - values[-2], values[-2] - values[-3]
-        weights = _FITFUL_WEIGHTS if self._fitful else _WEIGHTS
-        steady = (_STEADY_FROM * last**2 < last * earlier) & (last * earlier < _STEADY_TO * last**2)
+        onward, last, earlier = last * earlier > 0, np.abs(last), np.abs(earlier)
+
+        def weighted(weights: tuple[float, float]) -> Floats:
+            return np.maximum(weights[0] * last, weights[1] * earlier)
+
         if self._sharp:
-            weights, steady = _FIRST_ORDER_WEIGHTS, np.zeros_like(steady)
-        errors = np.maximum(weights[0] * np.abs(last), weights[1] * np.abs(earlier))
-        if not self._fitful:
-            errors = np.where(steady, np.abs(last), errors)
-        # Steadiness sharpens an estimate, but is no reason to stop refining.
-        errors = np.where(steady & (errors < self.tolerance), _STEADY_SHARE * errors, errors)
+            likely = cautious = weighted(_FIRST_ORDER_WEIGHTS)
+        else:
+            likely = np.where(onward, weighted(_ONWARD_WEIGHTS), weighted(_TURNING_WEIGHTS))
+            steady = onward & (earlier < _STEADY_TO * last)
+            usual = np.where(steady, last, weighted(_WEIGHTS))
+            cautious = np.maximum(weighted(_FITFUL_WEIGHTS) if self._fitful else usual, likely)
+        errors = np.where(cautious < self.tolerance, likely, cautious)
         return np.asarray(errors + _LEAST_ERROR * np.abs(values[-1]))
 
     def seconds(self, top: int) -> float:

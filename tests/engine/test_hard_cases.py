@@ -123,3 +123,26 @@ def test_little_left_in_both_accounts():
         return value(None, accuracy, contract=contract, state=state(2.634, 3.8, 4))
 
     assert worth(100, "standard") == pytest.approx(worth(10, "high"), abs=0.01)
+
+
+def test_two_close_meshes_do_not_vouch_for_a_small_bonus_on_a_wild_fund():
+    """The budget ends at the third mesh, which is 0.09 off and only 0.03 from the second."""
+    changes = {
+        "contract": {
+            "term_years": 30,
+            "withdrawal_rate": 0.0193075,
+            "fee": 0.0083678,
+            "penalty": 0.0982232,
+            "step_up": "after_withdrawal",
+            "bonus_rate": 0.0094904,
+            "surrender": "account_free",
+        },
+        "market": {
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [-0.0022, 0.0327, 0.01815]},
+            "rates": {"mean_reversion": 0.26525, "volatility": 0.016076},
+            "fund": {"volatility": 0.84402},
+            "correlation": 0,
+        },
+    }
+    fast = engine.Numerics(accuracy=engine.Accuracy.FAST)
+    assert engine.price(case(**changes), fast, engine.Resources(seconds=2)).warnings
