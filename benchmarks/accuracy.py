@@ -18,8 +18,8 @@ from engine.induction.ladder import Ladder
 from engine.threads import one_thread
 from tests.support.cases import MAKEHAM, case, state
 
-# The grids and the estimate were tuned on the seeds below 900, so these are a fair test of them.
-SEEDS = range(900, 1200)
+# The grids and the estimate were tuned on the seeds below 1200, so these are a fair test of them.
+SEEDS = range(1200, 1800)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # A level gets the time of a quote. The finer solve is sought up to the first time, and allowed
 # the second where a level needs it.

@@ -79,7 +79,7 @@ def fair_fee(
             fee, polished = search.root(rung, fee), True
             continue
         error = search.error(rung, fee)
-        if error <= ladder.tolerance or not ladder.affords(rung + 1, _SOLVES_ON_FINEST):
+        if ladder.is_last(rung, error, _SOLVES_ON_FINEST):
             break
         rung, polished = rung + 1, False
 

@@ -50,7 +50,9 @@ _WEIGHTS, _FITFUL_WEIGHTS, _FIRST_ORDER_WEIGHTS = (1.0, 0.25), (1.8, 0.45), (2.5
 # Two moves the same way, the first at most this many times the second, are no accident.
 _STEADY_TO = 12.0
 # Once refining has stopped, these cover about 96% of errors: two moves the same way, or not.
-_ONWARD_WEIGHTS, _TURNING_WEIGHTS = (0.6, 0.15), (1.3, 0.26)
+_ONWARD_WEIGHTS, _TURNING_WEIGHTS = (0.6, 0.12), (1.3, 0.2)
+# Moves under this share of the tolerance are often small by accident.
+_LEAST_SHARE = 0.03
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 2e-7
 
@@ -184,8 +186,9 @@ class Ladder:
             steady = onward & (earlier < _STEADY_TO * last)
             usual = np.where(steady, last, weighted(_WEIGHTS))
             cautious = np.maximum(weighted(_FITFUL_WEIGHTS) if self._fitful else usual, likely)
-        errors = np.where(cautious < self.tolerance, likely, cautious)
-        return np.asarray(errors + _LEAST_ERROR * np.abs(values[-1]))
+        errors, size = np.where(cautious < self.tolerance, likely, cautious), np.abs(values[-1])
+        least = _LEAST_SHARE * self.numerics.accuracy.tolerance * np.minimum(size, 1.0)
+        return np.asarray(np.maximum(errors + _LEAST_ERROR * size, least))
 
     def seconds(self, top: int) -> float:
         """The estimated time to solve every rung up to one."""
@@ -213,7 +216,7 @@ class Ladder:
                 more_time_helps=True,
             )
 
-    def affords(self, rung: int, solves: float = 1.0) -> bool:
+    def _affords(self, rung: int, solves: float = 1.0) -> bool:
         """Whether the budget reaches to a rung."""
         if rung >= _MOST_RUNGS:
             return False
@@ -224,6 +227,14 @@ class Ladder:
             seconds <= min(self.resources.seconds, patience)
             and work.memory <= self.resources.memory
         )
+
+    def is_last(self, rung: int, error: float, solves: float = 1.0) -> bool:
+        """Whether refining ends at a rung that has some estimated error."""
+        # Three meshes can share an error from a bonus's kinks that is too large for `high`.
+        terms, conduct = self.schedule.dates[0]
+        bonus = terms.bonus > 0 and conduct.chooses_withdrawal
+        doubted = bonus and self.numerics.accuracy is Accuracy.HIGH and rung < RUNGS
+        return (error <= self.tolerance and not doubted) or not self._affords(rung + 1, solves)
 
     def solve(self, schedule: Schedule, mesh: Mesh, planned_solves: int = 1) -> Floats:
         """J on the next date. `planned_solves` counts this one and those sure to follow."""
@@ -311,7 +322,7 @@ class Ladder:
             values.append(_read(self.schedule, mesh, grids[rung], accounts, bases))
             if rung >= RUNGS - 1:
                 errors = self.error(values)
-                if errors.max() <= self.tolerance or not self.affords(rung + 1):
+                if self.is_last(rung, errors.max()):
                     break
         return values[-1], errors, rung
 

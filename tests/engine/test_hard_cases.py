@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import engine
-from tests.support.cases import CIR, case, state, value
+from engine.induction.backward import Mesh, read, solve
+from engine.induction.models import model_for
+from tests.support.cases import CIR, MAKEHAM, case, state, value
 
 
 @pytest.mark.parametrize("accuracy", engine.Accuracy)
@@ -146,3 +148,24 @@ def test_two_close_meshes_do_not_vouch_for_a_small_bonus_on_a_wild_fund():
     }
     fast = engine.Numerics(accuracy=engine.Accuracy.FAST)
     assert engine.price(case(**changes), fast, engine.Resources(seconds=2)).warnings
+
+
+def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
+    """A mesh with bases five times as dense has a node on each of those kinks."""
+    amounts = {"withdrawal_rate": 0.1592872, "bonus_rate": 0.0464624}
+    priced = case(
+        contract={"fee": 0.0168, "step_up": "after_withdrawal"} | amounts,
+        policyholder={"issue_age": 80, "mortality": MAKEHAM},
+        market={
+            "curve": {"rate": 0.0558},
+            "rates": {"mean_reversion": 0.4056, "volatility": 0.0169},
+            "fund": {"volatility": 0.0657},
+            "correlation": -1,
+        },
+    )
+    schedule, high = priced.schedule, engine.Numerics(accuracy=engine.Accuracy.HIGH)
+    model = model_for(priced.market, schedule, high)
+    mesh = Mesh.design(schedule, model.reach, model.lattice(1, schedule.kinkiness), 1, 9)
+    dense = 100 * read(schedule, mesh, solve(schedule, mesh), *schedule.policy)[0]
+    found = engine.price(priced, high, engine.Resources(seconds=3))
+    assert found.value == pytest.approx(dense, abs=0.002)
