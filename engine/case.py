@@ -73,11 +73,17 @@ class Schedule:
         return bool(self.fees.edges.size or self.dates[0].conduct.minimum_gain)
 
     @property
+    def bonus(self) -> float:
+        """What waiting adds to the base on a date: 0 for a holder who never waits."""
+        terms, conduct = self.dates[0]
+        return terms.bonus if conduct.chooses_withdrawal else 0.0
+
+    @property
     def kinkiness(self) -> float:
         """How sharply the holder's choices bend the value as rates move: 0 without choices."""
-        terms, conduct = self.dates[0]
-        if conduct.chooses_withdrawal and terms.bonus:
+        if self.bonus:
             return 1.8
+        conduct = self.dates[0].conduct
         return float(conduct.chooses_withdrawal or conduct.may_surrender)
 
 

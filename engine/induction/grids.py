@@ -51,8 +51,7 @@ def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float
     The value has a kink at each G, where an empty account's last withdrawal moves on a date.
     Every mesh too coarse for them makes the same error, so comparing meshes would not show it.
     """
-    terms, conduct = schedule.dates[0]
-    bonus = terms.bonus if conduct.chooses_withdrawal else 0.0
+    terms, bonus = schedule.dates[0].terms, schedule.bonus
     forward = float(np.abs(schedule.log_discounts / schedule.times).max())
     deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
     kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
@@ -77,9 +76,7 @@ def whole_bases(schedule: Schedule) -> float:
 
 def _is_plain(schedule: Schedule) -> bool:
     """Whether the value is convex between kinks in B, so that the best withdrawal ends on one."""
-    terms, conduct = schedule.dates[0]
-    bonus = terms.bonus and conduct.chooses_withdrawal
-    return not (schedule.steps_up or bonus or schedule.has_jumps_in_value)
+    return not (schedule.steps_up or schedule.bonus or schedule.has_jumps_in_value)
 
 
 def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
@@ -98,12 +95,10 @@ def _power_of_two(amount: float, least: float) -> float:
 
 def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
     """The last base node. Far above G the value is linear along rays, so this can stop early."""
-    extent = Extent.of(schedule)
-    terms, conduct = schedule.dates[0]
-    base = extent.base + (terms.bonus * len(schedule.dates) if conduct.chooses_withdrawal else 0)
+    base = Extent.of(schedule).base + schedule.bonus * len(schedule.dates)
     if not schedule.steps_up:
         return base
-    guarantee = max(1.0, terms.guaranteed * len(schedule.dates))
+    guarantee = max(1.0, schedule.dates[0].terms.guaranteed * len(schedule.dates))
     tail = reach.growth + reach.deviation * (reach.deviation / 2 + 1.5) + 0.2
     # A wild fund often steps the base up past the last node, where reading is only linear.
     wild = min(2 * max(reach.deviation - 1.5, 0.0), 7.0)
@@ -190,7 +185,7 @@ def base_axes(
             for date in range(1, remaining)
         ]
 
-    bonus = terms.bonus if conduct.chooses_withdrawal else 0.0
+    bonus = schedule.bonus
     cycle, step = guaranteed + bonus, _BASE_STEP / base_resolution
     if cycle >= 0.75 * step:
         from_issue = 1 - (schedule.dates_passed + remaining) * guaranteed

@@ -216,7 +216,7 @@ class Ladder:
                 more_time_helps=True,
             )
 
-    def _affords(self, rung: int, solves: float = 1.0) -> bool:
+    def _affords(self, rung: int, solves: float) -> bool:
         """Whether the budget reaches to a rung."""
         if rung >= _MOST_RUNGS:
             return False
@@ -231,9 +231,7 @@ class Ladder:
     def is_last(self, rung: int, error: float, solves: float = 1.0) -> bool:
         """Whether refining ends at a rung that has some estimated error."""
         # Three meshes can share an error from a bonus's kinks that is too large for `high`.
-        terms, conduct = self.schedule.dates[0]
-        bonus = terms.bonus > 0 and conduct.chooses_withdrawal
-        doubted = bonus and self.numerics.accuracy is Accuracy.HIGH and rung < RUNGS
+        doubted = self.schedule.bonus and self.numerics.accuracy is Accuracy.HIGH and rung < RUNGS
         return (error <= self.tolerance and not doubted) or not self._affords(rung + 1, solves)
 
     def solve(self, schedule: Schedule, mesh: Mesh, planned_solves: int = 1) -> Floats:
