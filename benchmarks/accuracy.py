@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import engine
+from app.documents import merged
 from app.settings import CORES
 from benchmarks.measure import publish
 from engine.induction.ladder import Ladder
@@ -101,6 +102,36 @@ def draw(seed: int) -> dict[str, Any]:
     }
 
 
+def draw_extended(seed: int) -> dict[str, Any]:
+    """Such a request with jumps, CIR rates, fee tiers or a threshold."""
+    source = random.Random(-seed)
+    pick, between = source.choice, source.uniform
+    jumps = {
+        "model": "merton",
+        "volatility": between(0.03, 0.3),
+        "jump_intensity": pick([between(0, 0.5), between(0.5, 3)]),
+        "jump_mean": between(-0.4, 0.1),
+        "jump_volatility": pick([0, between(0, 0.3)]),
+    }
+    cir = {
+        "model": "cir",
+        "initial_rate": pick([0, between(0, 0.08), between(0, 0.08)]),
+        "long_run_rate": between(0.005, 0.08),
+        "mean_reversion": between(0.05, 1),
+        "volatility": between(0.01, 0.2),
+    }
+    edges = sorted(between(0.3, 2) for _ in range(pick([1, 1, 3])))
+    tiers = [{"from_ratio": edge, "fee": between(0, 0.04)} for edge in edges]
+    threshold = {"behaviour": "threshold", "minimum_gain": pick([0.002, 0.01, 0.05])}
+    extensions = (
+        {"market": {"fund": jumps}},
+        {"market": {"curve": None, "rates": cir}},
+        {"contract": {"fee_tiers": tiers}},
+        {"policyholder": threshold},
+    )
+    return merged(draw(seed), extensions[seed % 4])
+
+
 @one_thread
 def study(seed: int) -> dict[str, Any]:
     """Each level's true error, estimate and warning. A level counts only if the truth is finer."""
@@ -113,7 +144,7 @@ def study(seed: int) -> dict[str, Any]:
         with suppress(engine.TooHeavyError):
             reading = own.climb(*schedule.policy)
             error = float(reading.errors[0])
-            needed = 1.49 * own.resolution(reading.rung)
+            needed = 1.49 * own.rungs.resolution(reading.rung)
             readings[level] = float(reading.values[0]), error, bool(own.warnings(error)), needed
 
     if not readings:
@@ -121,14 +152,14 @@ def study(seed: int) -> dict[str, Any]:
     ladder = Ladder(priced.market, schedule, numerics, engine.Resources())
     wanted, top = max(needed for *_, needed in readings.values()), 0
     while (next_time := ladder.mesh(top + 1).work.seconds) < MOST_SECONDS:
-        if ladder.resolution(top) >= wanted and (top >= 4 or next_time > FINER_SECONDS):
+        if ladder.rungs.resolution(top) >= wanted and (top >= 4 or next_time > FINER_SECONDS):
             break
         top += 1
     truth = 100 * float(ladder.values(schedule, ladder.mesh(top), *schedule.policy)[0])
     found: dict[str, Any] = {"seed": seed} | {
         level: (abs(100 * value - truth), 100 * error, warned)
         for level, (value, error, warned, needed) in readings.items()
-        if ladder.resolution(top) >= needed
+        if ladder.rungs.resolution(top) >= needed
     }
     if priced.policyholder.behaviour == "static":
         simulated = engine.simulate(priced, paths=20_000, seed=seed)

@@ -8,7 +8,8 @@ import engine
 from benchmarks.measure import MOST_CALLS, Work, best_seconds, duration, peak_bytes, publish
 from engine.induction.backward import continuations
 from engine.induction.decision import Decision
-from engine.induction.ladder import RUNGS, Ladder
+from engine.induction.ladder import Ladder
+from engine.induction.rungs import RUNGS
 from tests.support.cases import CIR, case, reference, request
 
 PAGE = "performance.md"

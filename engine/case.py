@@ -152,6 +152,7 @@ class Case:
             )
             for number, time in zip(numbers, times.tolist(), strict=True)
         )
+        account, base = per_premium(self.state, contract.premium)
         return Schedule(
             period=contract.period,
             dates_passed=passed,
@@ -160,8 +161,8 @@ class Case:
             log_discounts=self.market.log_discount(times),
             first_fees=contract.fees(float(times[0])),
             fees=contract.fees(contract.period),
-            account=self._per_premium("account_value"),
-            base=self._per_premium("benefit_base"),
+            account=account,
+            base=base,
             base_is_known=not (_steps_up(dates) or dates[0].conduct.chooses_withdrawal),
         )
 
@@ -179,9 +180,12 @@ class Case:
             )
         return math.floor(periods), periods - math.floor(periods)
 
-    def _per_premium(self, name: str) -> float:
-        if self.state is None:
-            return 1.0
-        ratio = float(getattr(self.state, name) / self.contract.premium)
-        limits.check_per_premium(f"state.{name}", ratio)
-        return ratio
+
+def per_premium(state: State | None, premium: float) -> tuple[float, float]:
+    """Today's account and benefit base. Without a state, the contract is new."""
+    if state is None:
+        return 1.0, 1.0
+    account, base = float(state.account_value / premium), float(state.benefit_base / premium)
+    limits.check_per_premium("state.account_value", account)
+    limits.check_per_premium("state.benefit_base", base)
+    return account, base

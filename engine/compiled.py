@@ -1,4 +1,4 @@
-"""The two decorators through which all numba code is compiled."""
+"""The two decorators through which all numba code is compiled, and how to call it cheaply."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nnan", "nsz"},
 }
-# Helpers allocate nothing, so they need no reference counts, and Python seldom calls them.
+# Helpers allocate and return no array, so they need no reference counts. Python seldom calls them.
 _HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -37,6 +37,14 @@ def kernel(function: _Function) -> _Function:
     # The digest makes a change in any file with compiled code, such as a rule, a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
     return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def plain(named: tuple[Any, ...]) -> Any:
+    """A named tuple without its names, which numba takes five times as long to recognise.
+
+    It is for kernels that are called on every date. They put the names back.
+    """
+    return named[:]
 
 
 def inlined(function: _Function) -> _Function:

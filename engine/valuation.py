@@ -20,13 +20,22 @@ class Valuation:
     warnings: tuple[str, ...]
 
 
-@one_thread
 def price(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Valuation:
     """The risk-neutral value of everything paid to the holder or the heirs."""
-    ladder = Ladder(case.market, case.schedule, numerics, resources, own_base=True)
-    return valuation_of(case, ladder, ladder.climb(*case.schedule.policy))
+    return Quote(case, numerics, resources).valuation
+
+
+class Quote:
+    """A price, with the grids from which it was read."""
+
+    @one_thread
+    def __init__(self, case: Case, numerics: Numerics, resources: Resources) -> None:
+        self.case = case
+        self.ladder = Ladder(case.market, case.schedule, numerics, resources, own_base=True)
+        self.reading = self.ladder.climb(*case.schedule.policy)
+        self.valuation = valuation_of(case, self.ladder, self.reading)
 
 
 def valuation_of(case: Case, ladder: Ladder, reading: Reading) -> Valuation:

@@ -43,6 +43,7 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
         context.pool.close()
         context.overflow.close()
         context.cache.close()
+        await context.regulars.close()
 
     app: FastAPI = FastAPIOffline(
         title="gmwb-pricer",

@@ -12,6 +12,7 @@ from app.api.pool import Pool
 from app.importers.named import Catalogue
 from app.jobs.records import JobStore
 from app.pricing.cache import RedisGridCache
+from app.pricing.regulars import Regulars
 from app.pricing.service import QUOTE_SECONDS, PricingService
 from app.settings import Settings
 
@@ -25,7 +26,8 @@ class Context:
         self.catalogue = Catalogue(settings.tables_dir)
         self.cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
         self.quotes = PricingService(self.catalogue, QUOTE_SECONDS, self.cache)
-        self.overflow = Overflow(self.quotes, settings)
+        self.regulars = Regulars(settings.cache_url, names_can_change=bool(settings.tables_dir))
+        self.overflow = Overflow(replace(self.quotes, on_quote=self.regulars.offer), settings)
         self.job_pricing = replace(self.quotes, seconds=settings.job_seconds)
         self.jobs = JobStore(settings.redis_url, settings)
         self.pool = Pool(settings.threads, settings.max_waiting_requests)

@@ -22,8 +22,8 @@ from app.store.connections import connect
 from engine.arrays import Floats
 
 KEY_PREFIX = "gmwb:grid:1:"
+TIMEOUT_SECONDS = 0.3
 
-_TIMEOUT_SECONDS = 0.3
 # After a failure the server is left alone this long, so that only one quote waits for it.
 _REST_SECONDS = 2.0
 _LARGEST_ENTRY, _MOST_UNWRITTEN = 32_000_000, 128_000_000
@@ -59,7 +59,7 @@ class RedisGridCache:
     """Lends grids to one valuation at a time, so that identical requests share one solve."""
 
     def __init__(self, url: str, lifetime_seconds: int) -> None:
-        self._client, self._lifetime = connect(url, _TIMEOUT_SECONDS), lifetime_seconds
+        self._client, self._lifetime = connect(url, TIMEOUT_SECONDS), lifetime_seconds
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="cache-writer")
         self._guard = threading.Lock()
         self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()

@@ -14,6 +14,7 @@ from app.schemas.requests import (
     SimulationRequest,
     Tables,
 )
+from engine.valuation import Quote
 
 QUOTE_SECONDS = 10
 
@@ -29,6 +30,7 @@ class PricingService:
     """The estimated work beyond which a request is refused."""
     cache: RedisGridCache | None = None
     on_progress: Callable[[int, int], None] | None = None
+    on_quote: Callable[[PriceRequest, Quote], None] | None = None
 
     @property
     def resources(self) -> engine.Resources:
@@ -43,7 +45,14 @@ class PricingService:
 
     def price(self, request: PriceRequest) -> answers.PriceAnswer:
         """A value and its error."""
-        return self._answer(answers.PriceAnswer, engine.price, request)
+
+        def valuation(*inputs: Any) -> engine.Valuation:
+            quote = Quote(*inputs)
+            if self.on_quote:
+                self.on_quote(request, quote)
+            return quote.valuation
+
+        return self._answer(answers.PriceAnswer, valuation, request)
 
     def greeks(self, request: PriceRequest) -> answers.GreeksAnswer:
         """A value and its sensitivities."""

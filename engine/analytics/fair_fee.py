@@ -12,7 +12,8 @@ import numpy as np
 from engine import limits
 from engine.case import Case, Schedule
 from engine.errors import InputError, NoFairFeeError
-from engine.induction.ladder import RUNGS, Ladder
+from engine.induction.ladder import Ladder
+from engine.induction.rungs import RUNGS
 from engine.numerics import Numerics, Resources
 from engine.threads import one_thread
 from engine.valuation import price

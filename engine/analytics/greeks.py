@@ -99,7 +99,8 @@ class Sensitivities:
         points = (accounts[:, None] + units * offsets) * kept[:, None]
         free = replace(self._schedule, first_fees=Fees(np.zeros(0), np.ones(1)))
         bases = self._bases.repeat(steps.size)
-        values = backward.read(free, self._mesh, self.reading.grid, points.ravel(), bases)
+        grid = self.reading.grids[self.reading.rung]
+        values = backward.read(free, self._mesh, grid, points.ravel(), bases)
         powers = offsets[:, :, None] ** np.arange(steps.size)
         terms = np.linalg.solve(powers, values.reshape(-1, steps.size, 1))[:, :, 0]
         terms *= self._in_force[:, None]

@@ -129,7 +129,7 @@ def _map(
     reading = ladder.climb(np.array([0.2, 0.6, 1.0]), np.array([0.8, 0.6, 1.0]))
     mesh = ladder.mesh(reading.rung)
     chances = mesh.first_period.lanes @ mesh.first_period.weights.sum(axis=0)
-    grid = reading.grid @ (chances / chances.sum())[:, None]
+    grid = reading.grids[reading.rung] @ (chances / chances.sum())[:, None]
 
     accounts, bases = np.linspace(0, top_account, _POINTS), np.linspace(0, top_base, _POINTS)
     withdrawals, _, surrenders, values = best_actions(

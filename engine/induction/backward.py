@@ -15,11 +15,13 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.case import Schedule
-from engine.compiled import kernel
+from engine.compiled import kernel, plain
 from engine.contract import Fees, net_of_fee
+from engine.errors import require_finite
 from engine.induction.axes import Axis, BaseAxis, axis
+from engine.induction.bases import base_axes
 from engine.induction.decision import Decision, Smoothing
-from engine.induction.grids import account_nodes, base_axes
+from engine.induction.grids import account_nodes
 from engine.induction.reach import Reach
 from engine.induction.seam import Expectation, FirstPeriod, Lattice
 from engine.induction.withdrawals import Continuation
@@ -74,7 +76,7 @@ class Mesh:
         """The shape of J on a date."""
         return self.bases[date].nodes.size, self.accounts.nodes.size, self.lattice.lanes(date)
 
-    @property
+    @cached_property
     def smoothing(self) -> Smoothing:
         """The corrections that suit the lattice."""
         return Smoothing(accounts=True, lanes=self.lattice.samples_density)
@@ -82,7 +84,7 @@ class Mesh:
     @cached_property
     def expectation(self) -> Expectation:
         """The market's matrices. They serve every date and every fee."""
-        return self.lattice.expectation(self.accounts.nodes)
+        return self.lattice.expectation(self.accounts)
 
     @cached_property
     def first_period(self) -> FirstPeriod:
@@ -135,31 +137,51 @@ def solve(schedule: Schedule, mesh: Mesh, on_date: Callable[[], None] | None = N
     return grid
 
 
-def read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
-    """Today's values for pairs of an account and a base, from J on the next date.
+class Reader:
+    """Today's values from J on the next date.
 
     The next date's decision is taken afresh at each policy's own base, on accounts that crowd
     around its own. So a valuation just before a date never interpolates across a kink.
     """
-    rule = mesh.first_period
-    lanes = (grid.reshape(-1, grid.shape[2]) @ rule.lanes).reshape(*grid.shape[:2], -1)
-    continuation = Continuation(lanes, mesh.accounts, mesh.bases[0], schedule.fees)
-    decision = Decision(schedule.dates[0], continuation, mesh.smoothing)
-    result = np.empty(accounts.size)
-    batch = max(1, _VALUES_AT_ONCE // rule.weights.size)
-    for start in range(0, accounts.size, batch):
-        part = slice(start, start + batch)
-        grown = _grown(schedule.first_fees, accounts[part], rule.growth)
-        values = decision.values(grown, bases[part])
-        result[part] = values.reshape(len(values), -1) @ rule.weights.ravel()
-    return result
+
+    def __init__(self, schedule: Schedule, mesh: Mesh, grid: Floats) -> None:
+        self._rule = mesh.first_period
+        lanes = (grid.reshape(-1, grid.shape[2]) @ self._rule.lanes).reshape(*grid.shape[:2], -1)
+        continuation = Continuation(lanes, mesh.accounts, mesh.bases[0], schedule.fees)
+        self._decision = Decision(schedule.dates[0], continuation, mesh.smoothing, reused=True)
+
+    def values(self, first_fees: Fees, accounts: Floats, bases: Floats) -> Floats:
+        """The values of pairs of an account and a base."""
+        growth, _, weights = self._rule
+        result, batch = np.empty(accounts.size), max(1, _VALUES_AT_ONCE // weights.size)
+        for start in range(0, accounts.size, batch):
+            part = slice(start, start + batch)
+            grown = _grown(plain(first_fees), accounts[part], growth)
+            values = self._decision.values(grown, bases[part])
+            _integrate(result[part], values, weights, accounts[part], bases[part])
+        return require_finite(result)
+
+
+def read(schedule: Schedule, mesh: Mesh, grid: Floats, accounts: Floats, bases: Floats) -> Floats:
+    """Read a grid once."""
+    return Reader(schedule, mesh, grid).values(schedule.first_fees, accounts, bases)
 
 
 @kernel
-def _grown(fees: Fees, accounts: Floats, growth: Floats) -> Floats:
+def _grown(fields: Fees, accounts: Floats, growth: Floats) -> Floats:
     """[policy, growth]: the accounts on the next date."""
-    result = np.empty((accounts.size, growth.size))
+    fees, result = Fees(*fields), np.empty((accounts.size, growth.size))
     for policy in range(accounts.size):
         for row in range(growth.size):
             result[policy, row] = net_of_fee(fees, accounts[policy], 0.0) * growth[row]
     return result
+
+
+@kernel
+def _integrate(
+    result: Floats, values: Floats, weights: Floats, accounts: Floats, bases: Floats
+) -> None:
+    """A policy with both accounts at 0 has ended, though the grid would still give it a bonus."""
+    for policy in range(result.size):
+        total = np.dot(values[policy].ravel(), weights.ravel())
+        result[policy] = total if accounts[policy] + bases[policy] > 0 else 0.0

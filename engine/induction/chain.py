@@ -15,7 +15,7 @@ from scipy.linalg import expm
 
 from engine.arrays import Floats
 from engine.case import Schedule
-from engine.induction.axes import axis, lane_weights
+from engine.induction.axes import Axis, lane_weights
 from engine.induction.first_period import Outcomes, first_period
 from engine.induction.lognormal import Spread, with_jumps
 from engine.induction.moves import MoveExpectation, Moves, move_cost
@@ -192,9 +192,10 @@ class _ChainLattice:
             self._resolution,
         )
 
-    def expectation(self, accounts: Floats) -> MoveExpectation:
-        nodes = axis(accounts)
-        return MoveExpectation(nodes, Spread.of(nodes, self._mixture), self._moves, self.lanes)
+    def expectation(self, accounts: Axis) -> MoveExpectation:
+        return MoveExpectation(
+            accounts, Spread.of(accounts, self._mixture), self._moves, self.lanes
+        )
 
     def cost(self, accounts: Floats) -> Cost:
         market = self._chain.market

@@ -7,19 +7,18 @@ are the market's factor, of which nothing is known here.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.case import Date
-from engine.compiled import inlined, kernel
+from engine.compiled import inlined, kernel, plain
 from engine.contract import Terms, base_before_withdrawal, death_benefit, death_kink
-from engine.induction import withdrawals
 from engine.induction.axes import cell_of
 from engine.induction.kinks import MOST_KINKS, PROBE, find_kinks, kink_weights
 from engine.induction.survivor import States, survivor_values
-from engine.induction.withdrawals import NO_TABLES, Continuation, Tables
+from engine.induction.withdrawals import NO_TABLES, Continuation, Tables, build_tables, named
 from engine.policyholder import Conduct
 
 
@@ -33,28 +32,30 @@ class Smoothing(NamedTuple):
 class Decision:
     """One date's decision, given the J that follows it."""
 
-    def __init__(self, date: Date, continuation: Continuation, smoothing: Smoothing) -> None:
-        self._date, self._continuation, self._smoothing = date, continuation, smoothing
-        searches = date.conduct.chooses_withdrawal and date.terms.dates_left > 0
-        self._tables = withdrawals.tables(date.terms, continuation) if searches else NO_TABLES
+    def __init__(
+        self, date: Date, continuation: Continuation, smoothing: Smoothing, *, reused: bool = False
+    ) -> None:
+        """`reused` builds the search's tables now, and not in every call of `values`."""
+        (terms, conduct), later = date, continuation.plain()
+        searches = conduct.chooses_withdrawal and terms.dates_left > 0
+        tables = build_tables(terms.penalty, later) if searches and reused else plain(NO_TABLES)
+        builds = searches and not reused
+        self._given: Any = plain(terms), plain(conduct), later, tables, builds, plain(smoothing)
 
     def values(self, accounts: Floats, bases: Floats) -> Floats:
         """U for each base, on rising accounts [base, account]. One row of them serves all bases."""
-        return _decide(
-            self._date, self._continuation, self._tables, self._smoothing, accounts, bases
-        )
+        return _decide(self._given, accounts, bases)
 
 
 @kernel
 def _decide(
-    date: Date,
-    continuation: Continuation,
-    tables: Tables,
-    smoothing: Smoothing,
+    given: tuple[Terms, Conduct, Continuation, Tables, bool, Smoothing],
     accounts: Floats,
     bases: Floats,
 ) -> Floats:
-    terms, conduct = date
+    terms, conduct, smoothing = Terms(*given[0]), Conduct(*given[1]), Smoothing(*given[5])
+    date, continuation = Date(terms, conduct), named(given[2])
+    tables = Tables(*(build_tables(terms.penalty, given[2]) if given[4] else given[3]))
     states, places, probes, count = _states(date, accounts, bases, smoothing.accounts)
     decides = conduct.chooses_withdrawal or conduct.may_surrender
     corrects = decides and smoothing.lanes and continuation.values.shape[2] > 1

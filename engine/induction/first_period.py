@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Integers, sum_by
-from engine.compiled import kernel
+from engine.arrays import Floats, Integers
+from engine.compiled import inlined, kernel, plain
 from engine.induction.lognormal import SAMPLED
 from engine.induction.seam import FirstPeriod
 from engine.market.funds import Component
@@ -38,29 +38,60 @@ def first_period(
     outcome_step: float = 0.0,
 ) -> FirstPeriod:
     """Sum the density on a grid of its own. `outcome_step` is between outcomes' log growth."""
-    sizes, logs = np.abs(outcomes.weights), np.log(outcomes.growth)
-    centre = float(sizes @ logs / sizes.sum())
-    deviation = math.sqrt(sizes @ ((logs - centre) ** 2 + outcomes.variances) / sizes.sum())
-    forward = float(outcomes.weights @ outcomes.growth)
-    if deviation < _NEGLIGIBLE and len(jumps) == 1:
-        totals = sum_by(outcomes.points, outcomes.weights, lanes.shape[1])
-        return FirstPeriod(np.array([forward / totals.sum()]), lanes, totals[None, :])
+    mixture = np.array(jumps, dtype=np.float64)
+    growth, weights = _rule(plain(outcomes), lanes.shape[1], mixture, resolution, outcome_step)
+    return FirstPeriod(growth, lanes, weights)
 
-    low = high = centre
-    for part in jumps:
-        spread = math.hypot(deviation, part.deviation)
+
+@kernel
+def _rule(
+    fields: Outcomes, points: int, jumps: Floats, resolution: float, outcome_step: float
+) -> tuple[Floats, Floats]:
+    outcomes = Outcomes(*fields)
+    centre, deviation, forward = _moments(outcomes)
+    if deviation < _NEGLIGIBLE and len(jumps) == 1:
+        returns, weights = np.zeros(1), np.zeros((1, points))
+        for outcome, point in enumerate(outcomes.points):
+            weights[0, point] += outcomes.weights[outcome]
+    else:
+        low, high = _range(deviation, jumps)
+        step = max(min(deviation / 5, 0.05), min((high - low) / _MOST_STEPS, 0.2)) / resolution
+        returns = centre + step * np.arange(math.floor(low / step), math.floor(high / step) + 2)
+        weights = np.zeros((returns.size, points))
+        _add_outcomes(weights, returns, outcomes, jumps, (SAMPLED * max(step, outcome_step)) ** 2)
+    growth, summed = np.exp(returns), 0.0
+    for row in range(growth.size):
+        for point in range(points):
+            summed += growth[row] * weights[row, point]
+    return growth * (forward / summed), weights
+
+
+@inlined
+def _moments(outcomes: Outcomes) -> tuple[float, float, float]:
+    """The centre and the deviation of the log growth, and the discounted mean growth."""
+    _, weights, growth, variances = outcomes
+    total = centre = variance = forward = 0.0
+    for outcome in range(weights.size):
+        total += abs(weights[outcome])
+        centre += abs(weights[outcome]) * math.log(growth[outcome])
+        forward += weights[outcome] * growth[outcome]
+    for outcome in range(weights.size):
+        distance = math.log(growth[outcome]) - centre / total
+        variance += abs(weights[outcome]) * (distance**2 + variances[outcome])
+    return centre / total, math.sqrt(variance / total), forward
+
+
+@inlined
+def _range(deviation: float, jumps: Floats) -> tuple[float, float]:
+    """How far below and above its centre the log growth can be."""
+    low = high = 0.0
+    for part in range(len(jumps)):
+        weight, spread, mean = jumps[part, 0], math.hypot(deviation, jumps[part, 1]), jumps[part, 2]
         # A rare number of jumps needs less of its own tails.
-        tails = _DEVIATIONS**2 + 2 * math.log(part.weight * max(part.mean, 1.0))
+        tails = _DEVIATIONS**2 + 2 * math.log(weight * max(mean, 1.0))
         reach = spread * (math.sqrt(max(tails, 4.0)) + spread)
-        low = min(low, centre + math.log(part.mean) - reach)
-        high = max(high, centre + math.log(part.mean) + reach)
-    step = max(min(deviation / 5, 0.05), min((high - low) / _MOST_STEPS, 0.2)) / resolution
-    returns = centre + step * np.arange((low - centre) // step, (high - centre) // step + 2)
-    weights = np.zeros((returns.size, lanes.shape[1]))
-    least = (SAMPLED * max(step, outcome_step)) ** 2
-    _add_outcomes(weights, returns, outcomes, np.array(jumps, dtype=np.float64), least)
-    growth = np.exp(returns)
-    return FirstPeriod(growth * (forward / (growth @ weights.sum(axis=1))), lanes, weights)
+        low, high = min(low, math.log(mean) - reach), max(high, math.log(mean) + reach)
+    return low, high
 
 
 @kernel

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.case import Schedule
-from engine.compiled import kernel
+from engine.compiled import kernel, plain
 from engine.errors import InputError
-from engine.induction.axes import axis, lane_weights
+from engine.induction.axes import Axis, lane_weights
 from engine.induction.first_period import Outcomes, first_period
 from engine.induction.lognormal import (
     SAMPLED,
@@ -191,7 +191,7 @@ class GaussianLattice:
         low, high = self.nodes.windows[date]
         return high - low + 1
 
-    def expectation(self, accounts: Floats) -> "_GaussianExpectation":
+    def expectation(self, accounts: Axis) -> "_GaussianExpectation":
         """Build the matrices for an account axis."""
         return _GaussianExpectation(self, accounts)
 
@@ -220,9 +220,8 @@ class GaussianLattice:
         """The rule from today, on shocks to x of its own."""
         model, resolution = self.model, self.nodes.resolution
         period = model.first
-        shocks: Floats = np.zeros(1)
-        lanes: Floats = np.ones((1, 1))
         slope, shock_step = period.loading * period.deviation, 0.33 / resolution
+        shocks, lanes = np.zeros(1), np.ones((1, 1))
         if model.random_rates:
             nodes = self.nodes.by_date[0]
             # The fund and long bonds weigh shocks off centre, as far as the window is.
@@ -230,31 +229,43 @@ class GaussianLattice:
             count = math.ceil(width / shock_step)
             shocks = shock_step * np.arange(-count, count + 1, dtype=np.float64)
             lanes = lane_weights(nodes, period.deviation * shocks - period.drag, 8)
-        chances = np.exp(-(shocks**2) / 2)
-        chances *= model.first_bond / chances.sum()
-        growth = np.exp(slope * shocks)
-        growth *= math.exp(-model.market.fund.dividend_yield * period.years) / (chances @ growth)
-        variances = np.full(shocks.size, period.residual**2)
-        outcomes = Outcomes(np.arange(shocks.size), chances, growth, variances)
-        jumps = model.market.fund.jumps(period.years)
-        return first_period(lanes, outcomes, jumps, resolution, abs(slope) * shock_step)
+        fund = model.market.fund
+        dividends = math.exp(-fund.dividend_yield * period.years)
+        outcomes = _outcomes(shocks, slope, period.residual, model.first_bond, dividends)
+        jumps = fund.jumps(period.years)
+        return first_period(lanes, Outcomes(*outcomes), jumps, resolution, abs(slope) * shock_step)
+
+
+@kernel
+def _outcomes(
+    shocks: Floats, slope: float, residual: float, bond: float, dividends: float
+) -> tuple[Integers, Floats, Floats, Floats]:
+    """The fields of `Outcomes`, scaled to price the bond and the fund exactly."""
+    chances, growth = np.empty(shocks.size), np.empty(shocks.size)
+    total = forward = 0.0
+    for point, shock in enumerate(shocks):
+        chances[point], growth[point] = math.exp(-shock * shock / 2), math.exp(slope * shock)
+        total, forward = total + chances[point], forward + chances[point] * growth[point]
+    for point in range(shocks.size):
+        chances[point] *= bond / total
+        growth[point] *= dividends * total / (bond * forward)
+    return np.arange(shocks.size), chances, growth, np.full(shocks.size, residual**2)
 
 
 class _GaussianExpectation:
-    def __init__(self, lattice: GaussianLattice, accounts: Floats) -> None:
+    def __init__(self, lattice: GaussianLattice, accounts: Axis) -> None:
         self._model, self._nodes = lattice.model, lattice.nodes
-        self._accounts = axis(accounts)
-        self._spread = Spread.of(self._accounts, lattice.mixture)
+        self._along_accounts = plain(accounts), plain(Spread.of(accounts, lattice.mixture))
         period = lattice.model.regular
         self._dividends = math.exp(-lattice.model.market.fund.dividend_yield * period.years)
 
     def continuation(self, date: int, next_values: Floats) -> Floats:
         bond = math.exp(self._model.log_bonds[date])
         if not self._model.random_rates:
-            return one_pass(next_values, self._accounts, self._spread, self._dividends / bond, bond)
+            return one_pass(next_values, *self._along_accounts, self._dividends / bond, bond)
         here, there = self._nodes.by_date[date : date + 2]
         period, parts = self._model.regular, []
-        groups = min(_groups(period, here[-1] - here[0]), here.size)
+        groups = min(_groups(period, (here.size - 1) * self._nodes.step), here.size)
         if groups == 1:
             return self._passed(next_values, here, there, bond)
         for group in np.array_split(here, groups):
@@ -269,8 +280,8 @@ class _GaussianExpectation:
         return np.concatenate(parts, axis=2)
 
     def _passed(self, values: Floats, here: Floats, there: Floats, bond: float) -> Floats:
-        passes = _passes(self._model.regular, here, there, bond, self._dividends)
-        return four_passes(values, self._accounts, self._spread, *passes)
+        passes = _passes(plain(self._model.regular), here, there, bond, self._dividends)
+        return four_passes(values, *self._along_accounts, *passes)
 
 
 def _reach(period: _Period) -> float:
@@ -289,24 +300,27 @@ def _groups(period: _Period, width: float) -> int:
 
 @kernel
 def _passes(
-    period: _Period, here: Floats, there: Floats, bond: float, dividends: float
+    law: _Period, here: Floats, there: Floats, bond: float, dividends: float
 ) -> tuple[Floats, Floats, Floats]:
-    """exp(k·x′), D·M as [x′, x], and exp(m(x)). `bond` is D(0)."""
+    """exp(k·x′), D·M as [x, x′], and exp(m(x)). `bond` is D(0)."""
+    period = _Period(*law)
     centre = period.decay * (here[0] + here[-1]) / 2
-    loadings, mixing = np.exp(period.loading * (there - centre)), np.zeros((there.size, here.size))
-    growth = np.empty(here.size)
+    loadings, mixing = np.exp(period.loading * (there - centre)), np.zeros((here.size, there.size))
+    growth, shocks = np.empty(here.size), np.empty(there.size)
     for lane in range(here.size):
-        shocks = ((there - period.decay * here[lane] + period.drag) / period.deviation) ** 2 / 2
         # Measured from the nearest node, a centre far outside the nodes cannot underflow.
-        nearest, total, forward = shocks.min(), 0.0, 0.0
-        for row in range(there.size):
-            if shocks[row] < nearest + 60:
-                mixing[row, lane] = math.exp(nearest - shocks[row])
-                total += mixing[row, lane]
-                forward += mixing[row, lane] * loadings[row]
+        mean, nearest, total, forward = period.decay * here[lane] - period.drag, np.inf, 0.0, 0.0
+        for end in range(there.size):
+            shocks[end] = ((there[end] - mean) / period.deviation) ** 2 / 2
+            nearest = min(nearest, shocks[end])
+        for end in range(there.size):
+            if shocks[end] < nearest + 60:
+                mixing[lane, end] = math.exp(nearest - shocks[end])
+                total += mixing[lane, end]
+                forward += mixing[lane, end] * loadings[end]
         scale = bond * math.exp(-period.bond_slope * here[lane]) / total
-        for row in range(there.size):
-            mixing[row, lane] *= scale
+        for end in range(there.size):
+            mixing[lane, end] *= scale
         # m(x) comes from the discrete weights, so the discounted fund is exactly a martingale.
         growth[lane] = dividends / (scale * forward)
     return loadings, mixing, growth

@@ -17,6 +17,7 @@ PROBE = 1e-3
 
 # Two ways of interpolating the same action can differ by this much.
 _TIE = 2e-5
+_FADING = 2.0
 
 
 @inlined
@@ -48,21 +49,24 @@ def find_kinks(kinks: Floats, date: Date, accounts: Floats, base: float) -> int:
 def correct_lanes(best: Floats, start: int, end: int, actions: Floats, named: int) -> None:
     """Correct some states' lanes where the best of the first `named` actions changes.
 
-    `actions` is [action, state - start, lane]. Where another action wins, nothing is known of it
-    in the next lane, and the kink is left.
+    `actions` is [action, state - start, lane]. Another action that leads there rounds the kink
+    off, so the correction fades with its lead.
     """
     for state in range(max(start, 0), end):
-        row, winner = max(state - start, 0), named
+        row, winner, lead = max(state - start, 0), 0, 0.0
         for lane in range(best.shape[1]):
-            enough = best[state, lane] - _TIE
-            if winner < named and actions[max(winner, 0), row, lane] > enough:
+            former, former_lead = winner, lead
+            lead = best[state, lane] - actions[winner, row, lane]
+            if lead < _TIE:
                 continue
-            former, winner = winner, 0
-            while winner < named and actions[winner, row, lane] <= enough:
-                winner += 1
-            if former < named and winner < named:
+            for action in range(named):
+                if actions[action, row, lane] > actions[winner, row, lane] + _TIE:
+                    winner = action
+            lead = best[state, lane] - actions[winner, row, lane]
+            if lane and former != winner:
                 above = actions[winner, row, lane] - actions[former, row, lane]
                 below = max(actions[former, row, lane - 1] - actions[winner, row, lane - 1], 0.0)
                 lower, upper = kink_weights(above / (above + below))
-                best[state, lane - 1] += lower * (above + below)
-                best[state, lane] += upper * (above + below)
+                size = max(above + below - _FADING * (lead + former_lead), 0.0)
+                best[state, lane - 1] += lower * size
+                best[state, lane] += upper * size

@@ -30,7 +30,7 @@ def read_lanes(
     """
     lanes = grid.shape[2]
     source = (column * grid.shape[1] + at[0]) * lanes
-    _combine(out, row * lanes, constant, grid, source, lanes, at[1:])
+    _combine(out, row * lanes, constant, grid, source, lanes, lanes, at[1:])
 
 
 @inlined
@@ -38,7 +38,16 @@ def add_lanes(out: Floats, row: int, weight: float, grid: Floats, column: int, a
     """Add to such a row a multiple of grid[column, account, :] at an account's stencil."""
     first, w0, w1, w2, w3 = at
     lanes, weights = grid.shape[2], (weight * w0, weight * w1, weight * w2, weight * w3)
-    _combine(out, row * lanes, None, grid, (column * grid.shape[1] + first) * lanes, lanes, weights)
+    source = (column * grid.shape[1] + first) * lanes
+    _combine(out, row * lanes, None, grid, source, lanes, lanes, weights)
+
+
+@inlined
+def read_across(out: Floats, row: int, grid: Floats, column: int, at: Stencil) -> None:
+    """Set such a row to grid[account, column, :] at an account's stencil."""
+    _, columns, lanes = grid.shape
+    source = (at[0] * columns + column) * lanes
+    _combine(out, row * lanes, 0.0, grid, source, columns * lanes, lanes, at[1:])
 
 
 @inlined
@@ -50,9 +59,17 @@ def raise_to(best: Floats, first: int, values: Floats, start: int, count: int) -
 
 
 def _lower_combine(
-    _: Any, out: Any, start: Any, constant: Any, grid: Any, source: Any, lanes: Any, weights: Any
+    _: Any,
+    out: Any,
+    start: Any,
+    constant: Any,
+    grid: Any,
+    source: Any,
+    stride: Any,
+    lanes: Any,
+    weights: Any,
 ) -> Any:
-    """out[start + l] = constant + Σᵢ weights[i]·grid[source + i·lanes + l], in flat indices.
+    """out[start + l] = constant + Σᵢ weights[i]·grid[source + i·stride + l], in flat indices.
 
     Without a constant, the sum is added to what is there.
     """
@@ -67,19 +84,24 @@ def _lower_combine(
             )
             for n in (0, 3)
         )
-        count, index = arguments[5], arguments[5].type
+        step, count, index = arguments[5], arguments[6], arguments[6].type
         whole = builder.and_(count, index(-_WIDTH))
+        if constant != types.none:
+            # A last vector that overlaps the one before is quicker than a remainder.
+            whole = builder.select(builder.icmp_signed("<", count, index(_WIDTH)), index(0), count)
         for width, low, high in ((_WIDTH, index(0), whole), (1, whole, count)):
             vector = ir.VectorType(ir.DoubleType(), width)
+            last = builder.sub(count, index(width))
             with cgutils.for_range_slice(builder, low, high, index(width)) as (lane, _):
+                lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
                 target = builder.bitcast(builder.gep(to, [lane]), vector.as_pointer())
                 if constant == types.none:
                     total = builder.load(target, align=8, typ=vector)
                 else:
                     total = _repeated(builder, arguments[2], vector)
                 for row in range(len(weights)):
-                    weight = builder.extract_value(arguments[6], row)
-                    place = builder.gep(rows, [builder.add(lane, builder.mul(count, index(row)))])
+                    weight = builder.extract_value(arguments[7], row)
+                    place = builder.gep(rows, [builder.add(lane, builder.mul(step, index(row)))])
                     place = builder.bitcast(place, vector.as_pointer())
                     values = builder.load(place, align=8, typ=vector)
                     term = builder.fmul(_repeated(builder, weight, vector), values, flags=_FUSED)
@@ -87,7 +109,7 @@ def _lower_combine(
                 builder.store(total, target, align=8)
 
     fixed = constant if constant == types.none else types.float64
-    return types.void(out, types.intp, fixed, grid, types.intp, types.intp, weights), build
+    return types.void(out, types.intp, fixed, grid, *[types.intp] * 3, weights), build
 
 
 _combine: Any = intrinsic(_lower_combine)

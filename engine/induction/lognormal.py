@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.compiled import kernel
+from engine.compiled import kernel, plain
 from engine.induction.axes import SAME, Axis, cell_of, stencil
 from engine.induction.seam import Cost
 from engine.market.funds import Component
@@ -86,7 +86,7 @@ class Spread(NamedTuple):
     @classmethod
     def of(cls, accounts: Axis, mixture: Sequence[Component]) -> "Spread":
         """Build H."""
-        return cls(*_spread_blocks(accounts, np.array(mixture, dtype=np.float64)))
+        return cls(*_spread_blocks(plain(accounts), np.array(mixture, dtype=np.float64)))
 
 
 @kernel
@@ -102,14 +102,13 @@ def _spread_blocks(accounts: Axis, mixture: Floats) -> tuple[Floats, Integers]:
 
 
 @kernel
-def spread_out(spread: Spread, values: Floats) -> Floats:
+def spread_out(result: Floats, spread: Spread, values: Floats) -> None:
     """Apply H to values [account, any, any]."""
-    result = np.empty_like(values)
+    entries, blocks = spread
     source, target = values.reshape(len(values), -1), result.reshape(len(values), -1)
-    for top, bottom, left, right, first in spread.blocks:
-        block = spread.entries[first : first + (bottom - top) * (right - left)]
+    for top, bottom, left, right, first in blocks:
+        block = entries[first : first + (bottom - top) * (right - left)]
         np.dot(block.reshape(bottom - top, right - left), source[left:right], target[top:bottom])
-    return result
 
 
 @kernel

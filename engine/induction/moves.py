@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.compiled import kernel
+from engine.compiled import kernel, plain
 from engine.induction.axes import Axis, advance, stencil
 from engine.induction.lognormal import Spread, spread_cost, spread_out
 from engine.induction.seam import Cost
@@ -40,7 +40,9 @@ class MoveExpectation:
 
     def continuation(self, date: int, next_values: Floats) -> Floats:
         """Discount the next date's values [base, account, lane] back to this date."""
-        values = spread_out(self.spread, np.ascontiguousarray(next_values.transpose(1, 2, 0)))
+        by_account = np.ascontiguousarray(next_values.transpose(1, 2, 0))
+        values = np.empty_like(by_account)
+        spread_out(values, plain(self.spread), by_account)
         result = np.zeros((self.lanes(date), len(values), values.shape[2]))
         _add_moves(result, values, self.accounts, self.moves(date))
         return np.ascontiguousarray(result.T)

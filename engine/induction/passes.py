@@ -1,62 +1,86 @@
-"""One period's passes over a grid [base, account, lane], as `gaussian` sets them out."""
+"""One period's passes over a grid [base, account, lane], as `gaussian` sets them out.
+
+Each lane reads different accounts, but all bases read the same. So within the passes the bases
+are the last axis, and fill the vector loop.
+"""
 
 import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
-from engine.induction.axes import Axis, advance, stencil
-from engine.induction.lanes import read_lanes
+from engine.induction.axes import Axis, Stencil, advance, stencil
+from engine.induction.lanes import read_across, read_lanes
 from engine.induction.lognormal import Spread, spread_out
 
-_BASES_AT_ONCE = 4
+# So many values go through all the passes together, while they are in the processor's cache.
+_VALUES_AT_ONCE = 24_000
 
 
 @kernel
 def four_passes(
     values: Floats, accounts: Axis, spread: Spread, before: Floats, mixing: Floats, after: Floats
 ) -> Floats:
-    """Spread the accounts, scale them by `before`, mix the lanes, and scale by `after`.
-
-    A few bases go through all the passes together, while they are in the processor's cache.
-    """
+    """Spread the accounts, scale them by `before`, mix the lanes, and scale by `after`."""
     bases, rows, lanes = values.shape
     first, second = _scaling(accounts, before), _scaling(accounts, after)
     result = np.empty((bases, rows, after.size))
-    for start in range(0, bases, _BASES_AT_ONCE):
-        some = _by_account(values[start : start + _BASES_AT_ONCE])
-        count = some.shape[1]
-        _scale(some, count * lanes, lanes, spread_out(spread, some), *first)
-        mixed = (some.reshape(-1, lanes) @ mixing).reshape(rows, count, after.size)
-        _scale(result[start : start + count], after.size, rows * after.size, mixed, *second)
+    width = min(4 * max(_VALUES_AT_ONCE // (4 * rows * lanes), 2), bases)
+    one = np.empty(rows * max(lanes, after.size) * width)
+    other = np.empty_like(one)
+    for start in range(0, bases, width):
+        count = min(width, bases - start)
+        size, mixed_size = rows * lanes * count, rows * after.size * count
+        some, spread_values = one[:size].reshape(rows, lanes, count), other[:size]
+        _bases_last(some, values, start)
+        spread_out(spread_values.reshape(some.shape), spread, some)
+        _scale_by_lane(some, spread_values.reshape(some.shape), *first)
+        mixed = other[:mixed_size].reshape(after.size, rows, count)
+        np.dot(mixing, some.reshape(lanes, -1), mixed.reshape(after.size, -1))
+        some = one[:mixed_size].reshape(rows, after.size, count)
+        _scale_by_account(some, mixed, *second)
+        _bases_first(result, start, some)
     return result
 
 
 @kernel
 def one_pass(values: Floats, accounts: Axis, spread: Spread, factor: float, bond: float) -> Floats:
-    """The same for a single lane. The bases take the lanes' place in the vector loop."""
+    """The same for a single lane."""
     bases, rows, _ = values.shape
     nodes, scales = accounts
-    spread_values = spread_out(spread, _by_account(values)).reshape(1, rows, bases)
-    result, scaled, cell = np.empty_like(values), np.empty(bases), 0
+    some, spread_values = np.empty((rows, 1, bases)), np.empty((rows, 1, bases))
+    _bases_last(some, values, 0)
+    spread_out(spread_values, spread, some)
+    result, cell = np.empty_like(values), 0
     for row in range(rows):
         point = nodes[row] * factor
         cell = advance(nodes, cell, point)
-        read_lanes(scaled, 0, 0.0, spread_values, 0, stencil(nodes, scales, cell, point))
-        for base in range(bases):
-            result[base, row, 0] = bond * scaled[base]
+        first, w0, w1, w2, w3 = stencil(nodes, scales, cell, point)
+        read_across(
+            some, row, spread_values, 0, (first, bond * w0, bond * w1, bond * w2, bond * w3)
+        )
+    _bases_first(result, 0, some)
     return result
 
 
-@kernel
-def _by_account(values: Floats) -> Floats:
-    """[account, base, lane]: one product with H then serves every base."""
-    bases, rows, lanes = values.shape
-    result = np.empty((rows, bases, lanes))
-    for base in range(bases):
-        for row in range(rows):
-            for lane in range(lanes):
-                result[row, base, lane] = values[base, row, lane]
-    return result
+@inlined
+def _bases_last(some: Floats, values: Floats, start: int) -> None:
+    """Copy the bases from `start` on to [account, lane, base]."""
+    # Unsigned indices spare numba's test for negative ones.
+    size, count = np.uint64(some.shape[0] * some.shape[1]), np.uint64(some.shape[2])
+    for base in range(count):
+        source = (np.uint64(start) + base) * size
+        for place in range(size):
+            some.flat[place * count + base] = values.flat[source + place]
+
+
+@inlined
+def _bases_first(values: Floats, start: int, some: Floats) -> None:
+    """Copy them back."""
+    size, count = np.uint64(some.shape[0] * some.shape[1]), np.uint64(some.shape[2])
+    for base in range(count):
+        target = (np.uint64(start) + base) * size
+        for place in range(size):
+            values.flat[target + place] = some.flat[place * count + base]
 
 
 @kernel
@@ -77,27 +101,25 @@ def _scaling(accounts: Axis, factors: Floats) -> tuple[Integers, Floats]:
 
 
 @inlined
-def _scale(
-    out: Floats, per_account: int, per_base: int, values: Floats, firsts: Integers, weights: Floats
-) -> None:
-    """Read values [account, base, lane] at their stencils, into an array with the strides given."""
-    rows, bases, lanes = values.shape
-    # Unsigned indices spare numba's test for negative ones.
-    one, two, three = (
-        np.uint64(bases * lanes),
-        np.uint64(2 * bases * lanes),
-        np.uint64(3 * bases * lanes),
-    )
+def _stored(firsts: Integers, weights: Floats, row: int, lane: int) -> Stencil:
+    w0, w1 = weights[row, lane, 0], weights[row, lane, 1]
+    return firsts[row, lane], w0, w1, weights[row, lane, 2], weights[row, lane, 3]
+
+
+@inlined
+def _scale_by_lane(out: Floats, values: Floats, firsts: Integers, weights: Floats) -> None:
+    """Read [account, lane, base] at the stencils, into [lane, account, base]."""
+    rows, lanes = firsts.shape
     for row in range(rows):
         for lane in range(lanes):
-            w0, w1 = weights[row, lane, 0], weights[row, lane, 1]
-            w2, w3 = weights[row, lane, 2], weights[row, lane, 3]
-            start, place = firsts[row, lane] * bases * lanes + lane, row * per_account + lane
-            for base in range(min(bases, _BASES_AT_ONCE)):
-                source = np.uint64(start + base * lanes)
-                out.flat[np.uint64(place + base * per_base)] = (
-                    w0 * values.flat[source]
-                    + w1 * values.flat[source + one]
-                    + w2 * values.flat[source + two]
-                    + w3 * values.flat[source + three]
-                )
+            read_across(out, lane * rows + row, values, lane, _stored(firsts, weights, row, lane))
+
+
+@inlined
+def _scale_by_account(out: Floats, values: Floats, firsts: Integers, weights: Floats) -> None:
+    """Read [lane, account, base] at the stencils, into [account, lane, base]."""
+    rows, lanes = firsts.shape
+    for row in range(rows):
+        for lane in range(lanes):
+            at = _stored(firsts, weights, row, lane)
+            read_lanes(out, row * lanes + lane, 0.0, values, lane, at)

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 from engine.arrays import Floats
 from engine.case import Schedule
+from engine.induction.axes import Axis
 from engine.induction.reach import Reach
 from engine.market.model import Market
 
@@ -61,7 +62,7 @@ class Lattice(Protocol):
     def first_period(self) -> FirstPeriod:
         """The rule from today to the next date. It serves every account."""
 
-    def expectation(self, accounts: Floats) -> Expectation:
+    def expectation(self, accounts: Axis) -> Expectation:
         """Build the matrices for an account axis. They serve every date and every fee."""
 
     def cost(self, accounts: Floats) -> Cost:

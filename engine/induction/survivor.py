@@ -229,7 +229,7 @@ def _large(
     scratch: _Scratch, terms: Terms, tables: Tables, states: States, run: _Run, target: int
 ) -> None:
     """Value the best of the withdrawals above G, which land on the targets up to one."""
-    (gaps, scales), out = tables.gaps, scratch.actions
+    gaps, scales, out = tables.gaps, tables.gap_scales, scratch.actions
     cash, row = withdrawal_cash(terms, run.base), _NAMED * out.shape[1]
     cell = cell_of(gaps, states.accounts[run.start] - run.base)
     for state in range(run.start, run.end):

@@ -14,7 +14,7 @@ import numpy as np
 from engine.arrays import Floats, Integers, sum_by
 from engine.case import Schedule
 from engine.errors import InputError
-from engine.induction.axes import axis, lane_weights
+from engine.induction.axes import Axis, lane_weights
 from engine.induction.first_period import Outcomes, first_period
 from engine.induction.lognormal import Spread
 from engine.induction.moves import MoveExpectation, Moves, move_cost
@@ -199,9 +199,10 @@ class _TreeLattice:
         outcomes, lanes = self._tree.first_outcomes()
         return first_period(lanes, outcomes, [Component(1.0, 0.0)], self._resolution)
 
-    def expectation(self, accounts: Floats) -> MoveExpectation:
-        nodes = axis(accounts)
-        return MoveExpectation(nodes, Spread.of(nodes, self._mixture), self._tree.moves, self.lanes)
+    def expectation(self, accounts: Axis) -> MoveExpectation:
+        return MoveExpectation(
+            accounts, Spread.of(accounts, self._mixture), self._tree.moves, self.lanes
+        )
 
     def cost(self, accounts: Floats) -> Cost:
         return move_cost(accounts, self._mixture, 2**self._tree.steps)

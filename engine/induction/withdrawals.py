@@ -5,13 +5,13 @@ dense as the grid. So the best withdrawal is 0, G, all of B, one that lands B on
 that lands A on the edge of a fee tier.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.compiled import inlined, kernel
-from engine.contract import Fees, Terms, net_of_fee
+from engine.compiled import inlined, kernel, plain
+from engine.contract import Fees, net_of_fee
 from engine.induction.axes import (
     SAME,
     Axis,
@@ -32,14 +32,27 @@ class Continuation(NamedTuple):
     bases: BaseAxis
     fees: Fees
 
+    def plain(self) -> Any:
+        """As `engine.compiled.plain`, in depth. `named` undoes it."""
+        return self.values, plain(self.accounts), plain(self.bases), plain(self.fees)
+
+
+@kernel
+def named(fields: Continuation) -> Continuation:
+    """Put the names back on a plain J."""
+    values, accounts, bases, fees = fields
+    return Continuation(values, Axis(*accounts), BaseAxis(*bases), Fees(*fees))
+
 
 class Tables(NamedTuple):
     """What a date's search reads in place of J."""
 
     targets: Floats
     """The bases worth withdrawing down to."""
-    gaps: Axis
+    gaps: Floats
     """Nodes of A - B, which no withdrawal changes until the account is empty."""
+    gap_scales: Floats
+    """Their `Axis.scales`."""
     best_below: Floats
     """[target, gap, lane]: the running maximum of J(A′, B′) - (1 - β)B′ over the targets.
 
@@ -49,22 +62,15 @@ class Tables(NamedTuple):
     """[target, lane]: J where A′ = B′, as a step-up after the withdrawal leaves them."""
 
 
-NO_TABLES = Tables(
-    np.zeros(0), Axis(np.zeros(0), np.zeros((0, 4))), np.zeros((0, 0, 0)), np.zeros((0, 0))
-)
-
-
-def tables(terms: Terms, continuation: Continuation) -> Tables:
-    """Build a date's tables."""
-    targets, gaps, scales, best_below, stepped_up = _tables(terms.penalty, continuation)
-    return Tables(targets, Axis(gaps, scales), best_below, stepped_up)
+NO_TABLES = Tables(*(np.zeros((0,) * axes) for axes in (1, 1, 2, 3, 2)))
 
 
 @kernel
-def _tables(
+def build_tables(
     penalty: float, continuation: Continuation
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    grid, (nodes, scales), bases, fees = continuation
+    """The fields of a date's `Tables`, from a plain J."""
+    grid, (nodes, scales), bases, fees = named(continuation)
     lanes, count = grid.shape[2], bases.targets.size
 
     # The gaps mirror the account nodes about 0, as far down as the highest base.

@@ -13,7 +13,8 @@ from engine import limits
 from engine.arrays import Floats
 from engine.case import Case
 from engine.errors import InputError, TooHeavyError, require_finite
-from engine.induction.ladder import RUNGS, Ladder
+from engine.induction.ladder import Ladder
+from engine.induction.rungs import RUNGS
 from engine.numerics import Method, Numerics, Resources
 from engine.policyholder import Behaviour
 from engine.simulation import paths as market_paths

@@ -10,7 +10,8 @@ from engine.compiled import kernel
 from engine.contract import Terms, base_before_withdrawal, static_withdrawal
 from engine.induction import backward
 from engine.induction.choice import TIE, Actions, best_actions
-from engine.induction.ladder import RUNGS, Ladder
+from engine.induction.ladder import Ladder
+from engine.induction.rungs import RUNGS
 
 
 class Strategy(Protocol):

@@ -1,0 +1,222 @@
+"""The nodes of the benefit base, per unit of premium.
+
+With n dates left, nodes repeat every G + b down and up from nG, b being the bonus. Both taking G
+and waiting then lead from node to node, whatever G and b are. The value's kinks in B, at iG - jb,
+are nodes too, as far as the resolution allows.
+"""
+
+import bisect
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.case import Schedule
+from engine.compiled import inlined, kernel, plain
+from engine.induction.axes import SAME, BaseAxis
+from engine.induction.grids import Extent, highest_base
+from engine.induction.reach import Reach
+
+_BASE_STEP = 0.06
+_MOST_BOOST = 4.0
+# A bonus's kinks share a node within this, times the dates squared: their number grows so.
+_SHARED_WITHIN = 4e-5
+# A cubic through two cells this unlike would magnify the errors at the short one's ends.
+_UNLIKE = 4.5
+
+
+class _Pattern(NamedTuple):
+    """What the bases of all dates have in common."""
+
+    cycle: float
+    """G + b"""
+    spans: tuple[float, float]
+    """After what length the nodes repeat, below and above nG: a cycle, or several tiny ones."""
+    offsets: Floats
+    """The nodes within a span."""
+    step: float
+    from_issue: float
+    """The offset of every base that waiting and taking G can make of the premium."""
+    only_kinks: bool
+    halves_first: bool
+
+
+def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float:
+    """How much denser a resolution's bases must be, to have a node between every two kinks.
+
+    The value has a kink at each G, where an empty account's last withdrawal moves on a date.
+    Every mesh too coarse for them makes the same error, so comparing meshes would not show it.
+    """
+    terms, bonus = schedule.dates[0].terms, schedule.bonus
+    forward = float(np.abs(schedule.log_discounts / schedule.times).max())
+    deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
+    kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
+    if kink * terms.guaranteed / 8 < 0.6 * tolerance:
+        return 1.0
+    cells = (terms.guaranteed + bonus) * resolution / _BASE_STEP
+    # From 1.875 to 2.25, this mesh and the one before would both round to two cells in each G.
+    three = cells > 1.85 or (cells > 1.1 and _is_plain(schedule))
+    boost = (2.5 if three else 5 / 3) / cells
+    return 1.0 if boost > 2 * _MOST_BOOST else min(max(boost, 1.0), _MOST_BOOST)
+
+
+def whole_bases(schedule: Schedule) -> float:
+    """The base resolution beyond which nothing changes for the schedule's own policy.
+
+    In the plain contract, a base that is a multiple of G always stays one.
+    """
+    guaranteed = schedule.dates[0].terms.guaranteed
+    whole = schedule.base <= 1 and abs(math.remainder(schedule.base, guaranteed)) < SAME / 10
+    return _BASE_STEP / guaranteed if whole and _is_plain(schedule) else math.inf
+
+
+def _is_plain(schedule: Schedule) -> bool:
+    """Whether the value is convex between kinks in B, so that the best withdrawal ends on one."""
+    return not (schedule.steps_up or schedule.bonus or schedule.has_jumps_in_value)
+
+
+def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
+    """Whether a holder's choices put more kinks in B than a resolution has bases.
+
+    The error then falls in fits and starts, as the nodes come to lie on them.
+    """
+    terms, conduct = schedule.dates[0]
+    tiny = terms.guaranteed < 1.25 * _BASE_STEP / base_resolution
+    return conduct.chooses_withdrawal and (tiny or terms.bonus > 0 or conduct.minimum_gain > 0)
+
+
+def base_axes(
+    schedule: Schedule, reach: Reach, resolution: float, base_resolution: float
+) -> list[BaseAxis]:
+    """The bases just after each date but the last."""
+    guaranteed, remaining = schedule.dates[0].terms.guaranteed, len(schedule.dates)
+    if schedule.base_is_known:
+        ends, none = np.zeros(2, np.int64), np.zeros(0, np.int64)
+        return [
+            BaseAxis(np.array([max(schedule.base - date * guaranteed, 0.0)]), ends, none)
+            for date in range(1, remaining)
+        ]
+
+    pattern, bonus = _pattern(schedule, resolution, base_resolution), schedule.bonus
+    top, extent = highest_base(schedule, reach, resolution), Extent.of(schedule).base
+    top += 2 * pattern.step if pattern.spans[1] > pattern.cycle else 0.0
+    axes = _axes(plain(pattern), remaining, guaranteed, bonus, float(extent), top)
+    pull = 0.0 if schedule.steps_up else bonus
+    return [BaseAxis(*own, -pull * (remaining - 2 - date)) for date, own in enumerate(axes)]
+
+
+def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _Pattern:
+    (terms, conduct), remaining, bonus = schedule.dates[0], len(schedule.dates), schedule.bonus
+    cycle, step = terms.guaranteed + bonus, _BASE_STEP / base_resolution
+    from_issue = 1 - (schedule.dates_passed + remaining) * terms.guaranteed
+    if cycle >= 0.75 * step:
+        spans, offsets = (cycle, cycle), _offsets(schedule, from_issue, step, resolution)
+    else:
+        # A large withdrawal keeps some G back. The smaller G is, the more it matters how many.
+        kept = terms.guaranteed * min(10 / schedule.period, remaining)
+        below = step * math.sqrt(min(kept, 1.0)) if conduct.chooses_withdrawal else step
+        spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
+        offsets = np.zeros(1)
+    halves_first = conduct.may_surrender and terms.surrender_penalised
+    return _Pattern(cycle, spans, offsets, step, from_issue, _is_plain(schedule), halves_first)
+
+
+def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: float) -> Floats:
+    """Nodes within one cycle: the premium's, the kinks far enough apart, then even filling."""
+    bonus, remaining = schedule.bonus, len(schedule.dates)
+    cycle, wanted, apart = schedule.dates[0].terms.guaranteed + bonus, [from_issue], step / 3
+    if bonus:
+        # Meshes that leave out the same kink make the same error, so each takes in many more.
+        wanted += [waits * bonus for waits in range(1, remaining)]
+        apart = min(apart, _SHARED_WITHIN * remaining**2 / resolution**3)
+    chosen = [0.0, cycle]
+    for offset in (amount % cycle for amount in wanted):
+        place = min(bisect.bisect(chosen, offset), len(chosen) - 1)
+        if min(offset - chosen[place - 1], chosen[place] - offset) > apart:
+            chosen.insert(place, offset)
+    if bonus:
+        # Once all of them are in, a finer mesh must still have more nodes between them.
+        step = min(step, max(1.2 * cycle / (len(chosen) - 1) / resolution, 1.5 * apart))
+    offsets = []
+    for low, high in pairwise(chosen):
+        cells = max(1, math.ceil((high - low) / step - 0.25))
+        offsets += [low + (high - low) * cell / cells for cell in range(cells)]
+    return np.array(offsets)
+
+
+@kernel
+def _axes(
+    pattern: _Pattern, remaining: int, guaranteed: float, bonus: float, extent: float, top: float
+) -> list[tuple[Floats, Integers, Integers]]:
+    axes = []
+    for left in range(remaining - 1, 0, -1):
+        fine_end = max(1.0, min(left * guaranteed, 2 * extent))
+        waited_end = extent + bonus * (remaining - left) if bonus else 0.0
+        axes.append(_bases(pattern, left * guaranteed, fine_end, waited_end, top - bonus * left))
+    return axes
+
+
+@kernel
+def _bases(
+    pattern: _Pattern, anchor: float, fine_end: float, waited_end: float, end: float
+) -> tuple[Floats, Integers, Integers]:
+    """Walk up from 0: through anchor + i·span + offsets to `fine_end`, then in growing steps.
+
+    Up to `waited_end`, those still land on the bases that bonuses make of the premium.
+    """
+    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first = pattern
+    nodes, kinks, targets = [0.0], [0], [0]
+    turn, place = -math.ceil(anchor / below), 0
+    while nodes[-1] < end - SAME:
+        last, breaks = nodes[-1], False
+        if last < fine_end - SAME:
+            span = above if turn > 0 else below
+            node, on_cycle = anchor + turn * span + offsets[place], place == 0
+            resolved, breaks = offsets.size > 1, _between_unlike_cells(offsets, span, place)
+            turn, place = (turn, place + 1) if place + 1 < offsets.size else (turn + 1, 0)
+            # Within a few G of 0 the value is far from linear along rays.
+            between = node - cycle * math.ceil(span / cycle / 2 - SAME)
+            least = step / 5 * span / above
+            if not resolved and last + least < between < 2 * span:
+                turn, node, on_cycle = turn - 1, between, False
+            # Past nG the value has no more kinks in B.
+            if only_kinks and node > anchor + cycle + SAME and (place - 1) % offsets.size % 2:
+                continue
+            if node < least and abs(node - anchor) > SAME and (node < SAME or not resolved):
+                continue
+        else:
+            beyond = last / fine_end
+            gap = step * min((4 * beyond - 3) * beyond, 10 * last)
+            resolved = cycle >= 2 * gap
+            kink = _next_on_cycle(anchor, cycle, last) if resolved else anchor
+            on_cycle = last + SAME < kink <= min(last + 1.4 * gap, anchor + SAME)
+            node = kink if on_cycle else last + gap
+            if above == cycle and last < waited_end and not on_cycle:
+                waited = _next_on_cycle(anchor + from_issue, cycle, last + step / 3)
+                node = waited if waited <= last + 1.4 * gap else node
+        # Below G a surrender is free, which bends the value across the rays.
+        if halves_first and SAME < node < cycle + SAME and node - last > step / 2:
+            nodes.append((last + node) / 2)
+        if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
+            kinks.append(len(nodes))
+        if not only_kinks or (node < anchor + SAME and (on_cycle or not resolved)):
+            targets.append(len(nodes))
+        nodes.append(node)
+    if kinks[-1] < len(nodes) - 1:
+        kinks.append(len(nodes) - 1)
+    return np.array(nodes), np.array(kinks), np.array(targets)[1:].copy()
+
+
+@inlined
+def _next_on_cycle(origin: float, cycle: float, base: float) -> float:
+    """The first of origin + i·cycle above a base."""
+    return origin - cycle * math.ceil((origin - base) / cycle - 1 - 1e-6)
+
+
+@inlined
+def _between_unlike_cells(offsets: Floats, span: float, place: int) -> bool:
+    below = offsets[place] - (offsets[place - 1] if place else offsets[-1] - span)
+    above = (offsets[place + 1] if place + 1 < offsets.size else span) - offsets[place]
+    return bool(max(below, above) > _UNLIKE * min(below, above))

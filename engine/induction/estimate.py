@@ -1,0 +1,50 @@
+"""The error of a rung's value, from its moves over the last three rungs.
+
+The cubics converge at fourth order, which leaves 1/(1.5⁴ - 1) of the last move as error. Kinks
+converge at first order, which leaves 1/(1.5 - 1) of it. Moves far below the tolerance are read as
+the first kind. Nearer to it a wrong guess would pass a miss, so they are read as the second.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.compiled import kernel
+from engine.induction.rungs import Rungs
+
+# Errors per unit of the last move, and of the one before. They are fitted to cover about 96%.
+_STEADY, _UNSTEADY, _SHARP = (0.4, 0.09), (0.9, 0.12), (2.0, 1.0)
+# Two moves are steady if they go the same way, and shrink at first order or better.
+_SHRINKING = 1.5
+# From this share of the tolerance on, an error is raised in proportion to its size.
+_CAUTION_FROM, _FITFUL_CAUTION_FROM = 0.083, 0.04
+_MOST_CAUTION, _MOST_WEIGHTS = 5.0, (4.0, 1.0)
+# Moves under this share of the promise are often small by accident, the more so with a search.
+_LEAST_SHARE, _LEAST_SHARE_SEARCHING = 0.033, 0.05
+# No mesh resolves less than this: the tails are cut, and sums are rounded.
+_LEAST_ERROR = 2e-7
+
+
+def estimate(values: Sequence[Floats], rungs: Rungs) -> Floats:
+    """The error of the last of the values from successive rungs."""
+    caution_from = rungs.tolerance * (_FITFUL_CAUTION_FROM if rungs.fitful else _CAUTION_FROM)
+    least = rungs.promise * (_LEAST_SHARE_SEARCHING if rungs.mesh(0).searches else _LEAST_SHARE)
+    return _errors(values[-3], values[-2], values[-1], rungs.sharp, caution_from, least)
+
+
+@kernel
+def _errors(
+    first: Floats, second: Floats, third: Floats, sharp: bool, caution_from: float, least: float
+) -> Floats:
+    errors = np.empty(third.size)
+    for policy in range(third.size):
+        last, earlier = third[policy] - second[policy], second[policy] - first[policy]
+        steady = last * earlier > _SHRINKING * last**2
+        last, earlier, size = abs(last), abs(earlier), abs(third[policy])
+        weights = _SHARP if sharp else _STEADY if steady else _UNSTEADY
+        error = max(weights[0] * last, weights[1] * earlier)
+        error *= min(max(error / caution_from, 1.0), _MOST_CAUTION)
+        error = min(error, max(_MOST_WEIGHTS[0] * last, _MOST_WEIGHTS[1] * earlier))
+        errors[policy] = max(error + _LEAST_ERROR * size, least * min(size, 1.0))
+    return errors
