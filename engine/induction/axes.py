@@ -85,9 +85,15 @@ def advance(nodes: Floats, cell: int, point: float) -> int:
 
 
 @inlined
+def first_node(nodes: Floats, cell: int) -> int:
+    """The first of the four nodes through which a cell's cubic goes."""
+    return max(min(cell - 1, nodes.size - 4), 0)
+
+
+@inlined
 def stencil(nodes: Floats, scales: Floats, cell: int, point: float) -> Stencil:
     """The stencil of a point in a cell."""
-    first = max(min(cell - 1, nodes.size - 4), 0)
+    first = first_node(nodes, cell)
     d0, d1 = point - nodes[first], point - nodes[first + 1]
     d2, d3 = point - nodes[first + 2], point - nodes[first + 3]
     if cell >= nodes.size - 2:

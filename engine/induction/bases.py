@@ -21,8 +21,9 @@ from engine.induction.reach import Reach
 
 _BASE_STEP = 0.06
 _MOST_BOOST = 4.0
-# A bonus's kinks share a node within this, times the dates squared: their number grows so.
-_SHARED_WITHIN = 4e-5
+# With so many dates left, a bonus's kinks share a node within this: a miss costs a tenth of it.
+# More dates have many more kinks, and must share more.
+_FEW_DATES, _SHARED_WITHIN = 12, 1e-3
 # A cubic through two cells this unlike would magnify the errors at the short one's ends.
 _UNLIKE = 4.5
 
@@ -130,7 +131,7 @@ def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: flo
     if bonus:
         # Meshes that leave out the same kink make the same error, so each takes in many more.
         wanted += [waits * bonus for waits in range(1, remaining)]
-        apart = min(apart, _SHARED_WITHIN * remaining**2 / resolution**3)
+        apart = min(apart, _SHARED_WITHIN * (remaining / _FEW_DATES) ** 4 / resolution**3)
     chosen = [0.0, cycle]
     for offset in (amount % cycle for amount in wanted):
         place = min(bisect.bisect(chosen, offset), len(chosen) - 1)

@@ -16,7 +16,7 @@ from engine.case import Date
 from engine.compiled import inlined, kernel, plain
 from engine.contract import Terms, base_before_withdrawal, death_benefit, death_kink
 from engine.induction.axes import cell_of
-from engine.induction.kinks import MOST_KINKS, PROBE, find_kinks, kink_weights
+from engine.induction.kinks import MOST_KINKS, PROBE, account_weights, find_kinks
 from engine.induction.survivor import States, survivor_values
 from engine.induction.withdrawals import NO_TABLES, Continuation, Tables, build_tables, named
 from engine.policyholder import Conduct
@@ -147,9 +147,7 @@ def _assemble(
 
         for probe in range(probes[column] + 1, probes[column + 1], 3):
             cell = cell_of(own, states.accounts[probe])
-            lower, upper = kink_weights(
-                (own[cell + 1] - states.accounts[probe]) / states.spans[probe]
-            )
+            lower, upper = account_weights(own, cell, states.accounts[probe])
             for lane in range(lanes):
                 bend = best[probe - 1, lane] - 2 * best[probe, lane] + best[probe + 1, lane]
                 bend *= survival / PROBE
@@ -171,7 +169,7 @@ def _smooth_deaths(
             span = own[cell + 1] - own[cell]
             bend = death_benefit(terms, kink + span, base) + death_benefit(terms, kink - span, base)
             bend = deaths * (bend - 2 * death_benefit(terms, kink, base))
-            lower, upper = kink_weights((own[cell + 1] - kink) / span)
+            lower, upper = account_weights(own, cell, kink)
             for lane in range(result.shape[2]):
                 result[column, cell, lane] += lower * bend
                 result[column, cell + 1, lane] += upper * bend

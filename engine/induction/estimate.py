@@ -13,8 +13,10 @@ from engine.arrays import Floats
 from engine.compiled import kernel
 from engine.induction.rungs import Rungs
 
-# Errors per unit of the last move, and of the one before. They are fitted to cover about 96%.
-_STEADY, _UNSTEADY, _SHARP = (0.4, 0.09), (0.9, 0.12), (2.0, 1.0)
+_Weights = tuple[float, float]
+"""Errors per unit of the last move, and of the one before. They are fitted to cover about 96%."""
+
+_STEADY, _UNSTEADY, _ROUGH, _SHARP = (0.4, 0.1), (0.9, 0.12), (1.0, 0.25), (2.0, 1.0)
 # Two moves are steady if they go the same way, and shrink at first order or better.
 _SHRINKING = 1.5
 # From this share of the tolerance on, an error is raised in proportion to its size.
@@ -28,21 +30,33 @@ _LEAST_ERROR = 2e-7
 
 def estimate(values: Sequence[Floats], rungs: Rungs) -> Floats:
     """The error of the last of the values from successive rungs."""
-    caution_from = rungs.tolerance * (_FITFUL_CAUTION_FROM if rungs.fitful else _CAUTION_FROM)
+    weights = _STEADY, _UNSTEADY
+    caution_from = _FITFUL_CAUTION_FROM if rungs.fitful else _CAUTION_FROM
+    if rungs.rough:
+        # These never converge at fourth order, so their weights are cautious from the start.
+        weights, caution_from = (_ROUGH, _ROUGH), 1.0
+    if rungs.sharp:
+        weights = _SHARP, _SHARP
     least = rungs.promise * (_LEAST_SHARE_SEARCHING if rungs.mesh(0).searches else _LEAST_SHARE)
-    return _errors(values[-3], values[-2], values[-1], rungs.sharp, caution_from, least)
+    first, second, third = values[-3:]
+    return _errors(first, second, third, *weights, caution_from * rungs.tolerance, least)
 
 
 @kernel
 def _errors(
-    first: Floats, second: Floats, third: Floats, sharp: bool, caution_from: float, least: float
+    first: Floats,
+    second: Floats,
+    third: Floats,
+    steady: _Weights,
+    unsteady: _Weights,
+    caution_from: float,
+    least: float,
 ) -> Floats:
     errors = np.empty(third.size)
     for policy in range(third.size):
         last, earlier = third[policy] - second[policy], second[policy] - first[policy]
-        steady = last * earlier > _SHRINKING * last**2
+        weights = steady if last * earlier > _SHRINKING * last**2 else unsteady
         last, earlier, size = abs(last), abs(earlier), abs(third[policy])
-        weights = _SHARP if sharp else _STEADY if steady else _UNSTEADY
         error = max(weights[0] * last, weights[1] * earlier)
         error *= min(max(error / caution_from, 1.0), _MOST_CAUTION)
         error = min(error, max(_MOST_WEIGHTS[0] * last, _MOST_WEIGHTS[1] * earlier))

@@ -28,6 +28,13 @@ def kink_weights(t: float) -> tuple[float, float]:
 
 
 @inlined
+def account_weights(accounts: Floats, cell: int, kink: float) -> tuple[float, float]:
+    """`kink_weights` in a cell of accounts. An empty account stays so, and its value is exact."""
+    lower, upper = kink_weights((accounts[cell + 1] - kink) / (accounts[cell + 1] - accounts[cell]))
+    return (lower, upper) if accounts[cell] > 0 else (0.0, lower + upper)
+
+
+@inlined
 def find_kinks(kinks: Floats, date: Date, accounts: Floats, base: float) -> int:
     """List the distinct kinks that the contract's rules make among some accounts."""
     count = 0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.compiled import kernel, plain
-from engine.induction.axes import SAME, Axis, cell_of, stencil
+from engine.compiled import inlined, kernel, plain
+from engine.induction.axes import SAME, Axis, cell_of, first_node, stencil
 from engine.induction.seam import Cost
 from engine.market.funds import Component
 
@@ -50,7 +50,7 @@ def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
     ].tolist()
     entries = first + (bottom - top) * (right - left)
     return Cost(
-        setup_seconds=4e-8 * entries * len(mixture),
+        setup_seconds=2.5e-8 * entries * len(mixture),
         seconds_per_value=1e-10 * entries / nodes.size,
         matrix_bytes=8 * entries,
     )
@@ -92,12 +92,14 @@ class Spread(NamedTuple):
 @kernel
 def _spread_blocks(accounts: Axis, mixture: Floats) -> tuple[Floats, Integers]:
     nodes, scales = accounts
-    blocks = _blocks(nodes, mixture)
+    blocks, cells = _blocks(nodes, mixture), _cells(nodes, scales)
     entries = np.zeros(((blocks[:, 1] - blocks[:, 0]) * (blocks[:, 3] - blocks[:, 2])).sum())
     for top, bottom, left, right, first in blocks:
         block = entries[first : first + (bottom - top) * (right - left)].reshape(bottom - top, -1)
         for weight, deviation, mean in mixture:
-            _integrate(block, nodes, scales, nodes[top:bottom] * mean, left, weight, deviation)
+            for row in range(top, bottom):
+                centre = nodes[row] * mean
+                _integrate(block[row - top], left, accounts, cells, centre, weight, deviation)
     return entries, blocks
 
 
@@ -112,38 +114,59 @@ def spread_out(result: Floats, spread: Spread, values: Floats) -> None:
 
 
 @kernel
+def _cells(nodes: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    """The nodes' logs, and [cell, Gauss point, 4] the stencils, which every row shares."""
+    logs, shares = np.zeros(nodes.size), np.zeros((nodes.size, 3, 4))
+    for node in range(1, nodes.size):
+        logs[node] = math.log(nodes[node])
+    for cell in range(1, nodes.size - 1):
+        for index in range(3):
+            point = nodes[cell] * math.exp((logs[cell + 1] - logs[cell]) * _GAUSS_POINTS[index])
+            for step, share in enumerate(stencil(nodes, scales, cell, point)[1:]):
+                shares[cell, index, step] = share
+    return logs, shares
+
+
+@inlined
 def _integrate(
-    block: Floats,
-    nodes: Floats,
-    scales: Floats,
-    centres: Floats,
+    row: Floats,
     offset: int,
+    accounts: Axis,
+    cells: tuple[Floats, Floats],
+    centre: float,
     weight: float,
     s: float,
 ) -> None:
-    """Add weight·E[cardinal cubic(centre·exp(s·z - s²/2))], z standard normal, to each row.
+    """Add weight·E[cardinal cubic(centre·exp(s·z - s²/2))], z standard normal, to a row.
 
     Gauss's rule runs on pieces of z that end at the nodes, where the cubics change.
     """
-    for row in range(centres.size):
-        median = centres[row] * math.exp(-s * s / 2)
-        if median == 0 or s < 1e-12:
-            first, w0, w1, w2, w3 = stencil(nodes, scales, cell_of(nodes, median), median)
-            for step, share in enumerate((w0, w1, w2, w3)):
-                block[row, first - offset + step] += weight * share
-            continue
-        z, end = -_DEVIATIONS, _DEVIATIONS + s
-        cell = cell_of(nodes, median * math.exp(s * z))
-        while z < end:
-            edge = math.log(nodes[cell + 1] / median) / s if cell + 1 < nodes.size else end
-            width = min(min(edge, end) - z, _LONGEST_PIECE)
-            for index in range(3):
-                at = z + width * _GAUSS_POINTS[index]
-                mass = weight * width * _GAUSS_WEIGHTS[index] * math.exp(-at * at / 2)
-                mass /= math.sqrt(2 * math.pi)
-                first, w0, w1, w2, w3 = stencil(nodes, scales, cell, median * math.exp(s * at))
-                for step, share in enumerate((w0, w1, w2, w3)):
-                    block[row, first - offset + step] += mass * share
-            z = z + width if width == _LONGEST_PIECE else min(edge, end)
-            if z >= edge:
-                cell += 1
+    (nodes, scales), (logs, shares) = accounts, cells
+    median = centre * math.exp(-s * s / 2)
+    if median == 0 or s < 1e-12:
+        first, w0, w1, w2, w3 = stencil(nodes, scales, cell_of(nodes, median), median)
+        for step, share in enumerate((w0, w1, w2, w3)):
+            row[first - offset + step] += weight * share
+        return
+    z, end, log_median = -_DEVIATIONS, _DEVIATIONS + s, math.log(median)
+    cell, at_node = cell_of(nodes, median * math.exp(s * z)), False
+    while z < end:
+        edge = (logs[cell + 1] - log_median) / s if cell + 1 < nodes.size else end
+        width = min(min(edge, end) - z, _LONGEST_PIECE)
+        whole_cell = at_node and edge < end and width < _LONGEST_PIECE
+        first, sum0, sum1, sum2, sum3 = first_node(nodes, cell) - offset, 0.0, 0.0, 0.0, 0.0
+        for index in range(3):
+            at = z + width * _GAUSS_POINTS[index]
+            mass = _GAUSS_WEIGHTS[index] * math.exp(-at * at / 2)
+            if whole_cell:
+                w0, w1 = shares[cell, index, 0], shares[cell, index, 1]
+                w2, w3 = shares[cell, index, 2], shares[cell, index, 3]
+            else:
+                _, w0, w1, w2, w3 = stencil(nodes, scales, cell, median * math.exp(s * at))
+            sum0, sum1 = sum0 + mass * w0, sum1 + mass * w1
+            sum2, sum3 = sum2 + mass * w2, sum3 + mass * w3
+        for step, total in enumerate((sum0, sum1, sum2, sum3)):
+            row[first + step] += weight * width / math.sqrt(2 * math.pi) * total
+        z = z + width if width == _LONGEST_PIECE else min(edge, end)
+        at_node = z >= edge
+        cell += at_node

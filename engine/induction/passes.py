@@ -12,8 +12,8 @@ from engine.induction.axes import Axis, Stencil, advance, stencil
 from engine.induction.lanes import read_across, read_lanes
 from engine.induction.lognormal import Spread, spread_out
 
-# So many values go through all the passes together, while they are in the processor's cache.
-_VALUES_AT_ONCE = 24_000
+# So many go through all the passes together, while they are in the processor's cache.
+_BASES_AT_ONCE = 16
 
 
 @kernel
@@ -24,7 +24,7 @@ def four_passes(
     bases, rows, lanes = values.shape
     first, second = _scaling(accounts, before), _scaling(accounts, after)
     result = np.empty((bases, rows, after.size))
-    width = min(4 * max(_VALUES_AT_ONCE // (4 * rows * lanes), 2), bases)
+    width = min(_BASES_AT_ONCE, bases)
     one = np.empty(rows * max(lanes, after.size) * width)
     other = np.empty_like(one)
     for start in range(0, bases, width):
