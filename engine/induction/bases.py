@@ -119,7 +119,8 @@ def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _
         kept = terms.guaranteed * min(10 / schedule.period, remaining)
         below = step * math.sqrt(min(kept, 1.0)) if conduct.chooses_withdrawal else step
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
-        offsets = np.zeros(1)
+        kinked = bonus and spans[0] == cycle
+        offsets = _offsets(schedule, 0.0, step, resolution) if kinked else np.zeros(1)
     halves_first = conduct.may_surrender and terms.surrender_penalised
     return _Pattern(cycle, spans, offsets, step, from_issue, _is_plain(schedule), halves_first)
 
@@ -139,7 +140,8 @@ def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: flo
             chosen.insert(place, offset)
     if bonus:
         # Once all of them are in, a finer mesh must still have more nodes between them.
-        step = min(step, max(1.2 * cycle / (len(chosen) - 1) / resolution, 1.5 * apart))
+        usual = cycle / (len(chosen) - 1) * 1.2 * min(remaining / _FEW_DATES, 1.0)
+        step = min(step, max(usual / resolution, 1.5 * apart))
     offsets = []
     for low, high in pairwise(chosen):
         cells = max(1, math.ceil((high - low) / step - 0.25))
@@ -175,8 +177,10 @@ def _bases(
         if last < fine_end - SAME:
             span = above if turn > 0 else below
             node, on_cycle = anchor + turn * span + offsets[place], place == 0
-            resolved, breaks = offsets.size > 1, _between_unlike_cells(offsets, span, place)
-            turn, place = (turn, place + 1) if place + 1 < offsets.size else (turn + 1, 0)
+            resolved = offsets.size > 1 and (turn < 0 or above == cycle)
+            breaks = resolved and _between_unlike_cells(offsets, span, place)
+            within = resolved and place + 1 < offsets.size
+            turn, place = (turn, place + 1) if within else (turn + 1, 0)
             # Within a few G of 0 the value is far from linear along rays.
             between = node - cycle * math.ceil(span / cycle / 2 - SAME)
             least = step / 5 * span / above
@@ -190,6 +194,9 @@ def _bases(
         else:
             beyond = last / fine_end
             gap = step * min((4 * beyond - 3) * beyond, 10 * last)
+            if above == cycle and last < waited_end:
+                # Or meshes would share these cells, and their errors.
+                gap = min(gap, step)
             resolved = cycle >= 2 * gap
             kink = _next_on_cycle(anchor, cycle, last) if resolved else anchor
             on_cycle = last + SAME < kink <= min(last + 1.4 * gap, anchor + SAME)

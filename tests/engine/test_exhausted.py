@@ -1,0 +1,77 @@
+"""Empty accounts, whose exact values show errors that all meshes share."""
+
+import pytest
+
+import engine
+from tests.support.exhausted import exhausted
+
+FALLING = [0.08, 0.06, 0.04, 0.02, 0]
+KINDS = {
+    "a tiny G puts the contract's kinks in the first cell of accounts": {
+        "term": 5,
+        "guaranteed": 1.1,
+        "rate": 0.037,
+        "penalty": FALLING,
+        "base": 100,
+    },
+    "a large withdrawal keeps only a few tiny G back": {
+        "term": 15,
+        "guaranteed": 2.5,
+        "rate": 0.068,
+        "penalty": [0.1],
+        "years": 12,
+        "base": 31.3,
+    },
+    "a bonus's kinks nearly coincide": {
+        "term": 12,
+        "guaranteed": 19.4,
+        "bonus": 4.9,
+        "rate": 0.033,
+        "penalty": [0.1],
+        "years": 1,
+        "base": 63.1,
+    },
+    "bonuses carry the base past what G can pay out": {
+        "term": 20,
+        "guaranteed": 1.3,
+        "bonus": 13.3,
+        "rate": 0.024,
+        "penalty": [0.1],
+        "years": 5,
+        "base": 100,
+    },
+    "a bonus's kinks lie within a cycle that is smaller than a step": {
+        "term": 5,
+        "per_year": 2,
+        "guaranteed": 1.6,
+        "bonus": 1.5,
+        "rate": 0.074,
+        "penalty": [0.007],
+        "base": 100,
+    },
+    "few dates leave every mesh with the same kinks": {
+        "term": 12,
+        "guaranteed": 23.7,
+        "bonus": 7.2,
+        "rate": 0.021,
+        "penalty": [0.1],
+        "years": 4,
+        "base": 20.8,
+    },
+    "a bonus far above G stretches the bases that it reaches": {
+        "term": 20,
+        "guaranteed": 3.4,
+        "bonus": 12.8,
+        "rate": 0.012,
+        "penalty": [0.139],
+        "base": 71.3,
+    },
+}
+
+
+@pytest.mark.parametrize("accuracy", engine.Accuracy)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_value_is_within_the_promise(kind, accuracy):
+    priced, exact = exhausted(**KINDS[kind])
+    found = engine.price(priced, engine.Numerics(accuracy=accuracy))
+    assert found.value == pytest.approx(exact, abs=100 * accuracy.tolerance)
