@@ -28,6 +28,7 @@ def warm_up() -> None:
     )
     greeks(case, fast)
     simulate(case, fast, paths=4)
+    price(replace(case, market=replace(case.market, rates=replace(rates, volatility=0))), fast)
 
     cir = Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1)
     holder = Policyholder(behaviour=Behaviour.STATIC_WITH_SURRENDER)

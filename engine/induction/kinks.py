@@ -5,6 +5,8 @@ the share of the cell above the kink and B₂ Bernoulli's polynomial; B₃ gives
 Euler-Maclaurin terms are added to the two nodes around each kink.
 """
 
+import numpy as np
+
 from engine.arrays import Floats
 from engine.case import Date
 from engine.compiled import inlined
@@ -56,24 +58,46 @@ def find_kinks(kinks: Floats, date: Date, accounts: Floats, base: float) -> int:
 def correct_lanes(best: Floats, start: int, end: int, actions: Floats, named: int) -> None:
     """Correct some states' lanes where the best of the first `named` actions changes.
 
-    `actions` is [action, state - start, lane]. Another action that leads there rounds the kink
-    off, so the correction fades with its lead.
+    `actions` is [action, state - start, lane], and ends with the best of those. Another action
+    that leads there rounds the kink off, so the correction fades with its lead.
     """
-    for state in range(max(start, 0), end):
-        row, winner, lead = max(state - start, 0), 0, 0.0
-        for lane in range(best.shape[1]):
-            former, former_lead = winner, lead
+    lanes, top = best.shape[1], len(actions) - 1
+    for row in range(end - start):
+        state, former, added = start + row, _winner(actions, named, row, 0, 0), 0.0
+        lane = _overtaken(actions, top, former, row, 1)
+        while lane < lanes:
+            winner = _winner(actions, named, row, lane, former)
+            above = actions[winner, row, lane] - actions[former, row, lane]
+            below = max(actions[former, row, lane - 1] - actions[winner, row, lane - 1], 0.0)
             lead = best[state, lane] - actions[winner, row, lane]
-            if lead < _TIE:
-                continue
-            for action in range(named):
-                if actions[action, row, lane] > actions[winner, row, lane] + _TIE:
-                    winner = action
-            lead = best[state, lane] - actions[winner, row, lane]
-            if lane and former != winner:
-                above = actions[winner, row, lane] - actions[former, row, lane]
-                below = max(actions[former, row, lane - 1] - actions[winner, row, lane - 1], 0.0)
-                lower, upper = kink_weights(above / (above + below))
-                size = max(above + below - _FADING * (lead + former_lead), 0.0)
-                best[state, lane - 1] += lower * size
-                best[state, lane] += upper * size
+            former_lead = best[state, lane - 1] - added - actions[former, row, lane - 1]
+            lower, upper = kink_weights(above / (above + below))
+            size = max(above + below - _FADING * (lead + former_lead), 0.0)
+            best[state, lane - 1] += lower * size
+            best[state, lane] += upper * size
+            following = _overtaken(actions, top, winner, row, lane + 1)
+            # A lead is measured before any correction.
+            former, lane, added = winner, following, upper * size * (following == lane + 1)
+
+
+@inlined
+def _winner(actions: Floats, named: int, row: int, lane: int, winner: int) -> int:
+    """The best named action. A tie leaves the winner so far."""
+    for action in range(named):
+        if actions[action, row, lane] > actions[winner, row, lane] + _TIE:
+            winner = action
+    return winner
+
+
+@inlined
+def _overtaken(actions: Floats, top: int, action: int, row: int, start: int) -> int:
+    """The first lane from `start` on in which an action is behind, or the number of lanes."""
+    _, rows, lanes = actions.shape
+    # Unsigned indices spare numba's test for negative ones.
+    own, leader = np.uint64((action * rows + row) * lanes), np.uint64((top * rows + row) * lanes)
+    lane = start
+    while lane < lanes:
+        if actions.flat[leader + np.uint64(lane)] > actions.flat[own + np.uint64(lane)] + _TIE:
+            break
+        lane += 1
+    return lane

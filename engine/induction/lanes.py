@@ -58,6 +58,13 @@ def raise_to(best: Floats, first: int, values: Floats, start: int, count: int) -
         best.flat[own] = max(best.flat[own], values.flat[np.uint64(start) + entry])
 
 
+@inlined
+def copy_to(out: Floats, first: int, values: Floats, start: int, count: int) -> None:
+    """As `raise_to`, whatever `out` held."""
+    for entry in range(np.uint64(count)):
+        out.flat[np.uint64(first) + entry] = values.flat[np.uint64(start) + entry]
+
+
 def _lower_combine(
     _: Any,
     out: Any,

@@ -23,7 +23,7 @@ from engine.contract import (
 )
 from engine.induction.axes import SAME, advance, along_ray, base_stencil, cell_of, stencil
 from engine.induction.kinks import correct_lanes
-from engine.induction.lanes import add_lanes, raise_to, read_lanes
+from engine.induction.lanes import add_lanes, copy_to, raise_to, read_lanes
 from engine.induction.withdrawals import Continuation, Tables, to_tier_edge
 from engine.policyholder import Conduct
 
@@ -54,7 +54,8 @@ class _Run(NamedTuple):
 
 class _Scratch(NamedTuple):
     actions: Floats
-    """[action, state of the run, lane]. The last place serves each unnamed action in turn."""
+    """[action, state of the run, lane]. After the named ones come each other action in turn,
+    and the best of the named."""
     weights: Floats
     cells: Integers
 
@@ -78,7 +79,7 @@ def survivor_values(
     best = np.empty((size, lanes))
     static = np.empty((size if conduct.minimum_gain > 0 else 0, lanes))
     longest = max(_VALUES_PER_RUN // lanes, 4)
-    scratch = _Scratch(np.empty((_NAMED + 1, longest, lanes)), np.empty(4), np.zeros(4, np.int64))
+    scratch = _Scratch(np.empty((_NAMED + 2, longest, lanes)), np.empty(4), np.zeros(4, np.int64))
     start = 0
     while start < size:
         limit = min(start + longest, nodes if start < nodes else size)
@@ -88,6 +89,9 @@ def survivor_values(
                 best[state] = maturity_benefit(terms, states.accounts[state], run.base)
         else:
             named = _named(best, static, scratch, terms, conduct, continuation, states, run)
+            if corrects_lanes and start < nodes:
+                kept = (_NAMED + 1) * longest * lanes
+                copy_to(scratch.actions, kept, best, start * lanes, (run.end - start) * lanes)
             if conduct.chooses_withdrawal and start < nodes:
                 _others(best, scratch, terms, continuation, tables, states, run)
             if corrects_lanes and start < nodes:
@@ -138,10 +142,8 @@ def _named(
         count += 1
 
     first, entries = run.start * best.shape[1], (run.end - run.start) * best.shape[1]
-    for entry in range(np.uint64(entries)):
-        best.flat[np.uint64(first) + entry] = scratch.actions.flat[entry]
-    for entry in range(entries if static.size else 0):
-        static.flat[first + entry] = scratch.actions.flat[entry]
+    copy_to(best, first, scratch.actions, 0, entries)
+    copy_to(static, first, scratch.actions, 0, entries if static.size else 0)
     for action in range(1, count):
         _keep_best(best, scratch.actions, action, run)
     return count

@@ -19,8 +19,9 @@ def call(strike):
 
 def summed(named, other=-np.inf):
     """The corrected sum of the best of some named actions and one without a name."""
-    best = np.maximum(np.max(named, axis=0), other)[None, :]
-    correct_lanes(best, 0, 1, np.array(named)[:, None, :], len(named))
+    top = np.max(named, axis=0)
+    best = np.maximum(top, other)[None, :]
+    correct_lanes(best, 0, 1, np.array([*named, top])[:, None, :], len(named))
     return STEP * best[0] @ norm.pdf(NODES)
 
 
