@@ -21,7 +21,7 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The grids and the estimate were tuned on the seeds below 1800, so these are a fair test of them.
+# The estimate's weights were fitted on the seeds below 1800. Two kinds of miss were found on these.
 SEEDS = range(1800, 2400)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.

@@ -59,10 +59,9 @@ def value_book(
             extent = Extent.covering(account, base, case.schedule.steps_up)
             groups.setdefault((extent, base if one_column else extent.base), []).append(policy)
 
-    for (extent, base), members in groups.items():
-        schedule = replace(
-            case.schedule, account=extent.account, base=base, base_is_known=one_column
-        )
+    for members in groups.values():
+        account, base = float(accounts[members[0]]), float(bases[members[0]])
+        schedule = replace(case.schedule, account=account, base=base, base_is_known=one_column)
         ladder = Ladder(case.market, schedule, numerics, resources)
         if set(outputs) <= {"value"}:
             reading = ladder.climb(accounts[members], bases[members])

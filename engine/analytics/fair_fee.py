@@ -148,7 +148,7 @@ class _Search:
         return self._values[rung, fee]
 
     def error(self, rung: int, fee: float) -> float:
-        rungs = range(rung + 1 - RUNGS, rung + 1)
+        rungs = range(max(rung - RUNGS, 0), rung + 1)
         return float(self._ladder.error([np.array([self.value(r, fee)]) for r in rungs])[0])
 
     def last_step(self, fee: float, excess: float) -> float | None:

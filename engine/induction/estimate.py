@@ -1,4 +1,4 @@
-"""The error of a rung's value, from its moves over the last three rungs.
+"""The error of a rung's value, from its moves over the last rungs.
 
 The cubics converge at fourth order, which leaves 1/(1.5⁴ - 1) of the last move as error. Kinks
 converge at first order, which leaves 1/(1.5 - 1) of it. Moves far below the tolerance are read as
@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.compiled import kernel
-from engine.induction.rungs import Rungs
+from engine.induction.rungs import RUNGS, Rungs
 
 _Weights = tuple[float, float]
 """Errors per unit of the last move, and of the one before. They are fitted to cover about 96%."""
@@ -19,6 +19,8 @@ _Weights = tuple[float, float]
 _STEADY, _UNSTEADY, _ROUGH, _SHARP = (0.4, 0.1), (0.9, 0.12), (1.0, 0.25), (2.0, 1.0)
 # Two moves are steady if they go the same way, and shrink at first order or better.
 _SHRINKING = 1.5
+# Even fourth order leaves this much of the move before those. Less is the axes' errors cancelling.
+_OF_THIRD_LAST = 0.02
 # From this share of the tolerance on, an error is raised in proportion to its size.
 _CAUTION_FROM, _FITFUL_CAUTION_FROM = 0.083, 0.04
 _MOST_CAUTION, _MOST_WEIGHTS = 5.0, (4.0, 1.0)
@@ -39,7 +41,10 @@ def estimate(values: Sequence[Floats], rungs: Rungs) -> Floats:
         weights = _SHARP, _SHARP
     least = rungs.promise * (_LEAST_SHARE_SEARCHING if rungs.mesh(0).searches else _LEAST_SHARE)
     first, second, third = values[-3:]
-    return _errors(first, second, third, *weights, caution_from * rungs.tolerance, least)
+    errors = _errors(first, second, third, *weights, caution_from * rungs.tolerance, least)
+    if len(values) > RUNGS:
+        errors = np.maximum(errors, _OF_THIRD_LAST * np.abs(first - values[-4]))
+    return errors
 
 
 @kernel

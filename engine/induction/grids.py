@@ -1,7 +1,8 @@
 """How far the grids reach, and the nodes of the account, per unit of premium.
 
 No node depends on the fee. Nor does one depend on today's accounts while A ≤ 2 and B ≤ 1 (2 with
-a step-up), unless the base is known on every date, so one solve serves many policies.
+a step-up), unless the base is known on every date or both are small. So one solve serves many
+policies.
 """
 
 import math
@@ -17,7 +18,8 @@ from engine.induction.reach import Reach
 
 # Accounts are evenly spaced below this, and evenly in logs above it. Policies in force can
 # have little left in both accounts.
-_BEND, _BEND_IN_FORCE = 0.25, 0.1
+_BEND, _BEND_IN_FORCE, _BEND_SMALL = 0.25, 0.1, 0.01
+_SMALL = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Extent:
 
     account: float
     base: float
+    small: bool
+    """Whether both are so near 0 that the usual first cells would hide the kink at A = B."""
 
     @classmethod
     def of(cls, schedule: Schedule) -> "Extent":
@@ -35,10 +39,11 @@ class Extent:
     @classmethod
     def covering(cls, account: float, base: float, steps_up: bool) -> "Extent":
         """Round two accounts up to powers of two."""
+        small = account > 0 and max(account, base) < _SMALL
         account, base = _power_of_two(account, 2), _power_of_two(base, 1)
         if steps_up:
             account = base = max(account, base)
-        return cls(account, base)
+        return cls(account, base, small)
 
 
 def _power_of_two(amount: float, least: float) -> float:
@@ -87,7 +92,7 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
     tail = min(typical + 3.5 * reach.deviation, 10 + reach.growth + 2 * math.log(1 + resolution))
     top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
 
-    bend = _BEND_IN_FORCE if schedule.dates_passed else _BEND
+    bend = _BEND_SMALL if extent.small else _BEND_IN_FORCE if schedule.dates_passed else _BEND
     # A wild fund takes most accounts close to 0, and brings a few of them back.
     bend *= math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     # A base that runs out early steps up again from a small account, and the value bends there.

@@ -9,6 +9,15 @@ from engine.induction.models import model_for
 from tests.support.cases import CIR, MAKEHAM, case, state, value
 
 
+def on_mesh(priced, resolution, base_resolution):
+    """The value on one mesh, with no ladder and no estimate."""
+    schedule = priced.schedule
+    model = model_for(priced.market, schedule, engine.Numerics(accuracy=engine.Accuracy.HIGH))
+    lattice = model.lattice(resolution, schedule.kinkiness)
+    mesh = Mesh.design(schedule, model.reach, lattice, resolution, base_resolution)
+    return 100 * read(schedule, mesh, solve(schedule, mesh), *schedule.policy)[0]
+
+
 @pytest.mark.parametrize("accuracy", engine.Accuracy)
 @pytest.mark.parametrize(("rate", "base"), [(0.0524, 18.3), (0.07, 31.6), (0.03, 13.6)])
 def test_a_base_between_two_multiples_of_a_small_g(accuracy, rate, base):
@@ -163,9 +172,44 @@ def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
             "correlation": -1,
         },
     )
-    schedule, high = priced.schedule, engine.Numerics(accuracy=engine.Accuracy.HIGH)
-    model = model_for(priced.market, schedule, high)
-    mesh = Mesh.design(schedule, model.reach, model.lattice(1, schedule.kinkiness), 1, 9)
-    dense = 100 * read(schedule, mesh, solve(schedule, mesh), *schedule.policy)[0]
+    high = engine.Numerics(accuracy=engine.Accuracy.HIGH)
     found = engine.price(priced, high, engine.Resources(seconds=3))
-    assert found.value == pytest.approx(dense, abs=0.002)
+    assert found.value == pytest.approx(on_mesh(priced, 1, 9), abs=0.002)
+
+
+def test_both_accounts_lie_in_the_first_cell_of_the_usual_grids():
+    """G exceeds the base either way, so the premium plays no part."""
+
+    def worth(premium, accuracy):
+        contract = {"premium": premium, "term_years": 2, "withdrawal_rate": 0.5, "fee": 0.0247}
+        market = {
+            "curve": {"rate": 0.003},
+            "rates": {"mean_reversion": 0.0293, "volatility": 0.0168},
+            "fund": {"volatility": 0.1442},
+            "correlation": 0,
+        }
+        in_force = state(0.7684, 2.62, 2.92)
+        return value(None, accuracy, contract=contract, market=market, state=in_force)
+
+    assert worth(100, "fast") == pytest.approx(worth(6, "high"), abs=0.01)
+
+
+def test_the_errors_of_two_axes_cancel_on_three_meshes():
+    priced = case(
+        contract={
+            "term_years": 5,
+            "fee": 0.0231589,
+            "step_up": "after_withdrawal",
+            "bonus_rate": 0.028018,
+            "surrender": "none",
+        },
+        policyholder={"issue_age": 65, "mortality": MAKEHAM},
+        market={
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [0.04442, 0.02782, 0.02705]},
+            "rates": {"mean_reversion": 0.0029438, "volatility": 0.01},
+            "fund": {"volatility": 0.2733574},
+            "correlation": 1,
+        },
+        state=state(2.468368, 350.0955, 98.24714),
+    )
+    assert engine.price(priced).value == pytest.approx(on_mesh(priced, 3.4, 3.4), abs=0.01)
