@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.induction.axes import Axis, Stencil, advance, stencil
-from engine.induction.lanes import read_across, read_lanes
+from engine.induction.lanes import copy_to, read_across, read_lanes
 from engine.induction.lognormal import Spread, spread_out
 
 # So many go through all the passes together, while they are in the processor's cache.
@@ -67,20 +67,26 @@ def _bases_last(some: Floats, values: Floats, start: int) -> None:
     """Copy the bases from `start` on to [account, lane, base]."""
     # Unsigned indices spare numba's test for negative ones.
     size, count = np.uint64(some.shape[0] * some.shape[1]), np.uint64(some.shape[2])
-    for base in range(count):
-        source = (np.uint64(start) + base) * size
-        for place in range(size):
-            some.flat[place * count + base] = values.flat[source + place]
+    first = np.uint64(start) * size
+    if count == 1:
+        copy_to(some, 0, values, start * some.size, some.size)
+        return
+    for place in range(size):
+        for base in range(count):
+            some.flat[place * count + base] = values.flat[first + base * size + place]
 
 
 @inlined
 def _bases_first(values: Floats, start: int, some: Floats) -> None:
     """Copy them back."""
     size, count = np.uint64(some.shape[0] * some.shape[1]), np.uint64(some.shape[2])
-    for base in range(count):
-        target = (np.uint64(start) + base) * size
-        for place in range(size):
-            values.flat[target + place] = some.flat[place * count + base]
+    first = np.uint64(start) * size
+    if count == 1:
+        copy_to(values, start * some.size, some, 0, some.size)
+        return
+    for place in range(size):
+        for base in range(count):
+            values.flat[first + base * size + place] = some.flat[place * count + base]
 
 
 @kernel
