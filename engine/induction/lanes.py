@@ -1,9 +1,11 @@
-"""The induction's innermost loop, in explicit vector instructions: a cubic read of every lane.
+"""The induction's innermost loops, in explicit vector instructions: cubic reads, and maxima.
 
 There are only some dozens of lanes. On so few, a compiler's own vector loop spends more time
-checking for overlaps and finishing remainders than computing.
+checking for overlaps and finishing remainders than computing. It also takes a maximum by a masked
+store, which some processors are slow at.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -51,16 +53,19 @@ def read_across(out: Floats, row: int, grid: Floats, column: int, at: Stencil) -
 
 
 @inlined
-def raise_to(best: Floats, first: int, values: Floats, start: int, count: int) -> None:
-    """Raise `count` entries of `best` to those of `values`. Offsets count through whole arrays."""
-    for entry in range(np.uint64(count)):
-        own = np.uint64(first) + entry
-        best.flat[own] = max(best.flat[own], values.flat[np.uint64(start) + entry])
+def raise_to(
+    best: Floats, first: int, values: Floats, start: int, count: int, constant: float = 0.0
+) -> None:
+    """Raise `count` entries of `best` to a constant plus those of `values`.
+
+    Offsets count through whole arrays.
+    """
+    _raise(best, first, constant, values, start, count)
 
 
 @inlined
 def copy_to(out: Floats, first: int, values: Floats, start: int, count: int) -> None:
-    """As `raise_to`, whatever `out` held."""
+    """Copy entries between such offsets."""
     for entry in range(np.uint64(count)):
         out.flat[np.uint64(first) + entry] = values.flat[np.uint64(start) + entry]
 
@@ -80,46 +85,84 @@ def _lower_combine(
 
     Without a constant, the sum is added to what is there.
     """
-    if not all(array.layout == "C" and array.dtype == types.float64 for array in (out, grid)):
+    if not _are_flat(out, grid):
         return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        to, rows = (
-            builder.gep(
-                context.make_array(signature.args[n])(context, builder, arguments[n]).data,
-                [arguments[n + 1]],
-            )
-            for n in (0, 3)
-        )
-        step, count, index = arguments[5], arguments[6], arguments[6].type
-        whole = builder.and_(count, index(-_WIDTH))
-        if constant != types.none:
-            # A last vector that overlaps the one before is quicker than a remainder.
-            whole = builder.select(builder.icmp_signed("<", count, index(_WIDTH)), index(0), count)
-        for width, low, high in ((_WIDTH, index(0), whole), (1, whole, count)):
-            vector = ir.VectorType(ir.DoubleType(), width)
-            last = builder.sub(count, index(width))
-            with cgutils.for_range_slice(builder, low, high, index(width)) as (lane, _):
-                lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
-                target = builder.bitcast(builder.gep(to, [lane]), vector.as_pointer())
-                if constant == types.none:
-                    total = builder.load(target, align=8, typ=vector)
-                else:
-                    total = _repeated(builder, arguments[2], vector)
-                for row in range(len(weights)):
-                    weight = builder.extract_value(arguments[7], row)
-                    place = builder.gep(rows, [builder.add(lane, builder.mul(step, index(row)))])
-                    place = builder.bitcast(place, vector.as_pointer())
-                    values = builder.load(place, align=8, typ=vector)
-                    term = builder.fmul(_repeated(builder, weight, vector), values, flags=_FUSED)
-                    total = builder.fadd(total, term, flags=_FUSED)
-                builder.store(total, target, align=8)
+        to, rows = _entries(context, builder, signature, arguments)
+        step, adds = arguments[5], constant == types.none
+        for vector, lane in _loops(builder, arguments[6], may_repeat=not adds):
+            if adds:
+                total = _load(builder, to, lane, vector)
+            else:
+                total = _repeated(builder, arguments[2], vector)
+            for row in range(len(weights)):
+                weight = _repeated(builder, builder.extract_value(arguments[7], row), vector)
+                place = builder.add(lane, builder.mul(step, lane.type(row)))
+                term = builder.fmul(weight, _load(builder, rows, place, vector), flags=_FUSED)
+                total = builder.fadd(total, term, flags=_FUSED)
+            builder.store(total, _pointer(builder, to, lane, vector), align=8)
 
     fixed = constant if constant == types.none else types.float64
     return types.void(out, types.intp, fixed, grid, *[types.intp] * 3, weights), build
 
 
+def _lower_raise(
+    _: Any, out: Any, start: Any, constant: Any, values: Any, source: Any, count: Any
+) -> Any:
+    """out[start + l] = max(out[start + l], constant + values[source + l]), in flat indices."""
+    if not _are_flat(out, values):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, others = _entries(context, builder, signature, arguments)
+        for vector, lane in _loops(builder, arguments[5], may_repeat=True):
+            own, other = (_load(builder, entries, lane, vector) for entries in (to, others))
+            other = builder.fadd(other, _repeated(builder, arguments[2], vector))
+            maximum = builder.module.declare_intrinsic(
+                f"llvm.maxnum.v{vector.count}f64", fnty=ir.FunctionType(vector, [vector, vector])
+            )
+            larger = builder.call(maximum, [own, other], fastmath=("nnan", "nsz"))
+            builder.store(larger, _pointer(builder, to, lane, vector), align=8)
+
+    return types.void(out, types.intp, types.float64, values, types.intp, types.intp), build
+
+
 _combine: Any = intrinsic(_lower_combine)
+_raise: Any = intrinsic(_lower_raise)
+
+
+def _are_flat(*arrays: Any) -> bool:
+    return all(array.layout == "C" and array.dtype == types.float64 for array in arrays)
+
+
+def _entries(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
+    """The arrays that are arguments 0 and 3, each from the offset that follows it."""
+    for n in (0, 3):
+        array = context.make_array(signature.args[n])(context, builder, arguments[n])
+        yield builder.gep(array.data, [arguments[n + 1]])
+
+
+def _loops(builder: Any, count: Any, *, may_repeat: bool) -> Iterator[tuple[Any, Any]]:
+    """Within a loop over whole vectors and then one over the rest, the type and the index."""
+    index = count.type
+    whole = builder.and_(count, index(-_WIDTH))
+    if may_repeat:
+        # A last vector that overlaps the one before is quicker than a remainder.
+        whole = builder.select(builder.icmp_signed("<", count, index(_WIDTH)), index(0), count)
+    for width, low, high in ((_WIDTH, index(0), whole), (1, whole, count)):
+        last = builder.sub(count, index(width))
+        with cgutils.for_range_slice(builder, low, high, index(width)) as (lane, _):
+            lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+            yield ir.VectorType(ir.DoubleType(), width), lane
+
+
+def _pointer(builder: Any, entries: Any, place: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(entries, [place]), vector.as_pointer())
+
+
+def _load(builder: Any, entries: Any, place: Any, vector: Any) -> Any:
+    return builder.load(_pointer(builder, entries, place, vector), align=8, typ=vector)
 
 
 def _repeated(builder: Any, number: Any, vector: Any) -> Any:

@@ -258,6 +258,5 @@ def _before_step_up(
         if withdrawal <= 0:
             break
         if withdrawal < base:
-            cash = withdrawal_cash(terms, withdrawal)
-            for lane in range(best.shape[1]):
-                best[state, lane] = max(best[state, lane], cash + tables.stepped_up[target, lane])
+            cash, lanes = withdrawal_cash(terms, withdrawal), best.shape[1]
+            raise_to(best, state * lanes, tables.stepped_up, target * lanes, lanes, cash)
