@@ -21,8 +21,8 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The estimate's weights were fitted on the seeds below 1800. Two kinds of miss were found on these.
-SEEDS = range(1800, 2400)
+# The grids and the estimate were tuned on the seeds below 2400, so these are a fair test of them.
+SEEDS = range(2400, 3000)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.
 EXTENSIONS, EXTENDED = (
@@ -132,7 +132,7 @@ def summary(name: str, results: dict[int, Found], level: str, promise: float) ->
         int(np.sum((errors > promise) & (warned == 0))),
         f"{np.mean(estimates >= errors):.1%}",
         f"{np.median(errors):.5f}",
-        f"{np.median(estimates) / max(np.median(errors), 1e-300):.1f}",
+        f"{np.median(estimates) / max(np.median(errors), 1e-300):.2f}",
     ]
 
 

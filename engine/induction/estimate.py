@@ -43,7 +43,9 @@ def estimate(values: Sequence[Floats], rungs: Rungs) -> Floats:
     first, second, third = values[-3:]
     errors = _errors(first, second, third, *weights, caution_from * rungs.tolerance, least)
     if len(values) > RUNGS:
-        errors = np.maximum(errors, _OF_THIRD_LAST * np.abs(first - values[-4]))
+        left = _OF_THIRD_LAST * np.abs(first - values[-4])
+        # Like the caution, this counts in full only where it could decide a miss.
+        errors = np.maximum(errors, left * np.minimum(left / rungs.tolerance, 1.0))
     return errors
 
 
