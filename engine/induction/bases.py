@@ -26,6 +26,8 @@ _MOST_BOOST = 4.0
 _FEW_DATES, _SHARED_WITHIN = 12, 1e-3
 # A cubic through two cells this unlike would magnify the errors at the short one's ends.
 _UNLIKE = 4.5
+# Graded bases are even below this. Above it their logs are so many steps apart at most.
+_GRADED_FROM, _GRADE = 0.004, 8.0
 
 
 class _Pattern(NamedTuple):
@@ -42,6 +44,8 @@ class _Pattern(NamedTuple):
     """The offset of every base that waiting and taking G can make of the premium."""
     only_kinks: bool
     halves_first: bool
+    graded: bool
+    """Whether cells shrink toward 0, where a small base steps up to other small ones."""
 
 
 def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float:
@@ -122,7 +126,8 @@ def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _
         kinked = bonus and spans[0] == cycle
         offsets = _offsets(schedule, 0.0, step, resolution) if kinked else np.zeros(1)
     halves_first = conduct.may_surrender and terms.surrender_penalised
-    return _Pattern(cycle, spans, offsets, step, from_issue, _is_plain(schedule), halves_first)
+    plain_contract, graded = _is_plain(schedule), schedule.steps_up and Extent.of(schedule).small
+    return _Pattern(cycle, spans, offsets, step, from_issue, plain_contract, halves_first, graded)
 
 
 def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: float) -> Floats:
@@ -169,7 +174,7 @@ def _bases(
 
     Up to `waited_end`, those still land on the bases that bonuses make of the premium.
     """
-    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first = pattern
+    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first, graded = pattern
     nodes, kinks, targets = [0.0], [0], [0]
     turn, place = -math.ceil(anchor / below), 0
     while nodes[-1] < end - SAME:
@@ -204,8 +209,13 @@ def _bases(
             if above == cycle and last < waited_end and not on_cycle:
                 waited = _next_on_cycle(anchor + from_issue, cycle, last + step / 3)
                 node = waited if waited <= last + 1.4 * gap else node
+        ratio = (node + _GRADED_FROM) / (last + _GRADED_FROM)
+        parts = math.ceil(math.log(ratio) / (_GRADE * step)) if graded else 1
+        for part in range(1, parts):
+            targets.append(len(nodes))
+            nodes.append((last + _GRADED_FROM) * ratio ** (part / parts) - _GRADED_FROM)
         # Below G a surrender is free, which bends the value across the rays.
-        if halves_first and SAME < node < cycle + SAME and node - last > step / 2:
+        if halves_first and parts < 2 and SAME < node < cycle + SAME and node - last > step / 2:
             nodes.append((last + node) / 2)
         if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
             kinks.append(len(nodes))

@@ -213,3 +213,28 @@ def test_the_errors_of_two_axes_cancel_on_three_meshes():
         state=state(2.468368, 350.0955, 98.24714),
     )
     assert engine.price(priced).value == pytest.approx(on_mesh(priced, 3.4, 3.4), abs=0.01)
+
+
+def test_a_small_base_steps_up_to_other_small_ones():
+    """The same amounts on a sixth of the premium are many bases from 0."""
+
+    def worth(premium, accuracy):
+        contract = {
+            "premium": premium,
+            "term_years": 7,
+            "withdrawals_per_year": 4,
+            "withdrawal_rate": 100 / 7 / premium,
+            "fee": 0.0176466,
+            "step_up": "before_withdrawal",
+            "step_up_dates": "every_date",
+        }
+        market = {
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [-0.008, 0.031, 0.017]},
+            "rates": {"mean_reversion": 0.12448, "volatility": 0.03458},
+            "fund": {"volatility": 0.43696, "dividend_yield": 0.02},
+            "correlation": 0.1361,
+        }
+        changes = {"policyholder": {"behaviour": "static"}, "state": state(5.5, 4.488, 3.5825)}
+        return value(None, accuracy, contract=contract, market=market, **changes)
+
+    assert worth(100, "standard") == pytest.approx(worth(16, "high"), abs=0.01)
