@@ -21,8 +21,8 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The grids and the estimate were tuned on the seeds below 2400, so these are a fair test of them.
-SEEDS = range(2400, 3000)
+# The grids and the estimate were tuned on the seeds below 3000, so these are a fair test of them.
+SEEDS = range(3000, 3600)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.
 EXTENSIONS, EXTENDED = (

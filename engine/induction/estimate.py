@@ -24,8 +24,8 @@ _OF_THIRD_LAST = 0.02
 # From this share of the tolerance on, an error is raised in proportion to its size.
 _CAUTION_FROM, _FITFUL_CAUTION_FROM = 0.083, 0.04
 _MOST_CAUTION, _MOST_WEIGHTS = 5.0, (4.0, 1.0)
-# Moves under this share of the promise are often small by accident, the more so with a search.
-_LEAST_SHARE, _LEAST_SHARE_SEARCHING = 0.033, 0.05
+# Moves under this share of the promise are often small by accident.
+_LEAST_SHARE = 0.033
 # No mesh resolves less than this: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 2e-7
 
@@ -39,7 +39,7 @@ def estimate(values: Sequence[Floats], rungs: Rungs) -> Floats:
         weights, caution_from = (_ROUGH, _ROUGH), 1.0
     if rungs.sharp:
         weights = _SHARP, _SHARP
-    least = rungs.promise * (_LEAST_SHARE_SEARCHING if rungs.mesh(0).searches else _LEAST_SHARE)
+    least = _LEAST_SHARE * rungs.promise
     first, second, third = values[-3:]
     errors = _errors(first, second, third, *weights, caution_from * rungs.tolerance, least)
     if len(values) > RUNGS:
