@@ -6,6 +6,7 @@ Empty accounts are compared with their exact values.
 
 import multiprocessing
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,8 +22,8 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The grids and the estimate were tuned on the seeds below 3000, so these are a fair test of them.
-SEEDS = range(3000, 3600)
+# The estimate's weights were fitted on lower seeds. No choice at all was made on the unseen ones.
+SEEDS, UNSEEN = range(2400, 3600), range(3000, 3600)
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.
 EXTENSIONS, EXTENDED = (
@@ -31,7 +32,7 @@ EXTENSIONS, EXTENDED = (
 )
 # A level gets the time of a quote. The finer solve is sought up to the first time, and allowed
 # the second where a level needs it.
-LEVEL_SECONDS, FINER_SECONDS, MOST_SECONDS = 10.0, 3.0, 30.0
+LEVEL_SECONDS, FINER_SECONDS, MOST_SECONDS, MOST_BYTES = 10.0, 3.0, 30.0, 8e9
 HEADER = [
     "cases",
     "within the promise",
@@ -71,8 +72,8 @@ def against_finer(priced: engine.Case, levels: Iterable[str]) -> tuple[Found, fl
         return {}, np.nan
     ladder = Ladder(priced.market, schedule, numerics, engine.Resources())
     wanted, top = max(needed for *_, needed in readings.values()), 0
-    while (next_time := ladder.mesh(top + 1).work.seconds) < MOST_SECONDS:
-        if ladder.rungs.resolution(top) >= wanted and (top >= 4 or next_time > FINER_SECONDS):
+    while (work := ladder.mesh(top + 1).work).seconds < MOST_SECONDS and work.memory < MOST_BYTES:
+        if ladder.rungs.resolution(top) >= wanted and (top >= 4 or work.seconds > FINER_SECONDS):
             break
         top += 1
     truth = 100 * float(ladder.values(schedule, ladder.mesh(top), *schedule.policy)[0])
@@ -114,8 +115,8 @@ def study_exhausted(seed: int) -> Found:
 
 def run(work: Callable[[int], Found], seeds: Sequence[int]) -> dict[int, Found]:
     """The results by seed, on every core."""
-    with multiprocessing.get_context("spawn").Pool(CORES) as pool:
-        return dict(zip(seeds, pool.map(work, seeds, 1), strict=True))
+    with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as pool:
+        return dict(zip(seeds, pool.map(work, seeds), strict=True))
 
 
 def summary(name: str, results: dict[int, Found], level: str, promise: float) -> list[object]:
@@ -145,16 +146,21 @@ def main() -> None:
         f"Of {len(agreed)} static cases, {sum(agreed)} are within three standard errors (plus "
         "0.002) of a simulation."
     )
-    rows = [summary(f"`{level}`", results, level, promise) for level, promise in LEVELS.items()]
+    parts = {"": results, ", unseen": {seed: results[seed] for seed in UNSEEN}}
+    rows = [
+        summary(f"`{level}`{name}", part, level, promise)
+        for name, part in parts.items()
+        for level, promise in LEVELS.items()
+    ]
     publish("validation.md", "study", ["level", *HEADER], rows, caption)
 
     # Most of these prices are exact but for rounding, so their median says nothing.
-    results = run(study_exhausted, SEEDS)
+    results = run(study_exhausted, UNSEEN)
     rows = [summary(f"`{level}`", results, level, LEVELS[level])[:-2] for level in LEVELS]
     publish("validation.md", "exhausted", ["level", *HEADER[:-2]], rows)
 
     rows = [
-        summary(name, run(partial(study_extended, name), SEEDS[:EXTENDED]), "standard", promise)
+        summary(name, run(partial(study_extended, name), UNSEEN[:EXTENDED]), "standard", promise)
         for name, promise in EXTENSIONS.items()
     ]
     publish("validation.md", "extensions", ["with", *HEADER], rows)
