@@ -30,6 +30,7 @@ LEAST_VOLATILITY = 1e-7
 _POWERS = np.array([0.0, 0.5, 1.0])[:, None]
 _NEGLIGIBLE_MOVE = 1e-9
 _SPACING = 0.02
+_MOST_GROWTHS = 200
 _BIAS_TO_REPORT = 2.5e-4
 
 
@@ -269,7 +270,8 @@ def _moved_on(
         outcomes.variances[earlier] + variances[moves],
     )
     logs = np.log(growth) - variances / 2
-    count = int(ends.max()) + 1
+    # A quiet fund would merge nothing, and the outcomes would multiply with every part.
+    width, count = max(width, np.ptp(logs) / _MOST_GROWTHS), int(ends.max()) + 1
     keys, groups = np.unique(
         np.rint(logs / width).astype(np.int64) * count + ends, return_inverse=True
     )

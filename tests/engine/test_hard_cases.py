@@ -238,3 +238,15 @@ def test_a_small_base_steps_up_to_other_small_ones():
         return value(None, accuracy, contract=contract, market=market, **changes)
 
     assert worth(100, "standard") == pytest.approx(worth(16, "high"), abs=0.01)
+
+
+def test_a_quiet_fund_with_a_correlated_cir_rate_near_zero():
+    """Its first period is taken in nine parts, whose outcomes must not multiply."""
+    rates = CIR | {"initial_rate": 0.01, "volatility": 0.2}
+    priced = case(
+        contract={"term_years": 3},
+        policyholder={"behaviour": "static"},
+        market={"curve": None, "rates": rates, "fund": {"volatility": 0}, "correlation": 1},
+    )
+    found, simulated = engine.price(priced), engine.simulate(priced)
+    assert found.value == pytest.approx(simulated.value, abs=0.05)
