@@ -19,6 +19,8 @@ _RATIO = 1.5
 _THIRD_RESOLUTION = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _ROUGH_EASING = 2.5
+# A constant rate gets this many times the bases for a bonus, if its third mesh is this quick.
+_UNSMOOTHED_BOOST, _QUICK_SECONDS = 3.0, 0.15
 _BYTES_PER_DATE = 1e4
 
 
@@ -54,7 +56,15 @@ class Rungs:
 
     @cached_property
     def _base_boost(self) -> float:
-        return base_boost(self._schedule, self.resolution(RUNGS - 1), self.tolerance)
+        schedule, reach, third = self._schedule, self.model.reach, self.resolution(RUNGS - 1)
+        boost = base_boost(schedule, third, self.tolerance)
+        # Once the account is empty, only a random rate smooths the many kinks of a bonus.
+        if schedule.bonus and not reach.random_rates:
+            lattice = self.model.lattice(third, schedule.kinkiness)
+            usual = Mesh.design(schedule, reach, lattice, third, boost * third)
+            if usual.work.seconds < _QUICK_SECONDS:
+                return _UNSMOOTHED_BOOST * boost
+        return boost
 
     @property
     def memory(self) -> float:

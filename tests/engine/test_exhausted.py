@@ -66,6 +66,16 @@ KINDS = {
         "penalty": [0.139],
         "base": 71.3,
     },
+    "coarse meshes all miss the kinks of a tiny G and a small bonus": {
+        "term": 7,
+        "per_year": 4,
+        "guaranteed": 0.4,
+        "bonus": 1.2,
+        "rate": 0.045,
+        "penalty": [0.1],
+        "years": 2,
+        "base": 78.4,
+    },
 }
 
 
