@@ -22,8 +22,8 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The estimate's weights were fitted on lower seeds. No choice at all was made on the unseen ones.
-SEEDS, UNSEEN = range(2400, 3600), range(3000, 3600)
+# The grids and the estimate were tuned on other seeds.
+SEEDS, EXHAUSTED = range(3000, 4200), 600
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.
 EXTENSIONS, EXTENDED = (
@@ -146,21 +146,16 @@ def main() -> None:
         f"Of {len(agreed)} static cases, {sum(agreed)} are within three standard errors (plus "
         "0.002) of a simulation."
     )
-    parts = {"": results, ", unseen": {seed: results[seed] for seed in UNSEEN}}
-    rows = [
-        summary(f"`{level}`{name}", part, level, promise)
-        for name, part in parts.items()
-        for level, promise in LEVELS.items()
-    ]
+    rows = [summary(f"`{level}`", results, level, LEVELS[level]) for level in LEVELS]
     publish("validation.md", "study", ["level", *HEADER], rows, caption)
 
     # Most of these prices are exact but for rounding, so their median says nothing.
-    results = run(study_exhausted, UNSEEN)
+    results = run(study_exhausted, SEEDS[:EXHAUSTED])
     rows = [summary(f"`{level}`", results, level, LEVELS[level])[:-2] for level in LEVELS]
     publish("validation.md", "exhausted", ["level", *HEADER[:-2]], rows)
 
     rows = [
-        summary(name, run(partial(study_extended, name), UNSEEN[:EXTENDED]), "standard", promise)
+        summary(name, run(partial(study_extended, name), SEEDS[:EXTENDED]), "standard", promise)
         for name, promise in EXTENSIONS.items()
     ]
     publish("validation.md", "extensions", ["with", *HEADER], rows)

@@ -87,6 +87,30 @@ async def crowd(service: Service, outcomes: list[bool | None]) -> None:
         await asyncio.gather(*map(call, range(1, 201)))
 
 
+def scaling(service: Service) -> Iterator[list[object]]:
+    """Uncached quotes from one caller and from four. In turns, both meet the same noise."""
+
+    def rush(callers: int) -> tuple[float, float]:
+        """The seconds of 40 quotes, and how many cores were busy."""
+        psutil.cpu_percent(percpu=True)
+        started = time.perf_counter()
+        with ThreadPoolExecutor(callers) as threads:
+            list(threads.map(lambda _: Caller(service).uncached(40 // callers), range(callers)))
+        return time.perf_counter() - started, sum(psutil.cpu_percent(percpu=True)) / 100
+
+    alone, few, together, many = zip(*((*rush(1), *rush(4)) for _ in range(21)), strict=True)
+    ratios = [one / four for one, four in zip(alone, together, strict=True)]
+    yield [
+        "uncached quotes from four callers, against one",
+        f"{statistics.median(ratios):.2f} times the rate in the median turn; "
+        f"{min(ratios):.2f} to {max(ratios):.2f} in all {len(ratios)}",
+    ]
+    yield [
+        "busy cores, with one caller and with four",
+        f"{statistics.median(few):.2f} and {statistics.median(many):.2f}",
+    ]
+
+
 def quotes(service: Service, unit: float) -> Iterator[list[object]]:
     """Latency, throughput and the crowd."""
 
@@ -102,18 +126,7 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
         "a cached quote with other accounts, median", statistics.median(own for own, _ in answers)
     )
     yield timed("an uncached quote, median", statistics.median(caller.uncached(20)))
-    with ThreadPoolExecutor(4) as threads:
-
-        def rush() -> object:
-            return list(threads.map(lambda _: Caller(service).uncached(10), range(4)))
-
-        # Taking turns, both meet the same noise from the machine.
-        turns = [(seconds(lambda: caller.uncached(40)), seconds(rush)) for _ in range(8)]
-    alone, together = map(min, zip(*turns, strict=True))
-    yield [
-        "uncached quotes from four callers, against one",
-        f"{alone / together:.2f} times the rate",
-    ]
+    yield from scaling(service)
     outcomes: list[bool | None] = []
     peak = with_peak(service, lambda: asyncio.run(crowd(service, outcomes)))[1]
     counts = (
