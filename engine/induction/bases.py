@@ -58,6 +58,9 @@ def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float
     forward = float(np.abs(schedule.log_discounts / schedule.times).max())
     deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
     kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
+    if _is_plain(schedule) and schedule.dates[0].conduct.chooses_withdrawal:
+        # Even without interest or deaths, an account of a few G bends the value within each G.
+        kink = max(kink, terms.guaranteed / 2)
     if kink * terms.guaranteed / 8 < 0.6 * tolerance:
         return 1.0
     cells = (terms.guaranteed + bonus) * resolution / _BASE_STEP
@@ -88,7 +91,7 @@ def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
     The error then falls in fits and starts, as the nodes come to lie on them.
     """
     terms, conduct = schedule.dates[0]
-    tiny = terms.guaranteed < 1.25 * _BASE_STEP / base_resolution
+    tiny = terms.guaranteed < 1.25 * _BASE_STEP / base_resolution + SAME
     return conduct.chooses_withdrawal and (tiny or terms.bonus > 0 or conduct.minimum_gain > 0)
 
 
@@ -191,8 +194,9 @@ def _bases(
             least = step / 5 * span / above
             if not resolved and last + least < between < 2 * span:
                 turn, node, on_cycle = turn - 1, between, False
-            # Past nG the value has no more kinks in B.
-            if only_kinks and node > anchor + cycle + SAME and (place - 1) % offsets.size % 2:
+            # Past nG the value has no more kinks in B. Half of two cells is a coarser mesh's one.
+            thinned = only_kinks and offsets.size > 2 and node > anchor + cycle + SAME
+            if thinned and (place - 1) % offsets.size % 2:
                 continue
             if node < least and abs(node - anchor) > SAME and (node < SAME or not resolved):
                 continue

@@ -37,6 +37,7 @@ class Reading(NamedTuple):
     values: Floats
     errors: Floats
     rung: int
+    """The finest that any of them needed."""
     grids: list[Floats]
     """J on the next date, on each rung as far as any policy has needed."""
     cached: bool
@@ -165,14 +166,23 @@ class Ladder:
     def read(
         self, readers: Iterable[Reader], accounts: Floats, bases: Floats
     ) -> tuple[Floats, Floats, int] | None:
-        """The values, errors and rung at which refining ends. None if the readers end first."""
+        """The values, errors and rung at which refining ends. None if the readers end first.
+
+        Each policy stops where it would alone.
+        """
         values: list[Floats] = []
+        found, errors = np.empty(accounts.size), np.empty(accounts.size)
+        left = np.arange(accounts.size)
         for rung, reader in enumerate(readers):
             values.append(reader.values(self.schedule.first_fees, accounts, bases))
             if rung >= RUNGS - 1:
-                errors = self.error(values)
-                if self.is_last(rung, errors.max()):
-                    return values[-1], errors, rung
+                latest = self.error(values)
+                found[left], errors[left] = values[-1], latest
+                if self.is_last(rung, latest.max()):
+                    return found, errors, rung
+                over = latest > self.tolerance
+                left, accounts, bases = left[over], accounts[over], bases[over]
+                values = [own[over] for own in values]
         return None
 
     def finished(

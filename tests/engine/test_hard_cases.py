@@ -250,3 +250,29 @@ def test_a_quiet_fund_with_a_correlated_cir_rate_near_zero():
     )
     found, simulated = engine.price(priced), engine.simulate(priced)
     assert found.value == pytest.approx(simulated.value, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("terms", "volatility", "accounts"),
+    [
+        pytest.param((2, 12, 0.06), 1.38, (1.414, 8.03, 28.25), id="one base to each G"),
+        pytest.param((7, 4, 0.9), 0.12, (6.4, 13.54, 22.66), id="two to each G, halved past nG"),
+    ],
+)
+def test_three_meshes_could_share_their_bases(terms, volatility, accounts):
+    """The same amounts on half the premium have twice the bases within each G."""
+    term, per_year, penalty = terms
+
+    def worth(premium):
+        contract = {
+            "premium": premium,
+            "term_years": term,
+            "withdrawals_per_year": per_year,
+            "withdrawal_rate": 100 / term / premium,
+            "fee": 0.01,
+            "penalty": penalty,
+        }
+        market = {"curve": {"rate": 0.0}, "fund": {"volatility": volatility}}
+        return value(None, "high", contract=contract, market=market, state=state(*accounts))
+
+    assert worth(100) == pytest.approx(worth(50), abs=0.002)

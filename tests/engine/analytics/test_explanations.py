@@ -102,3 +102,17 @@ def test_a_book_gives_each_policy_its_own_price(behaviour):
             base, "high", contract={"premium": premium}, state=state(2.4, account, own_base)
         )
         assert found == pytest.approx(alone, abs=1e-4 * premium)
+
+
+def test_a_policys_value_does_not_depend_on_the_rest_of_its_book():
+    product = case(state=state(0.7, 1, 1))
+    random = np.random.default_rng(0)
+    accounts, bases = random.uniform(20, 150, 30), random.uniform(50, 100, 30)
+
+    def values(part):
+        amounts = {"account_values": accounts[part], "benefit_bases": bases[part]}
+        book = engine.value_book(product, premiums=np.full(30, 100)[part], **amounts)
+        return book.outputs["value"]
+
+    alone = np.concatenate([values([policy]) for policy in range(30)])
+    assert values(slice(None)) == pytest.approx(alone, rel=1e-12)
