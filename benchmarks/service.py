@@ -126,7 +126,6 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
         "a cached quote with other accounts, median", statistics.median(own for own, _ in answers)
     )
     yield timed("an uncached quote, median", statistics.median(caller.uncached(20)))
-    yield from scaling(service)
     outcomes: list[bool | None] = []
     peak = with_peak(service, lambda: asyncio.run(crowd(service, outcomes)))[1]
     counts = (
@@ -134,6 +133,8 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
         f"{outcomes.count(None)} told 429"
     )
     yield ["200 callers at once", f"{counts}; {peak:.0f} MB at most"]
+    # This fills the cache, which would count in the crowd's memory.
+    yield from scaling(service)
     service.stop()
     service.start()
     yield timed("a restart, until ready", seconds(service.ready))
