@@ -58,7 +58,8 @@ def base_boost(schedule: Schedule, resolution: float, tolerance: float) -> float
     forward = float(np.abs(schedule.log_discounts / schedule.times).max())
     deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
     kink = (forward + 0.015) * schedule.period + 0.3 * deaths + (0.1 if bonus else 0.0)
-    if _is_plain(schedule) and schedule.dates[0].conduct.chooses_withdrawal:
+    steps_up_in_force = schedule.steps_up and schedule.dates_passed > 0
+    if steps_up_in_force or (_is_plain(schedule) and schedule.dates[0].conduct.chooses_withdrawal):
         # Even without interest or deaths, an account of a few G bends the value within each G.
         kink = max(kink, terms.guaranteed / 2)
     if kink * terms.guaranteed / 8 < 0.6 * tolerance:

@@ -19,7 +19,7 @@ from engine.induction.reach import Reach
 # Accounts are evenly spaced below this, and evenly in logs above it. Policies in force can
 # have little left in both accounts.
 _BEND, _BEND_IN_FORCE, _BEND_SMALL = 0.25, 0.1, 0.01
-_SMALL = 1 / 16
+_SMALL, _MOST_NARROWING = 1 / 16, 4.0
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,17 @@ def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats
     top = max(extent.account * math.exp(tail), top_base * math.exp(3 * reach.yearly_deviation))
 
     bend = _BEND_SMALL if extent.small else _BEND_IN_FORCE if schedule.dates_passed else _BEND
-    # A wild fund takes most accounts close to 0, and brings a few of them back.
-    bend *= math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     # A base that runs out early steps up again from a small account, and the value bends there.
     if schedule.steps_up:
-        paid = schedule.dates[0].terms.guaranteed * (schedule.dates_passed + len(schedule.dates))
-        bend /= min(max(paid, 1.0), 4.0)
+        guaranteed = schedule.dates[0].terms.guaranteed
+        paid = guaranteed * (schedule.dates_passed + len(schedule.dates))
+        bend /= min(max(paid, 1.0), _MOST_NARROWING)
+        if schedule.dates_passed:
+            # In force any base can, and a short period hardly spreads an account of one G.
+            spread = guaranteed * math.sqrt(12 * schedule.period)
+            bend = min(bend, max(spread, _BEND_IN_FORCE / _MOST_NARROWING))
+    # A wild fund takes most accounts close to 0, and brings a few of them back.
+    bend *= math.exp(-min(1.2 * max(reach.deviation - 1.0, 0.0), 6.0))
     return _stretched(
         bend,
         account_step(schedule, reach) / resolution,

@@ -276,3 +276,52 @@ def test_three_meshes_could_share_their_bases(terms, volatility, accounts):
         return value(None, "high", contract=contract, market=market, state=state(*accounts))
 
     assert worth(100) == pytest.approx(worth(50), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("terms", "market", "accounts"),
+    [
+        pytest.param(
+            ("before_withdrawal", 0.025, 0.126),
+            (0.0014, 0.0163, 0.1726),
+            (0.2046, 34.57, 26.79),
+            id="along the account",
+        ),
+        pytest.param(
+            ("after_withdrawal", 0, 0.1),
+            (0.0757, 0, 0.32),
+            (0.297, 52.9, 35.5),
+            id="along the base",
+        ),
+    ],
+)
+def test_a_monthly_base_runs_out_and_steps_up_to_a_few_g(terms, market, accounts):
+    """The same amounts on half the premium have twice the nodes within each G."""
+    (step_up, fee, penalty), (rate, rate_volatility, volatility) = terms, market
+
+    def worth(premium, accuracy):
+        return value(
+            None,
+            accuracy,
+            contract={
+                "premium": premium,
+                "term_years": 2,
+                "withdrawals_per_year": 12,
+                "withdrawal_rate": 50 / premium,
+                "fee": fee,
+                "penalty": penalty,
+                "step_up": step_up,
+                "step_up_dates": "anniversaries",
+                "surrender": "penalised",
+            },
+            policyholder={"behaviour": "static_with_surrender", "mortality": None},
+            market={
+                "curve": {"rate": rate},
+                "rates": {"mean_reversion": 0, "volatility": rate_volatility},
+                "fund": {"volatility": volatility},
+                "correlation": 0,
+            },
+            state=state(*accounts),
+        )
+
+    assert worth(100, "standard") == pytest.approx(worth(50, "high"), abs=0.01)
