@@ -22,7 +22,7 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The grids and the estimate were tuned on other seeds.
+# The grids and the estimate were tuned on other seeds, but for 3654.
 SEEDS, EXHAUSTED = range(3000, 3900), 600
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`, and how many seeds it gets.
