@@ -17,8 +17,8 @@ import engine
 from app.settings import CORES
 from benchmarks.draws import draw, draw_exhausted, draw_extended
 from benchmarks.measure import publish
-from engine.induction.ladder import Ladder
 from engine.threads import one_thread
+from engine.valuation import solver_for
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
@@ -58,29 +58,33 @@ Found = dict[str, Any]
 @one_thread
 def against_finer(priced: engine.Case, levels: Iterable[str]) -> tuple[Found, float]:
     """The outcomes and the finer value. A level counts only if that is finer than its own."""
-    schedule, readings = priced.schedule, {}
+    readings = {}
     for level in levels:
         numerics = engine.Numerics(accuracy=engine.Accuracy(level))
-        own = Ladder(priced.market, schedule, numerics, engine.Resources(seconds=LEVEL_SECONDS))
+        own = solver_for(
+            priced.product, priced.market, numerics, engine.Resources(seconds=LEVEL_SECONDS)
+        )
         with suppress(engine.TooHeavyError):
-            reading = own.climb(*schedule.policy)
-            error = float(reading.errors[0])
-            needed = 1.49 * own.rungs.resolution(reading.rung)
-            readings[level] = float(reading.values[0]), error, bool(own.warnings(error)), needed
+            reading = own.value(priced.policies)
+            error = float(reading.errors[0, 0])
+            needed = 1.49 * own.levels.target.resolution_of(reading.level)
+            readings[level] = float(reading.figures[0, 0]), error, bool(own.warnings(error)), needed
 
     if not readings:
         return {}, np.nan
-    ladder = Ladder(priced.market, schedule, numerics, engine.Resources())
+    solver = solver_for(priced.product, priced.market, numerics, engine.Resources())
     wanted, top = max(needed for *_, needed in readings.values()), 0
-    while (work := ladder.mesh(top + 1).work).seconds < MOST_SECONDS and work.memory < MOST_BYTES:
-        if ladder.rungs.resolution(top) >= wanted and (top >= 4 or work.seconds > FINER_SECONDS):
+    while (work := solver.mesh(top + 1).work).seconds < MOST_SECONDS and work.memory < MOST_BYTES:
+        if solver.levels.target.resolution_of(top) >= wanted and (
+            top >= 4 or work.seconds > FINER_SECONDS
+        ):
             break
         top += 1
-    truth = 100 * float(ladder.values(schedule, ladder.mesh(top), *schedule.policy)[0])
+    truth = 100 * float(solver.figures_on(solver.mesh(top), priced.policies)[0, 0])
     found = {
         level: Outcome(abs(100 * value - truth), 100 * error, warned)
         for level, (value, error, warned, needed) in readings.items()
-        if ladder.rungs.resolution(top) >= needed
+        if solver.levels.target.resolution_of(top) >= needed
     }
     return found, truth
 

@@ -117,7 +117,7 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
     def timed(name: str, time: float) -> list[object]:
         return [name, f"{duration(time)} ({time / unit:.3g} Y)"]
 
-    until(lambda: "helper is ready" in service.log.read_text())
+    until(lambda: "pricing process is ready" in service.log.read_text())
     caller = Caller(service)
     bodies = [request(OPTIMAL, state=state(0, 40 + step / 5, 100)) for step in range(400)]
     answers = [caller.quote(body) for body in bodies][1:]

@@ -6,10 +6,9 @@ from typing import Any
 
 import engine
 from benchmarks.measure import MOST_CALLS, Work, best_seconds, duration, peak_bytes, publish
-from engine.induction.backward import continuations
-from engine.induction.decision import Decision
-from engine.induction.ladder import Ladder
-from engine.induction.rungs import RUNGS
+from engine.products.interface import LEAST_LEVELS
+from engine.solver.backward import continuations
+from engine.valuation import own_solver
 from tests.support.cases import CIR, case, reference, request
 
 PAGE = "performance.md"
@@ -56,10 +55,10 @@ def timed(compute: Any, base: dict[str, Any], *arguments: Any) -> Work:
 
 
 def finer(priced: engine.Case, numerics: engine.Numerics) -> float:
-    """The value on the rung after the one that `price` stops at."""
-    ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources(), own_base=True)
-    mesh = ladder.mesh(ladder.climb(*priced.schedule.policy).rung + 1)
-    return 100 * float(ladder.values(priced.schedule, mesh, *priced.schedule.policy)[0])
+    """The value on the level after the one that `price` stops at."""
+    solver = own_solver(priced, numerics, engine.Resources())
+    mesh = solver.mesh(solver.value(priced.policies).level + 1)
+    return 100 * float(solver.figures_on(mesh, priced.policies)[0, 0])
 
 
 def targets() -> tuple[list[list[object]], str]:
@@ -138,12 +137,15 @@ def growth() -> Iterator[list[object]]:
         base = request(STEP_UP, contract={"term_years": term, "withdrawals_per_year": per_year})
         priced = case(base)
         numerics = engine.Numerics(accuracy=engine.Accuracy.FAST)
-        ladder = Ladder(priced.market, priced.schedule, numerics, engine.Resources(), own_base=True)
-        # This budget reaches to the rungs that admission counts, and no further.
-        resources = engine.Resources(seconds=ladder.seconds(RUNGS - 1) * 1.001)
+        solver = own_solver(priced, numerics, engine.Resources())
+        # This budget reaches to the levels that admission counts, and no further.
+        resources = engine.Resources(seconds=solver.levels.seconds() * 1.001)
         time = best_seconds({"price": timed(engine.price, base, numerics, resources)})["price"]
         memory = peak_bytes(partial(engine.price, priced, numerics, resources))
-        estimates = ladder.seconds(RUNGS - 1) / time, ladder.mesh(RUNGS - 1).work.memory / memory
+        estimates = (
+            solver.levels.seconds() / time,
+            solver.mesh(LEAST_LEVELS - 1).work.memory / memory,
+        )
         yield [
             priced.contract.dates,
             duration(time),
@@ -155,16 +157,15 @@ def growth() -> Iterator[list[object]]:
 def parts(base: dict[str, Any]) -> dict[str, tuple[Work, float]]:
     """A price's two halves, to be replayed alone, and their floating-point operations."""
     priced, decisions, expectations = case(base), [], []
-    schedule, values, passes = priced.schedule, 0, 0.0
-    ladder = Ladder(priced.market, schedule, engine.Numerics(), engine.Resources(), own_base=True)
-    for mesh in map(ladder.mesh, range(ladder.climb(*schedule.policy).rung + 1)):
-        band = mesh.lattice.cost(mesh.accounts.nodes).matrix_bytes / 8 / mesh.accounts.nodes.size
-        for date, later in enumerate(list(continuations(schedule, mesh))[-2::-1]):
-
-            def decide(date=date, later=later, mesh=mesh):
-                decision = Decision(schedule.dates[date + 1], later, mesh.smoothing)
-                return decision.values(mesh.accounts.nodes[None, :], mesh.bases[date].nodes)
-
+    product, values, passes = priced.product, 0, 0.0
+    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    for mesh in map(solver.mesh, range(solver.value(priced.policies).level + 1)):
+        accounts = mesh.grid.accounts.nodes
+        band = mesh.lattice.cost(accounts).matrix_bytes / 8 / accounts.size
+        for date, later in enumerate(list(continuations(product, mesh))[-2::-1]):
+            decide = partial(
+                product.step, mesh.grid, date + 1, later, mesh.lattice.layout(date + 1)
+            )
             decided = decide()
             decisions.append(decide)
             expectations.append(partial(mesh.expectation.continuation, date, decided))

@@ -5,7 +5,7 @@ from typing import Any
 
 import engine
 from benchmarks.measure import publish
-from engine.induction.ladder import Ladder
+from engine.valuation import solver_for
 from tests.support.cases import CIR, REFERENCE, case, reference, request
 
 PAGE = "validation.md"
@@ -138,11 +138,9 @@ def convergence(*, by_steps: bool) -> Rows:
                 ),
             ]
             continue
-        schedule = priced.schedule
-        ladder = Ladder(priced.market, schedule, engine.Numerics(), engine.Resources())
+        solver = solver_for(priced.product, priced.market)
         values = (
-            100 * ladder.values(schedule, ladder.mesh(rung), *schedule.policy)[0]
-            for rung in range(5)
+            100 * solver.figures_on(solver.mesh(level), priced.policies)[0, 0] for level in range(5)
         )
         yield [name, *(f"{value - row['value']:+.4f}" for value in values), row["uncertainty"]]
 
@@ -187,7 +185,7 @@ def main() -> None:
     )
     publish(
         PAGE,
-        "rungs",
+        "levels",
         ["case", "0.44", "0.67", "1", "1.5", "2.25", "their own uncertainty"],
         convergence(by_steps=False),
     )

@@ -4,9 +4,8 @@ from engine.analytics.book import BookValuation, value_book
 from engine.analytics.decomposition import Components, Decomposition, decompose
 from engine.analytics.fair_fee import FairFee, fair_fee
 from engine.analytics.greeks import Greeks, KeyRate, greeks
-from engine.analytics.policy import Policy, PolicyMap, policy_maps
+from engine.analytics.policy import Policy, policy_maps
 from engine.case import Case
-from engine.contract import Contract, FeeTier, State, StepUp, StepUpDates, Surrender
 from engine.errors import InputError, NoFairFeeError, TooHeavyError
 from engine.market.cir import Cir
 from engine.market.curves import (
@@ -21,8 +20,12 @@ from engine.market.curves import (
 from engine.market.funds import BlackScholes, Merton
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.mortality.tables import Makeham, MortalityTable
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
-from engine.policyholder import Behaviour, Makeham, MortalityTable, Policyholder
+from engine.products.gmwb.maps import PolicyMap
+from engine.products.gmwb.terms import Contract, FeeTier, StepUp, StepUpDates, Surrender
+from engine.products.holder import Behaviour, Policyholder
+from engine.products.state import State
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.simulation.results import Simulation
 from engine.valuation import Valuation, check_work, price

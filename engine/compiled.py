@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,22 +20,23 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _compiled_code_digest() -> str:
+def source_digest(folder: Path) -> str:
+    """A hash of the name and text of every Python file under a folder."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@inlined" in source or b"@kernel" in source:
-            digest.update(source)
+    for path in sorted(folder.rglob("*.py")):
+        digest.update(f"\0{path.relative_to(folder).as_posix()}\0".encode())
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:10]
 
 
-_DIGEST = _compiled_code_digest()
+_DIGEST = source_digest(Path(str(files("engine"))))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function and cache it on disk."""
-    # numba names its cache file after the function and watches only the function's own file.
-    # The digest makes a change in any file with compiled code, such as a rule, a cache miss.
+    # numba names its cache file after the function and watches only the function's own file. But a
+    # kernel also freezes the rules, constants and field orders that it takes from other files, so
+    # the digest makes a change anywhere in the engine a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
     return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
 

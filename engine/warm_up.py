@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from engine.analytics.greeks import greeks
 from engine.case import Case
-from engine.contract import Contract, Surrender
 from engine.market.cir import Cir
 from engine.market.curves import FlatCurve
 from engine.market.funds import BlackScholes
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.numerics import Accuracy, Numerics
-from engine.policyholder import Behaviour, Policyholder
+from engine.products.gmwb.terms import Contract, Surrender
+from engine.products.holder import Behaviour, Policyholder
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.valuation import price
 

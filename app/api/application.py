@@ -41,9 +41,8 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
         threading.Thread(target=_warm_up, args=[context], name="warm-up", daemon=True).start()
         yield
         context.pool.close()
-        context.overflow.close()
-        context.cache.close()
-        await context.regulars.close()
+        context.processes.close()
+        await context.cache.close()
 
     app: FastAPI = FastAPIOffline(
         title="gmwb-pricer",
@@ -84,7 +83,7 @@ def _warm_up(context: Context) -> None:
     gc.freeze()
     context.ready.set()
     context.on_ready()
-    context.overflow.start()
+    context.processes.start()
     context.jobs.warn_if_unsafe()
 
 

@@ -2,17 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 
 from fastapi import Request
 
 from app.api.metrics import Metrics
-from app.api.overflow import Overflow
 from app.api.pool import Pool
 from app.importers.named import Catalogue
 from app.jobs.records import JobStore
 from app.pricing.cache import RedisGridCache
-from app.pricing.regulars import Regulars
+from app.pricing.prepared import PreparedPricers
+from app.pricing.processes import ProcessPool
 from app.pricing.service import QUOTE_SECONDS, PricingService
 from app.settings import Settings
 
@@ -25,10 +24,12 @@ class Context:
         assert settings.cache_url is not None
         self.catalogue = Catalogue(settings.tables_dir)
         self.cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
-        self.quotes = PricingService(self.catalogue, QUOTE_SECONDS, self.cache)
-        self.regulars = Regulars(settings.cache_url, names_can_change=bool(settings.tables_dir))
-        self.overflow = Overflow(replace(self.quotes, on_quote=self.regulars.offer), settings)
-        self.job_pricing = replace(self.quotes, seconds=settings.job_seconds)
+        self.processes = ProcessPool(self.cache, settings)
+        pricers = PreparedPricers(names_can_change=bool(settings.tables_dir))
+        self.quotes = PricingService(
+            self.catalogue, QUOTE_SECONDS, self.cache, pricers=pricers, processes=self.processes
+        )
+        self.job_pricing = PricingService(self.catalogue, settings.job_seconds, self.cache)
         self.jobs = JobStore(settings.redis_url, settings)
         self.pool = Pool(settings.threads, settings.max_waiting_requests)
         self.metrics = Metrics(self.pool, self.cache, self.jobs)

@@ -21,8 +21,8 @@ async def price(body: PriceBody, request: Request) -> answers.PriceAnswer:
     Work estimated at over 10 seconds is refused: send it to `/v1/jobs/price`.
     """
     context = context_of(request)
-    answer = await context.regulars.price(body)
-    answer = answer or await context.pool.run(context.overflow.price, body)
+    answer = await context.quotes.prepared_price(body)
+    answer = answer or await context.pool.run(context.quotes.price, body)
     context.metrics.quotes.labels(str(answer.cached).lower()).inc()
     return answer
 

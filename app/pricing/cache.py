@@ -17,16 +17,19 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 import redis
+from cachetools import LRUCache
 
-from app.store.connections import connect
+from app.store.connections import connect, connect_async
 from engine.arrays import Floats
 
 KEY_PREFIX = "gmwb:grid:1:"
-TIMEOUT_SECONDS = 0.3
+_TIMEOUT_SECONDS = 0.3
 
 # After a failure the server is left alone this long, so that only one quote waits for it.
 _REST_SECONDS = 2.0
 _LARGEST_ENTRY, _MOST_UNWRITTEN = 32_000_000, 128_000_000
+
+_MOST_KEYS_REMEMBERED = 10_000
 
 _log = logging.getLogger(__name__)
 
@@ -59,12 +62,14 @@ class RedisGridCache:
     """Lends grids to one valuation at a time, so that identical requests share one solve."""
 
     def __init__(self, url: str, lifetime_seconds: int) -> None:
-        self._client, self._lifetime = connect(url, TIMEOUT_SECONDS), lifetime_seconds
+        self._client, self._lifetime = connect(url, _TIMEOUT_SECONDS), lifetime_seconds
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="cache-writer")
         self._guard = threading.Lock()
         self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
         self._unwritten: dict[str, list[Floats]] = {}
         self._failed_at = -math.inf
+        self._loop_client = connect_async(url, _TIMEOUT_SECONDS)
+        self._bits_set: LRUCache[str, int] = LRUCache(_MOST_KEYS_REMEMBERED)
 
     @property
     def unreachable(self) -> bool:
@@ -83,22 +88,45 @@ class RedisGridCache:
             if list(map(id, grids)) != list(map(id, loaded)):
                 self._save(key, grids)
 
+    async def holds(self, key: str) -> bool:
+        """Whether an entry is still as this process last read or wrote it. For the event loop.
+
+        Counting its set bits is quicker than fetching it, and also puts off its eviction.
+        """
+        with self._guard:
+            unwritten, bits = key in self._unwritten, self._bits_set.get(key)
+        if self.unreachable or unwritten:
+            return not self.unreachable
+        try:
+            return bool(await self._loop_client.bitcount(KEY_PREFIX + key) == bits)
+        except redis.RedisError:
+            return False
+
     def flush(self) -> None:
         """Wait for the writes that are under way, so that other processes see them."""
         if self._unwritten:
             self._writer.submit(lambda: None).result()
 
-    def close(self) -> None:
-        """Finish the writes that are waiting."""
+    async def close(self) -> None:
+        """Finish the writes that are waiting, and let go of the server."""
         self._writer.shutdown()
         self._client.close()
+        await self._loop_client.aclose()
 
     def _load(self, key: str) -> list[Floats]:
         entry = None
         if not self._resting():
             with self._attempt():
                 entry = self._client.get(KEY_PREFIX + key)
-        return decode(key, entry) if isinstance(entry, bytes) else []
+        if not isinstance(entry, bytes) or not (grids := decode(key, entry)):
+            return []
+        self._remember(key, entry)
+        return grids
+
+    def _remember(self, key: str, entry: bytes) -> None:
+        bits = int(np.bitwise_count(np.frombuffer(entry, np.uint64, len(entry) // 8)).sum())
+        with self._guard:
+            self._bits_set[key] = bits
 
     def _save(self, key: str, grids: list[Floats]) -> None:
         with self._guard:
@@ -111,7 +139,9 @@ class RedisGridCache:
     def _write(self, key: str, grids: list[Floats]) -> None:
         if not self._resting():
             with self._attempt():
-                self._client.set(KEY_PREFIX + key, encode(key, grids), ex=self._lifetime)
+                entry = encode(key, grids)
+                self._client.set(KEY_PREFIX + key, entry, ex=self._lifetime)
+                self._remember(key, entry)
         with self._guard:
             if self._unwritten.get(key) is grids:
                 del self._unwritten[key]

@@ -1,4 +1,8 @@
-"""From a request to an answer, through the cache and within a budget."""
+"""From a request to an answer, within a budget. Routes, jobs and the command all come here.
+
+A price is read off a prepared pricer if there is one. Otherwise it is solved, here or in another
+process, from whatever grids the Redis cache holds.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,6 +10,8 @@ from typing import Any, TypeVar
 
 import engine
 from app.pricing.cache import RedisGridCache
+from app.pricing.prepared import Prepared, PreparedPricers
+from app.pricing.processes import ProcessPool
 from app.schemas import answers
 from app.schemas.requests import (
     FairFeeRequest,
@@ -14,7 +20,8 @@ from app.schemas.requests import (
     SimulationRequest,
     Tables,
 )
-from engine.valuation import Quote
+from engine.solver.prepared import PreparedPricer
+from engine.valuation import price_and_solver, price_prepared
 
 QUOTE_SECONDS = 10
 
@@ -30,7 +37,8 @@ class PricingService:
     """The estimated work beyond which a request is refused."""
     cache: RedisGridCache | None = None
     on_progress: Callable[[int, int], None] | None = None
-    on_quote: Callable[[PriceRequest, Quote], None] | None = None
+    pricers: PreparedPricers | None = None
+    processes: ProcessPool | None = None
 
     @property
     def resources(self) -> engine.Resources:
@@ -43,16 +51,28 @@ class PricingService:
         """For one-off grids, which would only push out those that quotes come back to."""
         return replace(self, cache=None)
 
+    async def prepared_price(self, request: PriceRequest) -> answers.PriceAnswer | None:
+        """The answer of `price`, if a prepared pricer gives it at once. For the event loop."""
+        prepared = self.pricers.get(request) if self.pricers else None
+        valuation = price_prepared(*prepared, request.amounts()) if prepared else None
+        # The pricer is right whatever Redis holds, but `cached` tells callers what Redis holds.
+        if prepared and valuation and self.cache and await self.cache.holds(prepared.pricer.key):
+            return answers.PriceAnswer.model_validate(valuation)
+        return None
+
     def price(self, request: PriceRequest) -> answers.PriceAnswer:
         """A value and its error."""
 
-        def valuation(*inputs: Any) -> engine.Valuation:
-            quote = Quote(*inputs)
-            if self.on_quote:
-                self.on_quote(request, quote)
-            return quote.valuation
+        def valuation(case: engine.Case, *inputs: Any) -> engine.Valuation:
+            result, solver = price_and_solver(case, *inputs)
+            if self.pricers and self.cache:
+                self.pricers.keep(request, Prepared(case, PreparedPricer(solver)))
+            return result
 
-        return self._answer(answers.PriceAnswer, valuation, request)
+        def here() -> answers.PriceAnswer:
+            return self._answer(answers.PriceAnswer, valuation, request)
+
+        return self.processes.price(request, here) if self.processes else here()
 
     def greeks(self, request: PriceRequest) -> answers.GreeksAnswer:
         """A value and its sensitivities."""

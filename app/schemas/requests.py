@@ -9,6 +9,7 @@ from app.schemas.base import Schema, Within
 from app.schemas.contract import Contract, Makeham, MortalityTable, Named, Policyholder, State
 from app.schemas.market import AnyCurve, Market
 from engine import limits
+from engine.products.state import Amounts
 
 _Rate = Annotated[float, Within(limits.ZERO_RATE)]
 
@@ -53,6 +54,16 @@ class PriceRequest(Schema):
     """Left out for a new contract."""
     numerics: Numerics = Numerics()
     """By default `standard` accuracy."""
+
+    def amounts(self) -> Amounts:
+        """The premium and today's amounts."""
+        state = engine.State(**self.state.fields()) if self.state else None
+        return Amounts.of(self.contract.premium, state)
+
+    def without_amounts(self) -> str:
+        """All else, as text."""
+        amounts = set(Amounts._fields)
+        return self.model_dump_json(exclude={"contract": amounts, "state": amounts})
 
     def to_case(self, tables: Tables) -> engine.Case:
         """The engine's case, with names looked up."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.case import Case
-from engine.contract import StepUp
 from engine.numerics import Numerics, Resources
+from engine.products.gmwb.terms import StepUp
 from engine.valuation import Valuation, price
 
 
@@ -32,15 +32,15 @@ def decompose(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Decomposition:
     """Value the contract as it is, then without its bonus, then without its step-up too."""
-    contract, schedule = case.contract, case.schedule
+    contract = case.contract
     without_bonus = replace(contract, bonus_rate=0.0)
     plain = replace(without_bonus, step_up=StepUp.NONE)
     distinct = dict.fromkeys((contract, without_bonus, plain))
     share = replace(resources, seconds=resources.seconds / len(distinct))
     valued = {terms: price(replace(case, contract=terms), numerics, share) for terms in distinct}
 
-    paid = np.minimum(contract.guaranteed * np.arange(len(schedule.dates) + 1), schedule.base)
-    bond = contract.premium * float(np.diff(paid) @ np.exp(schedule.log_discounts))
+    paid = np.minimum(contract.guaranteed * np.arange(case.log_discounts.size + 1), case.policy[1])
+    bond = contract.premium * float(np.diff(paid) @ np.exp(case.log_discounts))
     full = valued[contract]
     warnings = dict.fromkeys(warning for part in valued.values() for warning in part.warnings)
     return Decomposition(

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from engine import limits
-from engine.case import Case, Schedule
+from engine.case import Case
 from engine.errors import InputError, NoFairFeeError
-from engine.induction.ladder import Ladder
-from engine.induction.rungs import RUNGS
 from engine.numerics import Numerics, Resources
+from engine.products.annuity import Annuity
+from engine.products.interface import LEAST_LEVELS
+from engine.solver.estimate import estimate
+from engine.solver.refinement import Solver
 from engine.threads import one_thread
-from engine.valuation import price
+from engine.valuation import own_solver, price
 
 _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 # The root is polished until the value is off by this share of the tolerance.
@@ -34,6 +36,7 @@ class FairFee:
     fair_fee: float
     fee_error_estimate: float
     value: float
+    """The target, to which the last step was aimed, or at a fee of 0 or 1 the value there."""
     iterations: int
     """The number of solves, on all meshes."""
     warnings: tuple[str, ...]
@@ -42,12 +45,12 @@ class FairFee:
 class _Point(NamedTuple):
     fee: float
     excess: float
-    """The value less the target, per unit of premium."""
+    """The value less the target, in the product's unit."""
 
 
 def check_fair_fee(case: Case, target_value: float | None) -> None:
     """Refuse a question that has no answer whatever the market does."""
-    if case.schedule.ended:
+    if case.ended:
         raise InputError("state", "Both accounts are 0, so the contract has ended and has no fee.")
     if target_value is not None:
         limits.TARGET_VALUE.check("target_value", target_value)
@@ -66,35 +69,35 @@ def fair_fee(
     Raises `NoFairFeeError` if no fee from 0 to 100% reaches the target.
     """
     check_fair_fee(case, target_value)
-    premium = case.contract.premium
-    target = case.schedule.account if target_value is None else target_value / premium
-    ladder = Ladder(case.market, case.schedule, numerics, resources, own_base=True)
-    ladder.admit(solves=_SOLVES_ON_FINEST)
-    search = _Search(case, ladder, target)
+    unit = case.unit
+    target = case.policy[0] if target_value is None else target_value / unit
+    solver = own_solver(case, numerics, resources)
+    solver.admit(solves=_SOLVES_ON_FINEST)
+    search = _Search(case, solver, target)
 
-    rung, fee, polished = RUNGS - 1, search.root(0, _FIRST_FEE), False
+    level, fee, polished = LEAST_LEVELS - 1, search.root(0, _FIRST_FEE), False
     while True:
-        excess = search.value(rung, fee) - target
+        excess = search.value(level, fee) - target
         step = search.last_step(fee, excess)
         if step is None and not polished:
-            fee, polished = search.root(rung, fee), True
+            fee, polished = search.root(level, fee), True
             continue
-        error = search.error(rung, fee)
-        if ladder.is_last(rung, error, _SOLVES_ON_FINEST):
+        error = search.error(level, fee)
+        if error <= solver.tolerance or not solver.affords(level + 1, _SOLVES_ON_FINEST):
             break
-        rung, polished = rung + 1, False
+        level, polished = level + 1, False
 
-    if abs(excess) > error + _RESIDUAL * ladder.tolerance and fee in (
+    if abs(excess) > error + _RESIDUAL * solver.tolerance and fee in (
         limits.FEE.low,
         limits.FEE.high,
     ):
         ends = (_at_fee(case, end) for end in (limits.FEE.low, limits.FEE.high))
         raise NoFairFeeError(
-            premium * target, *(price(end, numerics, resources).value for end in ends)
+            unit * target, *(price(end, numerics, resources).value for end in ends)
         )
-    schedule, value = search.schedule(fee), np.array([target + excess])
-    error += float(ladder.unseen_error(schedule, value, *schedule.policy)[0])
-    warnings = ladder.warnings(error)
+    value = np.array([[target + excess]])
+    error += float(np.max(solver.unseen_error(search.product(fee), value, case.policies)))
+    warnings = solver.warnings(error)
     if step is not None:
         error, excess = error + _SLOPE_DOUBT * abs(excess), 0.0
     fee_error = search.fee_error(fee, error + abs(excess))
@@ -102,7 +105,7 @@ def fair_fee(
     return FairFee(
         fair_fee=fee,
         fee_error_estimate=fee_error,
-        value=premium * (target + excess),
+        value=unit * (target + excess),
         iterations=search.solves,
         warnings=(*_warnings(_at_fee(case, fee), fee_error), *warnings),
     )
@@ -127,8 +130,8 @@ def _warnings(case: Case, fee_error: float) -> list[str]:
 
 
 class _Search:
-    def __init__(self, case: Case, ladder: Ladder, target: float) -> None:
-        self._case, self._ladder, self._target = case, ladder, target
+    def __init__(self, case: Case, solver: Solver, target: float) -> None:
+        self._case, self._solver, self._target = case, solver, target
         self._values: dict[tuple[int, float], float] = {}
         self._slope = _FIRST_SLOPE
 
@@ -136,41 +139,42 @@ class _Search:
     def solves(self) -> int:
         return len(self._values)
 
-    def schedule(self, fee: float) -> Schedule:
-        return self._case.schedule.with_fees(replace(self._case.contract, fee=fee))
+    def product(self, fee: float) -> Annuity:
+        return self._case.product.with_fee(fee)
 
-    def value(self, rung: int, fee: float) -> float:
-        if (rung, fee) not in self._values:
-            planned = 2 * max(RUNGS - rung, 1)
-            schedule, mesh = self.schedule(fee), self._ladder.mesh(rung)
-            values = self._ladder.values(schedule, mesh, *schedule.policy, planned)
-            self._values[rung, fee] = float(values[0])
-        return self._values[rung, fee]
+    def value(self, level: int, fee: float) -> float:
+        if (level, fee) not in self._values:
+            planned = 2 * max(LEAST_LEVELS - level, 1)
+            mesh, policies = self._solver.mesh(level), self._case.policies
+            figures = self._solver.figures_on(mesh, policies, self.product(fee), planned)
+            self._values[level, fee] = float(figures[0, 0])
+        return self._values[level, fee]
 
-    def error(self, rung: int, fee: float) -> float:
-        rungs = range(max(rung - RUNGS, 0), rung + 1)
-        return float(self._ladder.error([np.array([self.value(r, fee)]) for r in rungs])[0])
+    def error(self, level: int, fee: float) -> float:
+        levels = range(max(level - LEAST_LEVELS, 0), level + 1)
+        history = [np.array([[self.value(own, fee)]]) for own in levels]
+        return float(estimate(history, self._solver.levels)[0, 0])
 
     def last_step(self, fee: float, excess: float) -> float | None:
         """The step to the root, if that is too short to need a solve to confirm it."""
         if not _FLAT_FROM < fee < limits.FEE.high - _FLAT_FROM:
             return None
         fall = self.value(0, fee) - self.value(0, fee + _FLAT_FROM)
-        near = abs(excess) < min(_NEAR * self._ladder.tolerance, fall / 4)
+        near = abs(excess) < min(_NEAR * self._solver.tolerance, fall / 4)
         return _FLAT_FROM * excess / fall if near else None
 
-    def root(self, rung: int, fee: float) -> float:
+    def root(self, level: int, fee: float) -> float:
         """Take secant steps within a bracket. Without a root, stop at the nearer end."""
         low, high = float(limits.FEE.low), float(limits.FEE.high)
         tried: list[_Point] = []
         while True:
-            point = _Point(fee, self.value(rung, fee) - self._target)
+            point = _Point(fee, self.value(level, fee) - self._target)
             if tried:
                 slope = (point.excess - tried[-1].excess) / (fee - tried[-1].fee)
                 self._slope = min(slope, -1e-12)
             tried.append(point)
             low, high = (fee, high) if point.excess > 0 else (low, fee)
-            if abs(point.excess) <= _RESIDUAL * self._ladder.tolerance or high - low < 1e-10:
+            if abs(point.excess) <= _RESIDUAL * self._solver.tolerance or high - low < 1e-10:
                 return fee
             fee = min(max(fee - point.excess / self._slope, low), high)
             # Halving ends the search even where secant steps crawl.

@@ -4,31 +4,25 @@ Delta and gamma are read from the solved grid. The others solve a moved market o
 so that the grid's own error cancels in the difference.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from engine import limits
 from engine.arrays import Floats
-from engine.case import Case, Schedule
-from engine.contract import Fees, net_of_fee
+from engine.case import Case
 from engine.errors import InputError
-from engine.induction import backward
-from engine.induction.backward import Mesh
-from engine.induction.ladder import Ladder, Reading
-from engine.induction.tree import NO_GREEKS
-from engine.market.cir import Cir
-from engine.market.model import Market
+from engine.market.bumps import Bump
+from engine.market.model import KEY_TENORS, Market
 from engine.numerics import Method, Numerics, Resources
+from engine.solver.refinement import Solver
 from engine.threads import one_thread
-from engine.valuation import Valuation, valuation_of
-
-KEY_TENORS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
+from engine.transitions.tree import NO_GREEKS
+from engine.valuation import Valuation, own_solver, solver_for, valuation_of
 
 _SOLVES = 4 + 2 * len(KEY_TENORS)
-_RATE_BUMP, _VOLATILITY_BUMP, _RATE_VOLATILITY_BUMP, _ACCOUNT_BUMP = 1e-3, 5e-3, 1e-3, 1e-3
+# An account is bumped by at least this share of itself, and an empty one by this much.
+_ACCOUNT_BUMP, _EMPTY = 1e-3, 1e-6
 
 
 class KeyRate(NamedTuple):
@@ -55,132 +49,84 @@ def greeks(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Greeks:
     """The value and its sensitivities."""
-    premium, schedule = case.contract.premium, case.schedule
-    ladder = Ladder(case.market, schedule, numerics, resources, own_base=True)
-    ladder.admit(solves=1 + _SOLVES)
-    moves = Sensitivities(ladder, *schedule.policy)
-    (delta,), (gamma,) = moves.delta_and_gamma()
-    key_rates = [KeyRate(tenor, premium * float(rho[0])) for tenor, rho in moves.key_rates()]
+    unit, solver = case.unit, own_solver(case, numerics, resources)
+    solver.admit(solves=1 + _SOLVES)
+    moves = Sensitivities(solver, case.policies)
+    delta, gamma = moves.delta_and_gamma()
+    key_rates = [
+        KeyRate(tenor, unit * float(rho[0, 0])) for tenor, rho in moves.key_rates().items()
+    ]
     return Greeks(
-        **vars(valuation_of(case, ladder, moves.reading)),
-        delta=float(delta),
-        gamma=float(gamma) / max(premium, 1e-300),
-        vega=premium * float(moves.vega()[0]),
-        rate_vega=premium * float(moves.rate_vega()[0]),
-        rho=sum(rate.rho for rate in key_rates) if key_rates else premium * float(moves.rho()[0]),
+        **vars(valuation_of(case, solver, moves.reading, unit, cached=solver.cached)),
+        delta=float(delta[0, 0]),
+        gamma=float(gamma[0, 0]) / max(unit, 1e-300),
+        vega=unit * float(moves.vega()[0, 0]),
+        rate_vega=unit * float(moves.rate_vega()[0, 0]),
+        # The key rates' triangles add up to a parallel shift, which spares its two solves.
+        rho=sum(rate.rho for rate in key_rates) if key_rates else unit * float(moves.rho()[0, 0]),
         key_rate_rho=tuple(key_rates),
     )
 
 
 class Sensitivities:
-    """Derivatives per unit of premium, for policies that share a ladder."""
+    """Derivatives as [policy, figure] in the product's unit, for policies that share grids."""
 
-    def __init__(self, ladder: Ladder, accounts: Floats, bases: Floats) -> None:
-        if ladder.numerics.method is Method.TREE:
+    def __init__(self, solver: Solver, policies: Floats) -> None:
+        if solver.numerics.method is Method.TREE:
             raise InputError("numerics.method", NO_GREEKS)
-        self._ladder, self._accounts, self._bases = ladder, accounts, bases
-        self._market, self._schedule = ladder.market, ladder.schedule
-        self._in_force = (accounts > 0) | (bases > 0)
-        self.reading: Reading = ladder.climb(accounts, bases)
-        self._mesh = ladder.mesh(self.reading.rung)
+        self._solver, self._policies = solver, policies
+        self._market, self._times = solver.levels.transition.market, solver.product.timeline.times
+        self.reading = solver.value(policies)
+        self._mesh = solver.mesh(self.reading.level)
 
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
-        """From a quartic through five accounts, with today's fee tier held."""
-        accounts, growth = self._accounts, self._mesh.first_period.growth
+        """From a quartic through five accounts, with every other amount held."""
+        accounts, growth = self._policies[:, :1], self._mesh.first_period.growth
         # A step of the rule's own reads the same points again, and their errors cancel.
         ratio = max(growth[1] / growth[0] if growth.size > 1 else 0.0, 1 + _ACCOUNT_BUMP)
-        steps = np.arange(-2.0, 3.0)
-        empty = accounts[:, None] < 1e-6
-        units = np.where(empty, _ACCOUNT_BUMP, accounts[:, None] * (ratio - 1))
+        steps, empty = np.arange(-2.0, 3.0), accounts < _EMPTY
+        units = np.where(empty, _ACCOUNT_BUMP, accounts * (ratio - 1))
         offsets = np.where(empty, steps + 2, (ratio**steps - 1) / (ratio - 1))
 
-        fees = self._schedule.first_fees
-        kept = np.array([net_of_fee(fees, own, 0.0) / own for own in np.maximum(accounts, 1e-9)])
-        points = (accounts[:, None] + units * offsets) * kept[:, None]
-        free = replace(self._schedule, first_fees=Fees(np.zeros(0), np.ones(1)))
-        bases = self._bases.repeat(steps.size)
-        grid = self.reading.grids[self.reading.rung]
-        values = backward.read(free, self._mesh, grid, points.ravel(), bases)
+        moved = self._policies.repeat(steps.size, axis=0)
+        moved[:, 0] += (units * offsets).ravel()
+        figures = self._solver.readers[self.reading.level].figures(moved)
         powers = offsets[:, :, None] ** np.arange(steps.size)
-        terms = np.linalg.solve(powers, values.reshape(-1, steps.size, 1))[:, :, 0]
-        terms *= self._in_force[:, None]
-        return terms[:, 1] / units[:, 0], 2 * terms[:, 2] / units[:, 0] ** 2
+        terms = np.linalg.solve(powers, figures.reshape(len(accounts), steps.size, -1))
+        terms *= self._policies[:, :, None].any(axis=1, keepdims=True)
+        return terms[:, 1] / units, 2 * terms[:, 2] / units**2
 
     def vega(self) -> Floats:
         """In the fund's volatility."""
-        market = self._market
-
-        def value(volatility: float) -> Floats:
-            return self._value(replace(market, fund=replace(market.fund, volatility=volatility)))
-
-        return _slope(value, market.fund.volatility, _VOLATILITY_BUMP, limits.FUND_VOLATILITY)
+        return self._slope(self._market.vega_bump())
 
     def rate_vega(self) -> Floats:
-        """In the rate's volatility. Near 0 the nodes are those of a rate that moves."""
-        market, ladder, mesh = self._market, self._ladder, self._mesh
-
-        def moved(volatility: float) -> Market:
-            return replace(market, rates=replace(market.rates, volatility=volatility))
-
-        bump = max(_RATE_VOLATILITY_BUMP, market.rates.volatility / 20)
-        if market.rates.volatility < bump:
-            random = Ladder(moved(bump), self._schedule, ladder.numerics, ladder.resources)
-            random.admit(solves=3)
-            mesh = random.mesh(self.reading.rung)
-        return _slope(
-            lambda volatility: self._value(moved(volatility), mesh=mesh),
-            market.rates.volatility,
-            bump,
-            limits.RATE_VOLATILITY,
-        )
+        """In the rate's volatility."""
+        return self._slope(self._market.rate_vega_bump())
 
     def rho(self) -> Floats:
-        """In a parallel shift of the zero rates, or in CIR's initial rate."""
-        market, rates = self._market, self._market.rates
-        if not isinstance(rates, Cir):
-            return self._curve_slope(np.ones(self._schedule.times.size))
-        return _slope(
-            lambda rate: self._value(replace(market, rates=replace(rates, initial_rate=rate))),
-            rates.initial_rate,
-            _RATE_BUMP,
-            limits.CIR_RATE,
-        )
+        """In the level of rates."""
+        return self._slope(self._market.rho_bump(self._times))
 
-    def key_rates(self) -> Sequence[tuple[float, Floats]]:
-        """Rho by key tenor. The triangles are flat beyond the ends, and sum to a parallel shift."""
-        if isinstance(self._market.rates, Cir):
-            return []
-        return [
-            (tenor, self._curve_slope(np.interp(self._schedule.times, KEY_TENORS, peak)))
-            for tenor, peak in zip(KEY_TENORS, np.eye(len(KEY_TENORS)), strict=True)
-        ]
+    def key_rates(self) -> dict[float, Floats]:
+        """Rho by key tenor, if the market has a curve."""
+        bumps = self._market.key_rate_bumps(self._times)
+        return {tenor: self._slope(bump) for tenor, bump in bumps.items()}
 
-    def _curve_slope(self, shape: Floats) -> Floats:
-        if not shape.any():
-            return np.zeros(self._accounts.size)
-        schedule = self._schedule
+    def _slope(self, bump: Bump[Market] | None) -> Floats:
+        """A second-order difference: central, or one-sided at the edge of the accepted range."""
+        if bump is None:
+            return np.zeros_like(self.reading.figures)
+        solver, mesh, at, size = self._solver, self._mesh, bump.at, bump.size
+        if bump.makes_random:
+            random = solver_for(solver.product, bump.moved(size), solver.numerics, solver.resources)
+            random.admit(solves=3)
+            mesh = random.mesh(self.reading.level)
 
-        def value(shift: float) -> Floats:
-            logs = schedule.log_discounts - shift * shape * schedule.times
-            return self._value(self._market, replace(schedule, log_discounts=logs))
+        def value(to: float) -> Floats:
+            return solver.figures_on(mesh.moved(bump.moved(to)), self._policies)
 
-        return _slope(value, 0.0, _RATE_BUMP / max(1.0, schedule.times[-1] / 5), limits.ZERO_RATE)
-
-    def _value(
-        self, market: Market, schedule: Schedule | None = None, mesh: Mesh | None = None
-    ) -> Floats:
-        if schedule is None:
-            logs = market.log_discount(self._schedule.times)
-            schedule = replace(self._schedule, log_discounts=logs)
-        mesh = (mesh or self._mesh).moved(market, schedule)
-        return self._ladder.values(schedule, mesh, self._accounts, self._bases)
-
-
-def _slope(
-    value: Callable[[float], Floats], at: float, bump: float, accepted: limits.Range
-) -> Floats:
-    """A second-order difference: central, or one-sided at the edge of the accepted range."""
-    if accepted.low <= at - bump and at + bump <= accepted.high:
-        return (value(at + bump) - value(at - bump)) / (2 * bump)
-    step = bump if at - bump < accepted.low else -bump
-    return (4 * value(at + step) - 3 * value(at) - value(at + 2 * step)) / (2 * step)
+        if bump.accepted.low <= at - size and at + size <= bump.accepted.high:
+            return (value(at + size) - value(at - size)) / (2 * size)
+        step = size if at - size < bump.accepted.low else -size
+        return (4 * value(at + step) - 3 * value(at) - value(at + 2 * step)) / (2 * step)

@@ -4,13 +4,18 @@ dr = a(θ - r)dt + σᵣ√r dWʳ, and a bond is worth exp(-level - duration·r)
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
+from engine.errors import InputError
+from engine.market.bumps import Bump
+from engine.market.curves import Curve
 from engine.market.hull_white import HullWhite
+from engine.market.rates import RATE_BUMP, bump_of_volatility
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +26,8 @@ class Cir:
     long_run_rate: float
     mean_reversion: float
     volatility: float
+
+    accepted_rates = limits.CIR_RATE
 
     def __post_init__(self) -> None:
         limits.CIR_RATE.check("market.rates.initial_rate", self.initial_rate)
@@ -56,3 +63,30 @@ class Cir:
         typical = float(self.mean(np.linspace(0, years, 5)).mean())
         volatility = self.volatility * math.sqrt(typical)
         return HullWhite(mean_reversion=self.mean_reversion, volatility=volatility)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it has a volatility."""
+        return self.volatility > 0
+
+    def discount_curve(self, given: Curve | None) -> Curve:
+        """Its own."""
+        if given is not None:
+            raise InputError("market.curve", "CIR rates imply their own curve. Leave this out.")
+        return self
+
+    def mean_rate(self, curve: Curve, time: float) -> float:
+        """The expected rate at one time."""
+        return float(self.mean(np.array(time)))
+
+    def given(self, curve: Curve, time: float, short_rate: float, lead: float) -> tuple[None, Self]:
+        """The same model, started from that rate."""
+        return None, replace(self, initial_rate=short_rate)
+
+    def volatility_bump(self) -> Bump[Self]:
+        """Rate vega is in σᵣ."""
+        return bump_of_volatility(self)
+
+    def level_bump(self) -> Bump[Self]:
+        """Rho is in the initial rate."""
+        return Bump.of_field(self, "initial_rate", RATE_BUMP, limits.CIR_RATE)

@@ -188,6 +188,21 @@ class ParCurve:
         return _log_linear(times, knots, logs, self.extrapolation)
 
 
+@dataclass(frozen=True)
+class ShiftedCurve:
+    """A curve with shifts added to its continuous zero rates: linear between tenors, then flat."""
+
+    curve: Curve
+    tenors: tuple[float, ...]
+    shifts: tuple[float, ...]
+
+    def log_discount(self, times: Floats) -> Floats:
+        """The log discount factors."""
+        shifts = np.interp(times, self.tenors, self.shifts)
+        logs: Floats = self.curve.log_discount(times) - shifts * times
+        return logs
+
+
 @lru_cache(maxsize=64)
 def _bootstrap(
     tenors: tuple[float, ...], rates: tuple[float, ...], per_year: int

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from engine import limits
 from engine.errors import InputError
+from engine.market.bumps import Bump
 
 # Numbers of jumps that carry less than this of the probability and of the mean are left out.
 _NEGLIGIBLE_SHARE = 1e-9
 # Past this log of a period's growth, the numbers of jumps that matter leave floating point.
 _LARGEST_LOG_GROWTH = 120.0
+_VOLATILITY_BUMP = 5e-3
 
 
 class Component(NamedTuple):
@@ -22,10 +24,52 @@ class Component(NamedTuple):
     mean: float = 1.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class BlackScholes:
-    """dS = S(r - q)dt + Sσ dWˢ. Dividends leave the account, so q is 0 if they are reinvested."""
+class Jumps(NamedTuple):
+    """Jumps that come `intensity` times a year. The log of a jump is normal."""
 
+    intensity: float
+    mean: float
+    volatility: float
+
+    @property
+    def variance(self) -> float:
+        """What they add to the variance of a year's log return."""
+        return self.intensity * (self.mean**2 + self.volatility**2)
+
+    @property
+    def drift(self) -> float:
+        """The yearly growth that they would add, and that the fund's drift gives back."""
+        return self.intensity * math.expm1(self.mean + self.volatility**2 / 2)
+
+    def law(self, years: float) -> list[Component]:
+        """The factor by which they multiply the fund, with mean 1: one component for each count."""
+        expected = self.intensity * years
+        if expected * self.variance == 0:
+            return [Component(1.0, 0.0)]
+        log_jump = self.mean + self.volatility**2 / 2
+        most = max(expected, expected * math.exp(log_jump))
+        parts = []
+        for count in range(int(most + 7 * math.sqrt(most) + 10)):
+            log_weight = count * math.log(expected) - expected - math.lgamma(count + 1)
+            log_mean = count * log_jump - self.drift * years
+            if log_weight + max(log_mean, 0.0) < math.log(_NEGLIGIBLE_SHARE):
+                continue
+            deviation = self.volatility * math.sqrt(count)
+            if abs(log_mean) + deviation * (6 + deviation / 2) > _LARGEST_LOG_GROWTH:
+                raise InputError(
+                    "market.fund.jump_intensity",
+                    "So many jumps of this size give amounts too large to compute. "
+                    "Lower jump_intensity, jump_mean or jump_volatility.",
+                )
+            parts.append(Component(math.exp(log_weight), deviation, math.exp(log_mean)))
+        return parts
+
+
+NO_JUMPS = Jumps(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ConstantVolatility:
     volatility: float
     dividend_yield: float = 0.0
 
@@ -33,19 +77,24 @@ class BlackScholes:
         limits.FUND_VOLATILITY.check("market.fund.volatility", self.volatility)
         limits.DIVIDEND_YIELD.check("market.fund.dividend_yield", self.dividend_yield)
 
-    @property
-    def jump_variance(self) -> float:
-        """What jumps add to the variance of a year's log return."""
-        return 0.0
-
-    def jumps(self, years: float) -> list[Component]:
-        """The law of the factor by which jumps multiply the fund. Its mean is 1."""
-        return [Component(1.0, 0.0)]
+    def vega_bump(self) -> Bump[Self]:
+        """Vega is in the volatility."""
+        return Bump.of_field(self, "volatility", _VOLATILITY_BUMP, limits.FUND_VOLATILITY)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Merton(BlackScholes):
-    """The fund also jumps, `jump_intensity` times a year. The log of a jump is normal."""
+class BlackScholes(_ConstantVolatility):
+    """dS = S(r - q)dt + Sσ dWˢ. Dividends leave the account, so q is 0 if they are reinvested."""
+
+    @property
+    def jumps(self) -> Jumps:
+        """It has none."""
+        return NO_JUMPS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Merton(_ConstantVolatility):
+    """A Black-Scholes fund that also jumps, `jump_intensity` times a year."""
 
     jump_intensity: float
     jump_mean: float
@@ -58,34 +107,6 @@ class Merton(BlackScholes):
         limits.JUMP_VOLATILITY.check("market.fund.jump_volatility", self.jump_volatility)
 
     @property
-    def jump_variance(self) -> float:
-        """What jumps add to the variance of a year's log return."""
-        return self.jump_intensity * (self.jump_mean**2 + self.jump_volatility**2)
-
-    @property
-    def jump_drift(self) -> float:
-        """The yearly growth that jumps would add, and that the drift gives back."""
-        return self.jump_intensity * math.expm1(self.jump_mean + self.jump_volatility**2 / 2)
-
-    def jumps(self, years: float) -> list[Component]:
-        """A Poisson mixture, with one component for each number of jumps."""
-        expected = self.jump_intensity * years
-        if expected * self.jump_variance == 0:
-            return super().jumps(years)
-        log_jump = self.jump_mean + self.jump_volatility**2 / 2
-        most = max(expected, expected * math.exp(log_jump))
-        parts = []
-        for count in range(int(most + 7 * math.sqrt(most) + 10)):
-            log_weight = count * math.log(expected) - expected - math.lgamma(count + 1)
-            log_mean = count * log_jump - self.jump_drift * years
-            if log_weight + max(log_mean, 0.0) < math.log(_NEGLIGIBLE_SHARE):
-                continue
-            deviation = self.jump_volatility * math.sqrt(count)
-            if abs(log_mean) + deviation * (6 + deviation / 2) > _LARGEST_LOG_GROWTH:
-                raise InputError(
-                    "market.fund.jump_intensity",
-                    "So many jumps of this size give amounts too large to compute. "
-                    "Lower jump_intensity, jump_mean or jump_volatility.",
-                )
-            parts.append(Component(math.exp(log_weight), deviation, math.exp(log_mean)))
-        return parts
+    def jumps(self) -> Jumps:
+        """The law of its jumps."""
+        return Jumps(self.jump_intensity, self.jump_mean, self.jump_volatility)

@@ -9,10 +9,19 @@ The factor x is kept in units of σᵣ, so nothing is ever divided by a small vo
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from engine import limits
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.market.bumps import Bump
+from engine.market.curves import Curve
+from engine.market.rates import bump_of_volatility
 
+# The short rate is the forward rate over this many years.
+_INSTANT = 1e-5
 # Below this a·t the closed forms cancel, and these Taylor series take over.
 _SERIES_BELOW = 0.2
 _ORDERS = range(13, -1, -1)
@@ -40,6 +49,8 @@ class HullWhite:
     mean_reversion: float
     volatility: float
 
+    accepted_rates = limits.ZERO_RATE
+
     def __post_init__(self) -> None:
         limits.MEAN_REVERSION.check("market.rates.mean_reversion", self.mean_reversion)
         limits.RATE_VOLATILITY.check("market.rates.volatility", self.volatility)
@@ -47,6 +58,65 @@ class HullWhite:
     def moments(self, years: float) -> Moments:
         """The factor's law over a horizon."""
         return _moments(self.mean_reversion, years)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it has a volatility."""
+        return self.volatility > 0
+
+    def discount_curve(self, given: Curve | None) -> Curve:
+        """The given curve, which it needs."""
+        if given is None:
+            raise InputError(
+                "market.curve",
+                'Hull-White rates need today\'s curve, such as {"type": "flat", "rate": 0.03}.',
+            )
+        return given
+
+    def as_gaussian(self, years: float) -> Self:
+        """It is Gaussian."""
+        return self
+
+    def mean_rate(self, curve: Curve, time: float) -> float:
+        """The forward rate, plus a convexity."""
+        now, soon = curve.log_discount(np.array([time, time + _INSTANT]))
+        convexity = self.volatility**2 * self.moments(time).integral_with_factor
+        return float(now - soon) / _INSTANT + convexity
+
+    def given(
+        self, curve: Curve, time: float, short_rate: float, lead: float
+    ) -> tuple[Curve, Self]:
+        """The model stays, and the curve becomes that time's bond prices."""
+        surprise = short_rate - self.mean_rate(curve, time)
+        return _FutureCurve(curve, self, time, surprise, lead), self
+
+    def volatility_bump(self) -> Bump[Self]:
+        """Rate vega is in σᵣ."""
+        return bump_of_volatility(self)
+
+    def level_bump(self) -> None:
+        """Its level is the curve's."""
+
+
+@dataclass(frozen=True)
+class _FutureCurve:
+    """Bond prices at a future time, with the short rate `surprise` above its mean."""
+
+    today: Curve
+    rates: HullWhite
+    time: float
+    surprise: float
+    lead: float
+
+    def log_discount(self, times: Floats) -> Floats:
+        terms = np.maximum(times - self.lead, 0.0)
+        today = self.today.log_discount(self.time + np.append(0.0, terms))
+        durations = np.array([self.rates.moments(term).duration for term in terms.tolist()])
+        past = self.rates.moments(self.time)
+        convexity = durations * (past.integral_with_factor + durations * past.factor_variance / 2)
+        shift = durations * self.surprise + self.rates.volatility**2 * convexity
+        logs: Floats = today[1:] - today[0] - shift
+        return logs
 
 
 @lru_cache(maxsize=4096)

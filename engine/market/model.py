@@ -7,13 +7,15 @@ import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
-from engine.errors import InputError
-from engine.market.cir import Cir
-from engine.market.curves import Curve
-from engine.market.funds import BlackScholes
-from engine.market.hull_white import HullWhite
+from engine.market.bumps import Bump
+from engine.market.curves import Curve, ShiftedCurve
+from engine.market.funds import BlackScholes, Merton
+from engine.market.rates import RATE_BUMP, Rates
 
-_INSTANT = 1e-5
+KEY_TENORS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
+
+# Beyond this horizon the curve's bump shrinks, so that it moves no discount factor further.
+_FULL_BUMP_YEARS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,33 +23,21 @@ class Market:
     """`correlation` is that of the fund's shock with the short rate's. CIR rates take no curve."""
 
     curve: Curve | None = None
-    rates: HullWhite | Cir
-    fund: BlackScholes
+    rates: Rates
+    fund: BlackScholes | Merton
     correlation: float = 0.0
 
     def __post_init__(self) -> None:
         limits.CORRELATION.check("market.correlation", self.correlation)
-        if self.curve is not None and isinstance(self.rates, Cir):
-            raise InputError("market.curve", "CIR rates imply their own curve. Leave this out.")
-        if self.curve is None and not isinstance(self.rates, Cir):
-            raise InputError(
-                "market.curve",
-                'Hull-White rates need today\'s curve, such as {"type": "flat", "rate": 0.03}.',
-            )
+        self.rates.discount_curve(self.curve)
 
     def log_discount(self, times: Floats) -> Floats:
         """The log of today's price of 1 paid at each time."""
-        source = self.rates if isinstance(self.rates, Cir) else self.curve
-        assert source is not None
-        return source.log_discount(times)
-
-    def gaussian_rates(self, years: float) -> HullWhite:
-        """The rate model, or a Gaussian one that moves about as much over a horizon."""
-        return self.rates.as_gaussian(years) if isinstance(self.rates, Cir) else self.rates
+        return self.rates.discount_curve(self.curve).log_discount(times)
 
     def return_variance(self, years: float) -> float:
         """The variance of the fund's log return over a horizon, without its jumps."""
-        rates = self.gaussian_rates(years)
+        rates = self.rates.as_gaussian(years)
         moments = rates.moments(years)
         rate, fund = rates.volatility, self.fund.volatility
         variance = (
@@ -59,39 +49,51 @@ class Market:
 
     def short_rate(self, time: float) -> tuple[float, float]:
         """The mean of the short rate just after a time, and roughly its standard deviation."""
-        rates = self.gaussian_rates(time)
-        moments = rates.moments(time)
-        deviation = rates.volatility * math.sqrt(moments.factor_variance)
-        if isinstance(self.rates, Cir):
-            return float(self.rates.mean(np.array(time))), deviation
-        now, soon = self.log_discount(np.array([time, time + _INSTANT]))
-        convexity = rates.volatility**2 * moments.integral_with_factor
-        return float(now - soon) / _INSTANT + convexity, deviation
+        gaussian = self.rates.as_gaussian(time)
+        deviation = gaussian.volatility * math.sqrt(gaussian.moments(time).factor_variance)
+        return self.rates.mean_rate(self.rates.discount_curve(self.curve), time), deviation
 
     def given(self, time: float, short_rate: float, lead: float) -> "Market":
         """The market `lead` years before a future time at which the short rate is known."""
-        if isinstance(self.rates, Cir):
-            return replace(self, rates=replace(self.rates, initial_rate=short_rate))
-        surprise = short_rate - self.short_rate(time)[0]
-        return replace(self, curve=_FutureCurve(self, self.rates, time, surprise, lead))
+        today = self.rates.discount_curve(self.curve)
+        curve, rates = self.rates.given(today, time, short_rate, lead)
+        return replace(self, curve=curve, rates=rates)
+
+    def vega_bump(self) -> Bump["Market"]:
+        """What vega is in."""
+        return self.fund.vega_bump().within(lambda fund: replace(self, fund=fund))
+
+    def rate_vega_bump(self) -> Bump["Market"] | None:
+        """What rate vega is in, if anything."""
+        bump = self.rates.volatility_bump()
+        return bump.within(lambda rates: replace(self, rates=rates)) if bump else None
+
+    def rho_bump(self, times: Floats) -> Bump["Market"] | None:
+        """A parallel shift of the zero rates, or without a curve the model's own level."""
+        if self.curve is not None:
+            return _curve_bump(self, self.curve, np.ones(len(KEY_TENORS)), times)
+        bump = self.rates.level_bump()
+        return bump.within(lambda rates: replace(self, rates=rates)) if bump else None
+
+    def key_rate_bumps(self, times: Floats) -> dict[float, Bump["Market"] | None]:
+        """By key tenor, a triangle on the zero rates. It is None if it reaches none of the times.
+
+        The triangles are flat beyond the ends, so that they sum to a parallel shift.
+        """
+        if self.curve is None:
+            return {}
+        return {
+            tenor: _curve_bump(self, self.curve, peak, times)
+            for tenor, peak in zip(KEY_TENORS, np.eye(len(KEY_TENORS)), strict=True)
+        }
 
 
-@dataclass(frozen=True)
-class _FutureCurve:
-    """Hull-White bond prices at a future time, with the short rate `surprise` above its mean."""
-
-    market: Market
-    rates: HullWhite
-    time: float
-    surprise: float
-    lead: float
-
-    def log_discount(self, times: Floats) -> Floats:
-        terms = np.maximum(times - self.lead, 0.0)
-        today = self.market.log_discount(self.time + np.append(0.0, terms))
-        durations = np.array([self.rates.moments(term).duration for term in terms.tolist()])
-        past = self.rates.moments(self.time)
-        convexity = durations * (past.integral_with_factor + durations * past.factor_variance / 2)
-        shift = durations * self.surprise + self.rates.volatility**2 * convexity
-        logs: Floats = today[1:] - today[0] - shift
-        return logs
+def _curve_bump(market: Market, curve: Curve, shape: Floats, times: Floats) -> Bump[Market] | None:
+    if not np.interp(times, KEY_TENORS, shape).any():
+        return None
+    return Bump(
+        0.0,
+        RATE_BUMP / max(1.0, times[-1] / _FULL_BUMP_YEARS),
+        limits.ZERO_RATE,
+        lambda shift: replace(market, curve=ShiftedCurve(curve, KEY_TENORS, tuple(shift * shape))),
+    )

@@ -119,8 +119,8 @@ class Service(Command):
     def workers(self):
         return [process for process in self.family() if "worker" in process.cmdline()]
 
-    def helpers(self):
-        return [process for process in self.family() if "app.api.helper" in process.cmdline()]
+    def pricing_processes(self):
+        return [process for process in self.family() if "app.pricing.child" in process.cmdline()]
 
     def server(self, name):
         """The embedded server for the jobs or the cache."""

@@ -4,7 +4,6 @@ import json
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,7 +17,7 @@ from app.pricing.service import PricingService
 from app.problems import REFUSALS, Problem, field_errors, invalid, invalid_fields, problem_of
 from app.schemas.jobs import MOST_POLICIES, PortfolioOptions
 from app.schemas.requests import PriceRequest
-from engine import limits
+from engine.products.state import Amounts
 
 _MOST_REPEATS_LISTED = 100
 
@@ -123,7 +122,7 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
         return
     defaults, default_amounts = split_amounts(shared["defaults"])
     rows: list[int] = []
-    amounts: list[Any] = []
+    amounts: list[Amounts] = []
     try:
         request = PriceRequest.model_validate(merged(defaults, product))
         case = request.to_case(service.tables)
@@ -136,20 +135,15 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
         piece["rows"], np.where(np.isnan(given), default_amounts, given).tolist(), strict=True
     ):
         try:
-            amounts.append(_checked(*own) if request.state else _checked(*own[:1] * 3))
+            checked = Amounts(*own) if request.state else Amounts.of(own[0], None)
+            case.product.policy(checked)
+            amounts.append(checked)
             rows.append(row)
         except engine.InputError as error:
             yield Outcome(row, error=str(error))
     if rows:
         service = service if piece["split"] else service.without_cache()
         yield from _value(case, request, service, shared["outputs"], rows, np.array(amounts))
-
-
-def _checked(premium: float, account: float, base: float) -> tuple[float, float, float]:
-    limits.PREMIUM.check("contract.premium", premium)
-    limits.check_per_premium("state.account_value", account / premium)
-    limits.check_per_premium("state.benefit_base", base / premium)
-    return premium, account, base
 
 
 def _value(

@@ -20,7 +20,7 @@ def test_the_components_are_differences_of_reference_values():
         full["value"] - stepped["value"],
     )
     assert found.components == pytest.approx(expected, abs=0.02)
-    assert sum(found.components) == pytest.approx(found.value)
+    assert found.value == pytest.approx(full["value"], abs=0.01)
 
 
 def test_the_coupons_stop_with_the_base():

@@ -12,7 +12,8 @@ def test_reference_fees(row, accuracy, promise):
     found = engine.fair_fee(case(row["request"]), engine.Numerics(accuracy=accuracy))
     rounding = 5e-7
     assert abs(found.fair_fee - row["fair_fee"]) <= promise / -row["value_per_unit_fee"] + rounding
-    assert found.value == pytest.approx(100, abs=promise)
+    repriced = value(row["request"], "high", contract={"fee": found.fair_fee})
+    assert repriced == pytest.approx(100, abs=promise)
 
 
 def test_without_mortality_the_2021_curve_has_no_fair_fee():

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from scipy.stats import norm
 
@@ -15,7 +16,26 @@ def test_reference_greeks(row):
             expected, rel=0.05 if name in ("gamma", "rate_vega") else 0.02
         )
     assert [key.tenor for key in found.key_rate_rho] == [1, 2, 5, 10, 20, 30]
-    assert sum(key.rho for key in found.key_rate_rho) == pytest.approx(found.rho)
+
+
+@pytest.mark.parametrize("behaviour", ["static", "optimal"])
+def test_rho_and_each_key_rate_are_the_slopes_of_prices_on_shifted_curves(behaviour):
+    base, years = request(policyholder={"behaviour": behaviour}), np.arange(1.0, 11)
+
+    def slope(shape):
+        curves = (
+            {"type": "zero", "tenors": years.tolist(), "rates": (0.03 + shift * shape).tolist()}
+            for shift in (0.001, -0.001)
+        )
+        up, down = (value(base, "high", market={"curve": curve}) for curve in curves)
+        return (up - down) / 0.002
+
+    found = engine.greeks(case(base), engine.Numerics(accuracy="high"))
+    assert found.rho == pytest.approx(slope(np.ones(10)), rel=0.005)
+    triangles = (np.interp(years, [1, 2, 5, 10], peak) for peak in np.eye(4))
+    assert [key.rho for key in found.key_rate_rho[:4]] == pytest.approx(
+        list(map(slope, triangles)), abs=0.005 * abs(found.rho)
+    )
 
 
 def test_the_last_period_has_blacks_greeks_even_at_a_constant_rate():

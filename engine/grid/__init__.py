@@ -1,0 +1,1 @@
+"""Axes, interpolation and the vector instructions that grids are read with."""

@@ -1,1 +1,0 @@
-"""The backward induction: grids, expectations, decisions and the loop over dates."""

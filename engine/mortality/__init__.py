@@ -1,0 +1,1 @@
+"""Death probabilities by age."""

@@ -1,0 +1,1 @@
+"""The product interface, and one folder for each product."""

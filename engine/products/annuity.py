@@ -1,0 +1,109 @@
+"""What fair fees, Greeks, books and simulations ask of a product, beyond what the solver does."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple, Protocol, Self
+
+from engine.arrays import Flags, Floats
+from engine.grid.factors import FactorPlaces
+from engine.market.period import Period
+from engine.products.holder import Policyholder
+from engine.products.interface import Grid, Product
+from engine.products.state import Amounts, State
+
+PolicyAmounts = tuple[float, ...]
+"""One policy in the product's own unit, with the account first. It has ended if all are 0."""
+
+
+class Outlook(NamedTuple):
+    """What the induction knows of the future on a date, for a simulated holder to choose by."""
+
+    grid: Grid
+    continuation: Floats
+    places: FactorPlaces
+    """Where each path's market lies among the factor nodes."""
+
+
+class Offer(NamedTuple):
+    """A date's choice between staying and surrendering, on each path."""
+
+    accounts: Floats
+    bases: Floats
+    weights: Floats
+    """The discount factor times the chance that the holder is there to choose."""
+    surrendered: Floats
+    """The present value of all that the path would have paid, if the holder surrendered now."""
+
+
+class Ledger(Protocol):
+    """One policy along a batch of paths, moved forward date by date.
+
+    Deaths and lapses are not drawn: each path carries the chance that its holder is in force.
+    """
+
+    accounts: Floats
+    in_force: Floats
+    discounts: Floats
+    totals: Floats
+    """[total, path]: present values. The first is all that is paid to the holder or the heirs."""
+    surprises: Floats
+    """[control, path]: sums of the fund's unexpected gains, whose mean is 0. The first is on the
+    whole account."""
+    flows: Floats
+    """[date, flow]: undiscounted sums over the paths. The last is of the chance to be in force."""
+
+    def grow(self, date: int, period: Period) -> None:
+        """Carry the amounts through the period that ends on a date."""
+
+    def offer(self, date: int) -> Offer:
+        """What surrendering on the date would bring. It is asked between `grow` and `settle`."""
+
+    def settle(self, date: int, choice: Outlook | Flags | None) -> None:
+        """Pay the date's cash flows.
+
+        With an outlook, the holder does what the behaviour finds best. Otherwise the holder is
+        static, and surrenders on the paths that are flagged.
+        """
+
+    def present_values(self, means: Floats) -> Any:
+        """Name the means of the `totals` after the first, which are given in currency."""
+
+    def date_flows(self, date: int, means: Floats, unit: float, percentiles: Floats) -> Any:
+        """Name a date's mean `flows`, and put them and the account's percentiles in currency."""
+
+
+class Annuity(Product):
+    """A contract and its holder, resolved into the dates that remain."""
+
+    @classmethod
+    @abstractmethod
+    def resolve(cls, contract: Any, holder: Policyholder, state: State | None) -> Self:
+        """Check the three together. The result still needs `covering` before it is solved."""
+
+    @abstractmethod
+    def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
+        """Check some amounts. Return the unit of the product in currency, and them in that unit."""
+
+    @abstractmethod
+    def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
+        """For each policy, all that its grids know of it. Equal coverages share a solve."""
+
+    @abstractmethod
+    def covering(self, coverage: Any) -> Self:
+        """The product whose grids serve the policies of a coverage."""
+
+    def alone(self, policy: PolicyAmounts) -> Self:
+        """The product for a policy whose base no other will share, which may need fewer nodes."""
+        return self
+
+    @abstractmethod
+    def with_fee(self, fee: float) -> Self:
+        """The product at another `contract.fee`. It can be solved on this one's grids."""
+
+    @abstractmethod
+    def ledger(self, policy: PolicyAmounts, dividend_yield: float, paths: int) -> Ledger:
+        """A policy on some paths, as it stands today."""
+
+    @abstractmethod
+    def seconds_to_choose(self, grid: Grid) -> float:
+        """The estimated time of all of one path's choices by an `Outlook`."""

@@ -1,0 +1,1 @@
+"""The guaranteed minimum withdrawal benefit of Fontana and Rotondi."""

@@ -1,0 +1,138 @@
+"""The GMWB behind the product interface.
+
+The unit is the premium, and the slices are benefit bases. A policy is three amounts: the account,
+the benefit base, and the account that picked the fee of the current period. The first and the last
+differ only when delta moves the account.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine import limits
+from engine.arrays import Floats
+from engine.compiled import kernel, plain
+from engine.grid.factors import FactorLayout
+from engine.market.reach import Reach
+from engine.products.annuity import Annuity, PolicyAmounts
+from engine.products.gmwb.accounts import has_sharp_kinks
+from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_choose
+from engine.products.gmwb.ledger import GmwbLedger
+from engine.products.gmwb.rules import Fees, share_kept
+from engine.products.gmwb.schedule import Extent, Schedule
+from engine.products.gmwb.step import Decision
+from engine.products.gmwb.terms import Contract
+from engine.products.holder import Policyholder
+from engine.products.interface import FirstStep, Grid, Target
+from engine.products.state import Amounts, State
+from engine.timeline import Timeline
+
+# A known base needs a solve of its own. From this many bases, one grid for all is quicker.
+_BASES_FOR_A_GRID = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Gmwb(Annuity):
+    """See `Annuity` and `Product` for what each method does."""
+
+    schedule: Schedule
+
+    @classmethod
+    def resolve(cls, contract: Contract, holder: Policyholder, state: State | None) -> Self:
+        """Resolve the dates that remain."""
+        return cls(Schedule.resolve(contract, holder, state))
+
+    @property
+    def timeline(self) -> Timeline:
+        """The dates that remain."""
+        return self.schedule.timeline
+
+    @property
+    def kink_sharpness(self) -> float:
+        """Over 0 if the holder has a choice."""
+        return self.schedule.kink_sharpness
+
+    @property
+    def has_jumps_in_value(self) -> bool:
+        """True with a fee tier or a threshold."""
+        return self.schedule.has_jumps_in_value
+
+    def has_sharp_kinks(self, reach: Reach) -> bool:
+        """Whether a period's return is narrower than a cell."""
+        return has_sharp_kinks(self.schedule, reach)
+
+    def grids(self, target: Target) -> Iterator[Grid]:
+        """Accounts, and the bases on each date."""
+        return grids(self.schedule, target)
+
+    def step(self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout) -> Floats:
+        """Deaths, then the survivor's best action."""
+        schedule = self.schedule
+        later = continuation_on(schedule, grid, date, continuation)
+        decision = Decision(schedule.dates[date], later, layout)
+        return decision.values(grid.accounts.nodes[None, :], bases_on(grid, date - 1).nodes)
+
+    def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
+        """Decide afresh at each policy's own base, so that no kink is interpolated across."""
+        schedule = self.schedule
+        later = continuation_on(schedule, grid, 0, continuation)
+        decision = Decision(schedule.dates[0], later, layout, reused=True)
+        fees = plain(schedule.first_fees)
+        return lambda policies, growth: decision.values(*_grown(fees, policies, growth))[:, None]
+
+    def today(self, policies: Floats, expected: Floats) -> Floats:
+        """A policy with both accounts at 0 has ended, though the grid would give it a bonus."""
+        return np.where(policies[:, :1] + policies[:, 1:2] > 0, expected, 0.0)
+
+    def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
+        """The amounts per unit of premium."""
+        premium = amounts.premium
+        limits.PREMIUM.check("contract.premium", premium)
+        account = float(amounts.account_value / premium)
+        base = float(amounts.benefit_base / premium)
+        limits.check_per_premium("state.account_value", account)
+        limits.check_per_premium("state.benefit_base", base)
+        return premium, (account, base, account)
+
+    def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
+        """The extent of the grids, and the base if it is known on every date."""
+        steps_up = self.schedule.steps_up
+        known = not (steps_up or self.schedule.searches)
+        known = known and len({base for _, base, _ in policies}) < _BASES_FOR_A_GRID
+        return [
+            (Extent.covering(account, base, steps_up), base if known else None)
+            for account, base, _ in policies
+        ]
+
+    def covering(self, coverage: tuple[Extent, float | None]) -> Self:
+        """Set the extent and the known base."""
+        return type(self)(replace(self.schedule, extent=coverage[0], known_base=coverage[1]))
+
+    def alone(self, policy: PolicyAmounts) -> Self:
+        """A base that is a multiple of G may need no nodes between the multiples."""
+        return type(self)(replace(self.schedule, whole_bases=self.schedule.is_whole(policy[1])))
+
+    def with_fee(self, fee: float) -> Self:
+        """The tiers keep their fees."""
+        return type(self)(replace(self.schedule, fee_rates=(fee, *self.schedule.fee_rates[1:])))
+
+    def ledger(self, policy: PolicyAmounts, dividend_yield: float, paths: int) -> GmwbLedger:
+        """Both accounts on each path."""
+        return GmwbLedger(self.schedule, policy, dividend_yield, paths)
+
+    def seconds_to_choose(self, grid: Grid) -> float:
+        """In proportion to the withdrawals that are looked at."""
+        return seconds_to_choose(self.schedule, grid)
+
+
+@kernel
+def _grown(fields: Fees, policies: Floats, growth: Floats) -> tuple[Floats, Floats]:
+    """The accounts on the next date as [policy, growth], and the bases."""
+    fees, accounts = Fees(*fields), np.empty((len(policies), growth.size))
+    for policy in range(len(policies)):
+        account = policies[policy, 0] * share_kept(fees, policies[policy, 2], 0.0)
+        for row in range(growth.size):
+            accounts[policy, row] = account * growth[row]
+    return accounts, policies[:, 1].copy()

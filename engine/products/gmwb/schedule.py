@@ -1,0 +1,138 @@
+"""What remains of a GMWB contract, per unit of premium: all that its grids depend on."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.grid.axes import SAME, power_of_two
+from engine.products.gmwb.rules import Conduct, Date, Fees
+from engine.products.gmwb.terms import Contract, Surrender
+from engine.products.holder import Behaviour, Policyholder
+from engine.products.state import State
+from engine.timeline import Timeline
+
+# With both accounts below this, the usual first cells would hide the kink at A = B.
+_SMALL = 1 / 16
+# A bonus adds a choice on every date, and bends the value this many times as sharply as others do.
+_BONUS_SHARPNESS = 1.8
+
+
+class Extent(NamedTuple):
+    """The largest accounts today that a grid is built to serve."""
+
+    account: float
+    base: float
+    small: bool
+    """Whether both are so near 0 that they need finer first cells."""
+
+    @classmethod
+    def covering(cls, account: float, base: float, steps_up: bool) -> "Extent":
+        """Round two accounts up to powers of two."""
+        small = account > 0 and max(account, base) < _SMALL
+        account, base = power_of_two(max(account, 2)), power_of_two(max(base, 1))
+        if steps_up:
+            account = base = max(account, base)
+        return cls(account, base, small)
+
+
+_NEW_POLICY = Extent.covering(1, 1, steps_up=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The terms on each date, and the policies that the grids must serve."""
+
+    timeline: Timeline
+    dates: tuple[Date, ...]
+    fee_rates: tuple[float, ...]
+    """The yearly fee below the first tier, and then in each."""
+    tier_edges: tuple[float, ...]
+    extent: Extent = _NEW_POLICY
+    known_base: float | None = None
+    """Today's benefit base, if it fixes the base on every date. One slice is then enough."""
+    whole_bases: bool = False
+    """Whether today's base is a multiple of G, up to the premium, in every policy to be read."""
+
+    @classmethod
+    def resolve(cls, contract: Contract, holder: Policyholder, state: State | None) -> "Schedule":
+        """Resolve the dates that remain."""
+        behaviour, offered = holder.behaviour, contract.surrender is not Surrender.NONE
+        if behaviour is Behaviour.STATIC_WITH_SURRENDER and not offered:
+            raise InputError(
+                "contract.surrender",
+                "The behaviour static_with_surrender needs a contract that allows surrender. "
+                'Set surrender to "account_free" or "penalised", or use the behaviour "static".',
+            )
+        timeline = Timeline.of_term(
+            contract.term_years, contract.withdrawals_per_year, state.years_elapsed if state else 0
+        )
+        survival = holder.yearly_survival(contract.term_years)
+        choices = (
+            behaviour in (Behaviour.OPTIMAL, Behaviour.THRESHOLD),
+            offered and behaviour is not Behaviour.STATIC,
+            float(holder.minimum_gain or 0),
+        )
+        dates = tuple(
+            Date(
+                contract.terms(number),
+                Conduct(float(survival[contract.year_of(number)] ** span), *choices),
+            )
+            for number, span in zip(timeline.numbers, timeline.spans.tolist(), strict=True)
+        )
+        tiers = contract.fee_tiers
+        rates = contract.fee, *(tier.fee for tier in tiers)
+        return cls(timeline, dates, rates, tuple(tier.from_ratio for tier in tiers))
+
+    @cached_property
+    def first_fees(self) -> Fees:
+        """The fee from today to the next date."""
+        return self._fees_over(float(self.timeline.times[0]))
+
+    @cached_property
+    def fees(self) -> Fees:
+        """The fee over a whole period."""
+        return self._fees_over(self.timeline.period)
+
+    def _fees_over(self, years: float) -> Fees:
+        kept = np.exp(-np.array(self.fee_rates, dtype=np.float64) * years)
+        return Fees(np.array(self.tier_edges, dtype=np.float64), kept)
+
+    @property
+    def guaranteed(self) -> float:
+        """G, the guaranteed withdrawal on each date."""
+        return self.dates[0].terms.guaranteed
+
+    @property
+    def searches(self) -> bool:
+        """Whether the holder chooses the withdrawal."""
+        return self.dates[0].conduct.chooses_withdrawal
+
+    @cached_property
+    def steps_up(self) -> bool:
+        """Whether a step-up is still to come."""
+        return any(terms.step_up_before or terms.step_up_after for terms, _ in self.dates)
+
+    @property
+    def has_jumps_in_value(self) -> bool:
+        """Whether a fee tier or a threshold makes the value jump as the accounts change."""
+        return bool(self.tier_edges or self.dates[0].conduct.minimum_gain)
+
+    @property
+    def bonus(self) -> float:
+        """What waiting adds to the base on a date: 0 for a holder who never waits."""
+        return self.dates[0].terms.bonus if self.searches else 0.0
+
+    @property
+    def kink_sharpness(self) -> float:
+        """See `Product.kink_sharpness`."""
+        if self.bonus:
+            return _BONUS_SHARPNESS
+        return float(self.searches or self.dates[0].conduct.may_surrender)
+
+    def is_whole(self, base: float) -> bool:
+        """Whether a base is a multiple of G, up to the premium."""
+        return base <= 1 and abs(math.remainder(base, self.guaranteed)) < SAME / 10

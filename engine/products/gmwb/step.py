@@ -1,0 +1,198 @@
+"""The GMWB's step on a date: from continuation values J to values U.
+
+    U(A, B) = (1 - p)·death_benefit + p·V(A, B)
+
+p is the period's survival and V the survivor's value. Arrays are [base, account, factor]. The
+market will sum U as samples of a smooth function, so U is corrected for its kinks.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats, Integers
+from engine.compiled import inlined, kernel, plain
+from engine.grid.axes import cell_of
+from engine.grid.factors import FactorLayout
+from engine.grid.kinks import PROBE, account_weights, add_kink
+from engine.products.gmwb.rules import (
+    Conduct,
+    Date,
+    Terms,
+    account_kinks,
+    base_before_withdrawal,
+    death_benefit,
+    death_kink,
+)
+from engine.products.gmwb.survivor import States, survivor_values
+from engine.products.gmwb.withdrawals import NO_TABLES, Continuation, Tables, build_tables, named
+
+_MOST_KINKS = 5
+"""The length of `account_kinks`."""
+
+
+class Decision:
+    """One date's decision, given the J that follows it."""
+
+    def __init__(
+        self, date: Date, continuation: Continuation, layout: FactorLayout, *, reused: bool = False
+    ) -> None:
+        """`reused` builds the search's tables now, and not in every call of `values`."""
+        (terms, conduct), later = date, continuation.plain()
+        searches = conduct.chooses_withdrawal and terms.dates_left > 0
+        tables = build_tables(plain(terms), later) if searches and reused else plain(NO_TABLES)
+        builds = searches and not reused
+        self._given: Any = plain(terms), plain(conduct), later, tables, builds, plain(layout)
+
+    def values(self, accounts: Floats, bases: Floats) -> Floats:
+        """U for each base, on rising accounts [base, account]. One row of them serves all bases."""
+        return _decide(self._given, accounts, bases)
+
+
+@kernel
+def _decide(
+    given: tuple[Terms, Conduct, Continuation, Tables, bool, FactorLayout],
+    accounts: Floats,
+    bases: Floats,
+) -> Floats:
+    terms, conduct, layout = Terms(*given[0]), Conduct(*given[1]), FactorLayout(*given[5])
+    date, continuation = Date(terms, conduct), named(given[2])
+    tables = Tables(*(build_tables(given[0], given[2]) if given[4] else given[3]))
+    states, places, probes, count = _states(date, accounts, bases)
+    decides = conduct.chooses_withdrawal or conduct.may_surrender
+    run = layout.run if decides and layout.samples_density else 1
+    best, static = survivor_values(terms, conduct, continuation, tables, states, count, run)
+    result = _assemble(
+        terms, conduct, accounts, bases, states, places, probes, best, static, layout.run
+    )
+    if conduct.survival < 1:
+        _smooth_deaths(result, terms, 1 - conduct.survival, accounts, bases)
+    return result
+
+
+@kernel
+def _states(date: Date, accounts: Floats, bases: Floats) -> tuple[States, Integers, Integers, int]:
+    """List the states whose V is needed: the nodes, then three probes around each kink.
+
+    Also return each node's state, each base's first probe, and the number of nodes' states.
+    """
+    terms, shared, rows = date.terms, accounts.shape[0] == 1, accounts.shape[1]
+    listed = np.empty((3, bases.size * (rows + 3 * _MOST_KINKS)))
+    places = np.empty((bases.size, rows), np.int64)
+    count = 0
+    for stepped in range(2):
+        for column in range(bases.size):
+            own, base = accounts[0 if shared else column], bases[column]
+            for row in range(rows):
+                if stepped != (base_before_withdrawal(terms, own[row], base) > base):
+                    continue
+                # Once the base has stepped up, V no longer depends on what it was.
+                if stepped and shared and column and bases[0] <= base:
+                    places[column, row] = places[0, row]
+                    continue
+                span = (own[min(row + 1, rows - 1)] - own[max(row - 1, 0)]) / 2
+                listed[0, count], listed[1, count], listed[2, count] = own[row], base, span
+                places[column, row] = count
+                count += 1
+
+    nodes, probes, kinks = count, np.empty(bases.size + 1, np.int64), np.empty(_MOST_KINKS)
+    for column in range(bases.size):
+        own, base = accounts[0 if shared else column], bases[column]
+        probes[column] = count
+        found = 0
+        for account in account_kinks(terms, base, date.conduct.may_surrender):
+            found = add_kink(kinks, found, own, account)
+        for kink in range(found):
+            cell = cell_of(own, kinks[kink])
+            span = own[cell + 1] - own[cell]
+            for side in range(-1, 2):
+                listed[0, count] = kinks[kink] + side * PROBE * span
+                listed[1, count], listed[2, count] = base, span
+                count += 1
+    probes[bases.size] = count
+    return States(listed[0, :count], listed[1, :count], listed[2, :count]), places, probes, nodes
+
+
+@kernel
+def _assemble(
+    terms: Terms,
+    conduct: Conduct,
+    accounts: Floats,
+    bases: Floats,
+    states: States,
+    places: Integers,
+    probes: Integers,
+    best: Floats,
+    static: Floats,
+    run: int,
+) -> Floats:
+    """U on the nodes, from V on the states."""
+    rows, factors, survival = accounts.shape[1], best.shape[1], conduct.survival
+    threshold = conduct.minimum_gain if terms.dates_left else 0.0
+    result = np.empty((bases.size, rows, factors))
+    if threshold:
+        for state in range(best.shape[0]):
+            for factor in range(factors):
+                gain = best[state, factor] - static[state, factor] - threshold
+                best[state, factor] = static[state, factor] + max(gain, 0.0)
+                static[state, factor] = gain
+
+    for column in range(bases.size):
+        own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
+        for row in range(rows):
+            death, state = (
+                (1 - survival) * death_benefit(terms, own[row], base),
+                places[column, row],
+            )
+            for factor in range(factors):
+                result[column, row, factor] = death + survival * best[state, factor]
+            if threshold:
+                for factor in range(factors):
+                    share = _share_acting(static, places[column], row, factor, run, own[row] > 0)
+                    result[column, row, factor] += survival * threshold * share
+
+        for probe in range(probes[column] + 1, probes[column + 1], 3):
+            cell = cell_of(own, states.accounts[probe])
+            lower, upper = account_weights(own, cell, states.accounts[probe])
+            for factor in range(factors):
+                bend = best[probe - 1, factor] - 2 * best[probe, factor] + best[probe + 1, factor]
+                bend *= survival / PROBE
+                result[column, cell, factor] += lower * bend
+                result[column, cell + 1, factor] += upper * bend
+    return result
+
+
+@inlined
+def _smooth_deaths(
+    result: Floats, terms: Terms, deaths: float, accounts: Floats, bases: Floats
+) -> None:
+    """Correct U for the death benefit's kink, whose size needs no search."""
+    for column in range(bases.size):
+        own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
+        kink = death_kink(terms, base)
+        if own[0] < kink < own[-1]:
+            cell = cell_of(own, kink)
+            span = own[cell + 1] - own[cell]
+            bend = death_benefit(terms, kink + span, base) + death_benefit(terms, kink - span, base)
+            bend = deaths * (bend - 2 * death_benefit(terms, kink, base))
+            lower, upper = account_weights(own, cell, kink)
+            for factor in range(result.shape[2]):
+                result[column, cell, factor] += lower * bend
+                result[column, cell + 1, factor] += upper * bend
+
+
+@inlined
+def _share_acting(
+    gains: Floats, places: Integers, row: int, factor: int, run: int, spreads: bool
+) -> float:
+    """The share of a node's cell in which the gain is over the threshold, and V jumps by it."""
+    gain = gains[places[row], factor]
+    lower, upper = factor - (factor % run > 0), factor + (factor % run < run - 1)
+    by_factor = gains[places[row], upper] - gains[places[row], lower]
+    by_account = (
+        gains[places[min(row + 1, places.size - 1)], factor]
+        - gains[places[max(row - 1, 0)], factor]
+    )
+    width = math.sqrt(by_factor**2 + (by_account**2 if spreads else 0.0)) / 2
+    return float(min(max(0.5 + (gain - 1e-12) / (width + 1e-15), 0.0), 1.0))

@@ -1,0 +1,152 @@
+"""What the solver asks of a product. A product knows nothing of how the market moves.
+
+With Uₙ the value on date n, and Jₙ the value just after that date's events,
+
+    Uₙ = product.step(n, Jₙ)          what the date pays, and J where it leaves the policy
+    Jₙ₋₁ = E[discounted Uₙ]           the market's half, in `engine.transitions.interface`
+
+Both are arrays [slice, account, factor]. The product owns the first two axes. The market multiplies
+the account by the fund's growth and leaves the slice alone, so a slice can be any other part of the
+state, such as a benefit base, or another figure. The market owns the last axis.
+
+A policy is a row of amounts in the product's own unit, with the account first. A product holds no
+policy: it holds exactly what its grids depend on, and they are cached under a hash of its fields.
+
+This product pays the account on its last date:
+
+    @dataclass(frozen=True)
+    class Fund(Product):
+        timeline: Timeline = Timeline.until(10, dates_per_year=1)
+
+        def grids(self, target):
+            for resolution in target.resolutions():
+                accounts = axis(np.linspace(0, 5, round(20 * resolution)))
+                yield Grid(accounts, slices=[1] * len(self.timeline))
+
+        def step(self, grid, date, continuation, layout):
+            is_last = date == len(self.timeline) - 1
+            return continuation + is_last * grid.accounts.nodes[:, None]
+
+`engine.valuation.solver_for(Fund(), market).value(np.array([[1.0]]))` values an account of 1.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from engine.arrays import Floats
+from engine.grid.axes import Axis, interpolate
+from engine.grid.factors import FactorLayout
+from engine.market.reach import Reach
+from engine.timeline import Timeline
+
+LEAST_LEVELS = 3
+"""How many refinement levels an error estimate needs."""
+
+REFINEMENT = 1.5
+"""Each refinement level has this many times the resolution of the one before."""
+
+FirstStep = Callable[[Floats, Floats], Floats]
+"""From policies [policy, amount] and the fund's growth factors until the next date, to U on that
+date as [policy, figure, growth, factor]."""
+
+
+class Figure(NamedTuple):
+    """A number that a valuation reports."""
+
+    name: str
+    least: float = 0.0
+    """It cannot be below this."""
+    jumps: bool = False
+    """Whether it jumps where a choice changes, which lowers the accuracy that it promises."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A product's nodes at one refinement level."""
+
+    accounts: Axis
+    slices: Sequence[int]
+    """How many slices J has on each date."""
+    seconds_per_row: float = 5e-8
+    """The estimated time of a step for one slice and account, however many factor nodes."""
+    seconds_per_value: float = 4e-9
+    """What each of the factor nodes adds to that."""
+    hides_kinks: bool = False
+    """Whether there are more kinks than nodes, so that the error falls unevenly."""
+
+
+class Target(NamedTuple):
+    """What a product sizes its grids by."""
+
+    reach: Reach
+    resolution: float
+    """That of the last of the `LEAST_LEVELS`. At 1, the error should be about 0.01 per 100."""
+    tolerance: float
+    seconds: Callable[[Grid], float]
+    """The estimated time to solve a grid, with the market at that resolution."""
+
+    def resolution_of(self, level: int) -> float:
+        """The density of nodes at a refinement level, counted from 0."""
+        return float(self.resolution * REFINEMENT ** (level + 1 - LEAST_LEVELS))
+
+    def resolutions(self) -> Iterator[float]:
+        """Those of all levels, without end."""
+        return map(self.resolution_of, itertools.count())
+
+
+class Product(ABC):
+    """Payments on some dates that depend on one account. A subclass is a frozen dataclass."""
+
+    @property
+    @abstractmethod
+    def timeline(self) -> Timeline:
+        """The dates that remain."""
+
+    @abstractmethod
+    def grids(self, target: Target) -> Iterator[Grid]:
+        """The nodes of each refinement level, coarsest first and without end."""
+
+    @abstractmethod
+    def step(self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout) -> Floats:
+        """U on a date from its J, on the slices that J has on the date before.
+
+        On the last date J is 0. The result must be a contiguous array.
+        """
+
+    def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
+        """Prepare to find U on the next date for any policy.
+
+        This default interpolates `step`, and takes each slice for a figure. A product with more
+        state than its account, or with kinks on the next date, takes that date's step afresh.
+        """
+        values = self.step(grid, 0, continuation, layout)
+        return lambda policies, growth: interpolate(grid.accounts, values, policies[:, :1] * growth)
+
+    def today(self, policies: Floats, expected: Floats) -> Floats:
+        """The `figures` as [policy, figure], from the discounted mean of the first step."""
+        return expected
+
+    @property
+    def figures(self) -> Sequence[Figure]:
+        """What is reported. The first is the one whose error is quoted."""
+        return (Figure("value"),)
+
+    @property
+    def kink_sharpness(self) -> float:
+        """How sharply choices bend the value as the market's factor moves: 0 for none, else ~1."""
+        return 0.0
+
+    @property
+    def has_jumps_in_value(self) -> bool:
+        """Whether the value jumps as the amounts change. It then promises a lower accuracy."""
+        return False
+
+    def has_sharp_kinks(self, reach: Reach) -> bool:
+        """Whether the market is too quiet to round a kink off within a cell of accounts.
+
+        The error then falls only at first order.
+        """
+        return False

@@ -1,0 +1,1 @@
+"""The backward induction, for any product in any market."""

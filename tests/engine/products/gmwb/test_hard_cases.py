@@ -1,0 +1,328 @@
+"""One case of each kind on which successive meshes agree with each other, and can all be wrong."""
+
+import numpy as np
+import pytest
+
+import engine
+from engine.products.gmwb.grids import design
+from engine.solver.backward import Mesh
+from engine.valuation import solver_for
+from tests.support.cases import CIR, MAKEHAM, case, state, value
+
+
+def on_mesh(priced, resolution, base_resolution):
+    """The value on one mesh, with no refinement and no estimate."""
+    solver, schedule = solver_for(priced.product, priced.market), priced.product.schedule
+    transition = solver.levels.transition
+    grid = design(schedule, transition.reach, resolution, base_resolution)
+    mesh = Mesh(grid, transition.lattice(resolution, schedule.kink_sharpness))
+    return 100 * solver.figures_on(mesh, priced.policies)[0, 0]
+
+
+@pytest.mark.parametrize("accuracy", engine.Accuracy)
+@pytest.mark.parametrize(("rate", "base"), [(0.0524, 18.3), (0.07, 31.6), (0.03, 13.6)])
+def test_a_base_between_two_multiples_of_a_small_g(accuracy, rate, base):
+    """With an empty account, a static holder has an annuity whose last payment is short."""
+    priced = case(
+        contract={"term_years": 30, "withdrawal_rate": rate, "step_up": "after_withdrawal"},
+        policyholder={"behaviour": "static"},
+        market={"curve": {"rate": 0.07}, "rates": {"volatility": 0}},
+        state=state(18, 0, base),
+    )
+    payments = np.clip(base - 100 * rate * np.arange(12), 0, 100 * rate)
+    annuity = payments @ np.exp(-0.07 * np.arange(1, 13))
+    found = engine.price(priced, engine.Numerics(accuracy=accuracy))
+    assert found.value == pytest.approx(annuity, abs=100 * accuracy.tolerance)
+
+
+def test_a_base_of_only_a_few_g():
+    """On a quarter of the premium, the same amounts are many nodes from 0."""
+    market = {"rates": {"volatility": 0}, "fund": {"volatility": 0.3, "dividend_yield": 0.02}}
+
+    def worth(premium, accuracy):
+        terms = {"term_years": 5, "withdrawals_per_year": 4, "fee": 0, "penalty": 0}
+        contract = terms | {"premium": premium, "withdrawal_rate": 20 / premium}
+        return value(None, accuracy, contract=contract, market=market, state=state(1.25, 8.7, 11.8))
+
+    assert worth(100, "fast") == pytest.approx(worth(25, "high"), abs=0.05)
+
+
+def test_a_rate_without_mean_reversion_carries_a_correlated_fund_far():
+    """A rate that barely moves leaves the fund's law alone, whatever the correlation."""
+    quiet = {"mean_reversion": 0, "volatility": 1e-7}
+    tied, apart = (
+        value(
+            contract={"term_years": 30},
+            policyholder={"behaviour": "static"},
+            market={"rates": quiet, "fund": {"volatility": 1.2}, "correlation": correlation},
+        )
+        for correlation in (0.9, 0)
+    )
+    assert tied == pytest.approx(apart, abs=0.01)
+
+
+def test_a_wild_rate_still_reprices_the_curve():
+    worth = value(
+        policyholder={"behaviour": "static"},
+        market={"rates": {"volatility": 0.2}},
+        state=state(0, 0, 100),
+    )
+    assert worth == pytest.approx(10 * np.exp(-0.03 * np.arange(1, 11)).sum(), abs=0.002)
+
+
+def test_a_base_that_runs_out_and_steps_up_from_a_small_account():
+    priced = case(
+        contract={
+            "term_years": 30,
+            "withdrawal_rate": 0.2781,
+            "fee": 0.12,
+            "step_up": "after_withdrawal",
+        },
+        policyholder={"behaviour": "static"},
+        market={"rates": {"volatility": 0}, "fund": {"volatility": 0.24}},
+        state=state(14.9973, 15.7, 13.1),
+    )
+    simulated = engine.simulate(priced)
+    assert engine.price(priced).value == pytest.approx(
+        simulated.value, abs=0.005 + 3 * simulated.standard_error
+    )
+
+
+def test_accounts_read_far_past_the_last_node():
+    """At ρ = -1 the rate's extremes scale a wild fund by e⁵⁰. Only the account is left to pay."""
+    worth = value(
+        accuracy="fast",
+        contract={"term_years": 30, "fee": 0},
+        policyholder={"behaviour": "static"},
+        market={"rates": {"mean_reversion": 0}, "fund": {"volatility": 2}, "correlation": -1},
+        state=state(0, 110, 0),
+    )
+    assert worth == pytest.approx(110, abs=0.05)
+
+
+def test_a_cir_rate_that_stays_at_0_leaves_a_correlated_fund_lognormal():
+    stuck = {"model": "cir", "initial_rate": 0, "long_run_rate": 0, "mean_reversion": 0.1}
+    stuck_market = {"curve": None, "rates": stuck | {"volatility": 0.1}, "correlation": -1}
+    certain_market = {"curve": {"rate": 0}, "rates": {"volatility": 0}}
+    found, expected = (
+        value(
+            contract={"step_up": "before_withdrawal"},
+            policyholder={"behaviour": "static"},
+            market=market,
+        )
+        for market in (stuck_market, certain_market)
+    )
+    assert found == pytest.approx(expected, abs=0.05)
+
+
+def test_the_estimate_allows_for_a_strong_correlation_near_a_cir_rate_of_0():
+    rates = CIR | {"initial_rate": 0, "mean_reversion": 0.1, "volatility": 0.15}
+    priced = case(
+        contract={"term_years": 2},
+        policyholder={"behaviour": "static"},
+        market={"curve": None, "rates": rates, "correlation": 0.95},
+    )
+    found, simulated = engine.price(priced), engine.simulate(priced)
+    assert abs(found.value - simulated.value) < found.error_estimate
+    assert "near 0" in found.warnings[0]
+
+
+def test_little_left_in_both_accounts():
+    """The same amounts on a tenth of the premium are many nodes from 0."""
+
+    def worth(premium, accuracy):
+        contract = {"premium": premium, "term_years": 7, "withdrawal_rate": 10 / premium}
+        return value(None, accuracy, contract=contract, state=state(2.634, 3.8, 4))
+
+    assert worth(100, "standard") == pytest.approx(worth(10, "high"), abs=0.01)
+
+
+def test_two_close_meshes_do_not_vouch_for_a_small_bonus_on_a_wild_fund():
+    """The budget ends at the third mesh, which is 0.09 off and only 0.03 from the second."""
+    changes = {
+        "contract": {
+            "term_years": 30,
+            "withdrawal_rate": 0.0193075,
+            "fee": 0.0083678,
+            "penalty": 0.0982232,
+            "step_up": "after_withdrawal",
+            "bonus_rate": 0.0094904,
+            "surrender": "account_free",
+        },
+        "market": {
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [-0.0022, 0.0327, 0.01815]},
+            "rates": {"mean_reversion": 0.26525, "volatility": 0.016076},
+            "fund": {"volatility": 0.84402},
+            "correlation": 0,
+        },
+    }
+    fast = engine.Numerics(accuracy=engine.Accuracy.FAST)
+    assert engine.price(case(**changes), fast, engine.Resources(seconds=2)).warnings
+
+
+def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
+    """A mesh with bases five times as dense has a node on each of those kinks."""
+    amounts = {"withdrawal_rate": 0.1592872, "bonus_rate": 0.0464624}
+    priced = case(
+        contract={"fee": 0.0168, "step_up": "after_withdrawal"} | amounts,
+        policyholder={"issue_age": 80, "mortality": MAKEHAM},
+        market={
+            "curve": {"rate": 0.0558},
+            "rates": {"mean_reversion": 0.4056, "volatility": 0.0169},
+            "fund": {"volatility": 0.0657},
+            "correlation": -1,
+        },
+    )
+    high = engine.Numerics(accuracy=engine.Accuracy.HIGH)
+    found = engine.price(priced, high, engine.Resources(seconds=3))
+    assert found.value == pytest.approx(on_mesh(priced, 1, 9), abs=0.002)
+
+
+def test_both_accounts_lie_in_the_first_cell_of_the_usual_grids():
+    """G exceeds the base either way, so the premium plays no part."""
+
+    def worth(premium, accuracy):
+        contract = {"premium": premium, "term_years": 2, "withdrawal_rate": 0.5, "fee": 0.0247}
+        market = {
+            "curve": {"rate": 0.003},
+            "rates": {"mean_reversion": 0.0293, "volatility": 0.0168},
+            "fund": {"volatility": 0.1442},
+            "correlation": 0,
+        }
+        in_force = state(0.7684, 2.62, 2.92)
+        return value(None, accuracy, contract=contract, market=market, state=in_force)
+
+    assert worth(100, "fast") == pytest.approx(worth(6, "high"), abs=0.01)
+
+
+def test_the_errors_of_two_axes_cancel_on_three_meshes():
+    priced = case(
+        contract={
+            "term_years": 5,
+            "fee": 0.0231589,
+            "step_up": "after_withdrawal",
+            "bonus_rate": 0.028018,
+            "surrender": "none",
+        },
+        policyholder={"issue_age": 65, "mortality": MAKEHAM},
+        market={
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [0.04442, 0.02782, 0.02705]},
+            "rates": {"mean_reversion": 0.0029438, "volatility": 0.01},
+            "fund": {"volatility": 0.2733574},
+            "correlation": 1,
+        },
+        state=state(2.468368, 350.0955, 98.24714),
+    )
+    assert engine.price(priced).value == pytest.approx(on_mesh(priced, 3.4, 3.4), abs=0.01)
+
+
+def test_a_small_base_steps_up_to_other_small_ones():
+    """The same amounts on a sixth of the premium are many bases from 0."""
+
+    def worth(premium, accuracy):
+        contract = {
+            "premium": premium,
+            "term_years": 7,
+            "withdrawals_per_year": 4,
+            "withdrawal_rate": 100 / 7 / premium,
+            "fee": 0.0176466,
+            "step_up": "before_withdrawal",
+            "step_up_dates": "every_date",
+        }
+        market = {
+            "curve": {"type": "zero", "tenors": [1, 10, 50], "rates": [-0.008, 0.031, 0.017]},
+            "rates": {"mean_reversion": 0.12448, "volatility": 0.03458},
+            "fund": {"volatility": 0.43696, "dividend_yield": 0.02},
+            "correlation": 0.1361,
+        }
+        changes = {"policyholder": {"behaviour": "static"}, "state": state(5.5, 4.488, 3.5825)}
+        return value(None, accuracy, contract=contract, market=market, **changes)
+
+    assert worth(100, "standard") == pytest.approx(worth(16, "high"), abs=0.01)
+
+
+def test_a_quiet_fund_with_a_correlated_cir_rate_near_zero():
+    """Its first period is taken in nine parts, whose outcomes must not multiply."""
+    rates = CIR | {"initial_rate": 0.01, "volatility": 0.2}
+    priced = case(
+        contract={"term_years": 3},
+        policyholder={"behaviour": "static"},
+        market={"curve": None, "rates": rates, "fund": {"volatility": 0}, "correlation": 1},
+    )
+    found, simulated = engine.price(priced), engine.simulate(priced)
+    assert found.value == pytest.approx(simulated.value, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("terms", "volatility", "accounts"),
+    [
+        pytest.param((2, 12, 0.06), 1.38, (1.414, 8.03, 28.25), id="one base to each G"),
+        pytest.param((7, 4, 0.9), 0.12, (6.4, 13.54, 22.66), id="two to each G, halved past nG"),
+    ],
+)
+def test_three_meshes_could_share_their_bases(terms, volatility, accounts):
+    """The same amounts on half the premium have twice the bases within each G."""
+    term, per_year, penalty = terms
+
+    def worth(premium):
+        contract = {
+            "premium": premium,
+            "term_years": term,
+            "withdrawals_per_year": per_year,
+            "withdrawal_rate": 100 / term / premium,
+            "fee": 0.01,
+            "penalty": penalty,
+        }
+        market = {"curve": {"rate": 0.0}, "fund": {"volatility": volatility}}
+        return value(None, "high", contract=contract, market=market, state=state(*accounts))
+
+    assert worth(100) == pytest.approx(worth(50), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("terms", "market", "accounts"),
+    [
+        pytest.param(
+            ("before_withdrawal", 0.025, 0.126),
+            (0.0014, 0.0163, 0.1726),
+            (0.2046, 34.57, 26.79),
+            id="along the account",
+        ),
+        pytest.param(
+            ("after_withdrawal", 0, 0.1),
+            (0.0757, 0, 0.32),
+            (0.297, 52.9, 35.5),
+            id="along the base",
+        ),
+    ],
+)
+def test_a_monthly_base_runs_out_and_steps_up_to_a_few_g(terms, market, accounts):
+    """The same amounts on half the premium have twice the nodes within each G."""
+    (step_up, fee, penalty), (rate, rate_volatility, volatility) = terms, market
+
+    def worth(premium, accuracy):
+        return value(
+            None,
+            accuracy,
+            contract={
+                "premium": premium,
+                "term_years": 2,
+                "withdrawals_per_year": 12,
+                "withdrawal_rate": 50 / premium,
+                "fee": fee,
+                "penalty": penalty,
+                "step_up": step_up,
+                "step_up_dates": "anniversaries",
+                "surrender": "penalised",
+            },
+            policyholder={"behaviour": "static_with_surrender", "mortality": None},
+            market={
+                "curve": {"rate": rate},
+                "rates": {"mean_reversion": 0, "volatility": rate_volatility},
+                "fund": {"volatility": volatility},
+                "correlation": 0,
+            },
+            state=state(*accounts),
+        )
+
+    assert worth(100, "standard") == pytest.approx(worth(50, "high"), abs=0.01)
