@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from app.jobs.plan import Plan
 
 cli = typer.Typer(
-    help="Value GMWB variable annuities.",
+    help="Value variable annuities with guaranteed withdrawals.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -110,7 +110,9 @@ def portfolio(
             exists=True, dir_okay=False, help="A partial pricing request, as a JSON file."
         ),
     ] = None,
-    outputs: Annotated[str | None, typer.Option(help="Any of value,delta,vega,rho.")] = None,
+    outputs: Annotated[
+        str | None, typer.Option(help="Such as value,net_cost,delta,vega,rho.")
+    ] = None,
     sheet: Annotated[
         str | None, typer.Option(help="The workbook's sheet, if several hold policies.")
     ] = None,

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -74,3 +74,26 @@ def merged(defaults: Any, own: Any) -> Any:
     if any(tag in own and own[tag] != defaults.get(tag, own[tag]) for tag in ("type", "model")):
         return own
     return defaults | {name: merged(defaults.get(name), value) for name, value in own.items()}
+
+
+def set_field(document: Any, field: str, value: Any) -> bool:
+    """Put a value at a dotted path in a request, and return whether it has such a place.
+
+    Missing objects are added, and text in place of a curve or a table stands for its name.
+    """
+    try:
+        _set(document, field.split("."), value)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return False
+    return True
+
+
+def _set(document: Any, path: Sequence[str], value: Any) -> None:
+    key = int(path[0]) if isinstance(document, list) else path[0]
+    if len(path) == 1:
+        is_name = isinstance(value, str) and key in ("curve", "mortality")
+        document[key] = {"type": "named", "name": value} if is_name else value
+        return
+    if isinstance(document, dict) and document.get(key) is None:
+        document[key] = {"type": "named"} if list(path[1:]) == ["name"] else {}
+    _set(document[key], path[1:], value)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from engine import InputError, NoFairFeeError
+from engine import InputError, NoFairFeeError, NoSolutionError
 
 _MOST_ERRORS = 50
 _LONGEST_NAME = 80
@@ -16,8 +16,10 @@ _VARIANTS = {
     "mortality": {"table", "makeham", "named"},
     "rates": {"hull_white", "cir"},
     "fund": {"black_scholes", "merton"},
-    "penalty": {"number", "list"},
+    "contract": {"gmwb", "rider"},
 }
+# And it puts these after a field that is a number or a list.
+_SHAPES = dict.fromkeys(("penalty", "withdrawal_rate", "rates"), ("number", "list"))
 _MESSAGES = {
     "missing": "Is required. Add it.",
     "extra_forbidden": "Is not a known field here. Check its spelling and its place, or remove it.",
@@ -58,7 +60,7 @@ class Problem(Exception):  # noqa: N818 (the standard's own word)
         }
 
 
-REFUSALS = (Problem, InputError, NoFairFeeError, ValidationError)
+REFUSALS = (Problem, InputError, NoFairFeeError, NoSolutionError, ValidationError)
 """The exceptions that `problem_of` explains."""
 
 
@@ -83,6 +85,8 @@ def problem_of(error: Exception) -> Problem:
         return invalid_fields(field_errors(error.errors()))
     if isinstance(error, NoFairFeeError):
         return Problem(422, f"No fair fee exists. {error}", kind="no-fair-fee", **vars(error))
+    if isinstance(error, NoSolutionError):
+        return Problem(422, f"No solution was found. {error}", kind="no-solution", **vars(error))
     assert isinstance(error, Problem)
     return error
 
@@ -94,15 +98,15 @@ def field_errors(errors: Iterable[Mapping[str, Any]], prefix: str = "") -> list[
         place, kind, context = list(error["loc"]), error["type"], error.get("ctx", {})
         path = [
             str(part)[:_LONGEST_NAME]
-            for before, part in zip([None, *place], place, strict=False)
-            if part not in _VARIANTS.get(before, ())  # type: ignore[arg-type]
+            for before, part in zip(["", *place], place, strict=False)
+            if part not in (*_VARIANTS.get(before, ()), *_SHAPES.get(before, ()))
         ]
         message = (
             _MESSAGES.get(kind) or error["msg"].replace("Input should", "Must").rstrip(".") + "."
         )
         if kind.startswith("union_tag"):
             options = ", ".join(sorted(_VARIANTS.get(path[-1], ())))
-            path.append(context["discriminator"].strip("'"))
+            path.append("model" if context["discriminator"] == "'model'" else "type")
             message = f"Must be one of: {options}."
         result.append(
             {"field": ".".join(filter(None, [prefix, *path])) or "body", "message": message}

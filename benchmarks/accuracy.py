@@ -17,8 +17,8 @@ import engine
 from app.settings import CORES
 from benchmarks.draws import draw, draw_exhausted, draw_extended
 from benchmarks.measure import publish
+from engine.induction import solver_for
 from engine.threads import one_thread
-from engine.valuation import solver_for
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
@@ -68,7 +68,12 @@ def against_finer(priced: engine.Case, levels: Iterable[str]) -> tuple[Found, fl
             reading = own.value(priced.policies)
             error = float(reading.errors[0, 0])
             needed = 1.49 * own.levels.target.resolution_of(reading.level)
-            readings[level] = float(reading.figures[0, 0]), error, bool(own.warnings(error)), needed
+            readings[level] = (
+                float(reading.figures[0, 0]),
+                error,
+                bool(own.warnings([error])),
+                needed,
+            )
 
     if not readings:
         return {}, np.nan

@@ -6,9 +6,9 @@ from typing import Any
 
 import engine
 from benchmarks.measure import MOST_CALLS, Work, best_seconds, duration, peak_bytes, publish
+from engine.induction import own_solver
 from engine.products.interface import LEAST_LEVELS
 from engine.solver.backward import continuations
-from engine.valuation import own_solver
 from tests.support.cases import CIR, case, reference, request
 
 PAGE = "performance.md"

@@ -5,7 +5,7 @@ from typing import Any
 
 import engine
 from benchmarks.measure import publish
-from engine.valuation import solver_for
+from engine.induction import solver_for
 from tests.support.cases import CIR, REFERENCE, case, reference, request
 
 PAGE = "validation.md"

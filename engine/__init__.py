@@ -1,12 +1,13 @@
-"""Valuation of GMWB variable annuities. The names here are the library's public interface."""
+"""Valuation of guaranteed withdrawals. The names here are the library's public interface."""
 
 from engine.analytics.book import BookValuation, value_book
-from engine.analytics.decomposition import Components, Decomposition, decompose
+from engine.analytics.decomposition import Components, Decomposition, RiderComponents, decompose
 from engine.analytics.fair_fee import FairFee, fair_fee
-from engine.analytics.greeks import Greeks, KeyRate, greeks
+from engine.analytics.greeks import FigureGreeks, Greeks, KeyRate, greeks
 from engine.analytics.policy import Policy, policy_maps
+from engine.analytics.solve import Solution, solve
 from engine.case import Case
-from engine.errors import InputError, NoFairFeeError, TooHeavyError
+from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
 from engine.market.cir import Cir
 from engine.market.curves import (
     Compounding,
@@ -20,11 +21,23 @@ from engine.market.curves import (
 from engine.market.funds import BlackScholes, Merton
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.mortality.survival import Life
 from engine.mortality.tables import Makeham, MortalityTable
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
 from engine.products.gmwb.maps import PolicyMap
 from engine.products.gmwb.terms import Contract, FeeTier, StepUp, StepUpDates, Surrender
-from engine.products.holder import Behaviour, Policyholder
+from engine.products.holder import Behaviour, Lapse, Policyholder
+from engine.products.results import NetCostParts
+from engine.products.rider.maps import RiderMap
+from engine.products.rider.terms import (
+    AgeBand,
+    AnniversaryEvents,
+    DeathBenefit,
+    DeathBenefitReduction,
+    FeeBasis,
+    Rider,
+    RollUp,
+)
 from engine.products.state import State
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.simulation.results import Simulation
@@ -35,6 +48,8 @@ from engine.warm_up import warm_up
 __all__ = [
     "VERSION",
     "Accuracy",
+    "AgeBand",
+    "AnniversaryEvents",
     "Behaviour",
     "BlackScholes",
     "BookValuation",
@@ -43,31 +58,44 @@ __all__ = [
     "Components",
     "Compounding",
     "Contract",
+    "DeathBenefit",
+    "DeathBenefitReduction",
     "Decomposition",
     "DiscountCurve",
     "Extrapolation",
     "FairFee",
+    "FeeBasis",
     "FeeTier",
+    "FigureGreeks",
     "FlatCurve",
     "Greeks",
     "GridCache",
     "HullWhite",
     "InputError",
     "KeyRate",
+    "Lapse",
+    "Life",
     "Makeham",
     "Market",
     "Merton",
     "Method",
     "MortalityTable",
+    "NetCostParts",
     "NoFairFeeError",
+    "NoSolutionError",
     "Numerics",
     "ParCurve",
     "Policy",
     "PolicyMap",
     "Policyholder",
     "Resources",
+    "Rider",
+    "RiderComponents",
+    "RiderMap",
+    "RollUp",
     "Simulation",
     "SimulationStrategy",
+    "Solution",
     "State",
     "StepUp",
     "StepUpDates",
@@ -83,6 +111,7 @@ __all__ = [
     "policy_maps",
     "price",
     "simulate",
+    "solve",
     "value_book",
     "warm_up",
 ]

@@ -12,6 +12,7 @@ from engine.products.annuity import Annuity, PolicyAmounts
 from engine.products.catalogue import product_type
 from engine.products.gmwb.terms import Contract
 from engine.products.holder import Policyholder
+from engine.products.rider.terms import Rider
 from engine.products.state import Amounts, State
 
 
@@ -19,7 +20,7 @@ from engine.products.state import Amounts, State
 class Case:
     """Everything that a value depends on. Without `state`, the contract is new."""
 
-    contract: Contract
+    contract: Contract | Rider
     market: Market
     policyholder: Policyholder = field(default_factory=Policyholder)
     state: State | None = None
@@ -35,7 +36,8 @@ class Case:
     log_discounts: Floats = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        product = product_type(self.contract).resolve(self.contract, self.policyholder, self.state)
+        inputs = self.contract, self.policyholder, self.state, self.market.fund.dividend_yield
+        product = product_type(self.contract).resolve(*inputs)
         unit, policy = product.policy(Amounts.of(self.contract.premium, self.state))
         (coverage,) = product.coverages([policy])
         resolved = {
@@ -75,7 +77,7 @@ class Case:
                 limits.PLAUSIBLE_RATE_VOLATILITY,
             ),
         )
-        return [
+        return self.contract.warnings() + [
             f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
             "It was priced as given: check that it is a decimal and not a percentage."
             for name, value, limit in suspects

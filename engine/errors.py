@@ -28,17 +28,30 @@ class TooHeavyError(InputError):
 
 
 class NoFairFeeError(ArithmeticError):
-    """No fee from 0 to 100% brings the value to the target."""
+    """No fee from 0 to 100% brings the value, or a rider's net cost, to the target."""
 
     def __init__(
-        self, target_value: float, value_at_zero_fee: float, value_at_maximum_fee: float
+        self,
+        target_value: float | None,
+        value_at_zero_fee: float,
+        value_at_maximum_fee: float,
+        *net_costs: float,
     ) -> None:
-        super().__init__(target_value, value_at_zero_fee, value_at_maximum_fee)
+        """Without a target value, the target is a net cost of 0. `net_costs` are at both ends."""
+        super().__init__(target_value, value_at_zero_fee, value_at_maximum_fee, *net_costs)
         self.target_value = target_value
         self.value_at_zero_fee = value_at_zero_fee
         self.value_at_maximum_fee = value_at_maximum_fee
+        if net_costs:
+            self.net_cost_at_zero_fee, self.net_cost_at_maximum_fee = net_costs
 
     def __str__(self) -> str:
+        if self.target_value is None:
+            return (
+                "Even at a fee of 100% the claims exceed the fees by "
+                f"{self.net_cost_at_maximum_fee:,.2f}. The account runs out before any fee can pay "
+                "for this income. Only leaner terms can close the gap."
+            )
         if self.value_at_zero_fee < self.target_value:
             return (
                 "Even without a fee the contract is worth only "
@@ -50,6 +63,21 @@ class NoFairFeeError(ArithmeticError):
             f"{self.value_at_maximum_fee:,.2f}, more than "
             f"the target of {self.target_value:,.2f}. The guaranteed payments alone cost more than "
             "that at these interest rates, and no fee on the account can pay for them."
+        )
+
+
+class NoSolutionError(ArithmeticError):
+    """A figure is on the same side of its target at both ends of a search."""
+
+    def __init__(self, figure: str, target: float, at_low: float, at_high: float) -> None:
+        super().__init__(figure, target, at_low, at_high)
+        self.figure, self.target, self.at_low, self.at_high = figure, target, at_low, at_high
+
+    def __str__(self) -> str:
+        side = "above" if self.at_low > self.target else "below"
+        return (
+            f"The {self.figure} is {self.at_low:,.2f} at low and {self.at_high:,.2f} at high, both "
+            f"{side} the target of {self.target:,.2f}. Move low or high."
         )
 
 

@@ -1,10 +1,11 @@
 """The accepted range of every numeric input, for the library and the service alike."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from numbers import Real
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from engine.errors import InputError
 
@@ -21,10 +22,11 @@ class Range:
     decimal: bool = False
     whole: bool = False
 
-    def complaint(self, value: float) -> str | None:
+    def complaint(self, value: object) -> str | None:
         """Say what is wrong with a value and how to mend it, or return None."""
         if isinstance(value, bool) or not isinstance(value, (float, int, Real)):
             return "Must be a number."
+        value = cast(float, value)
         if self._holds(value) and not (self.whole and value != math.floor(value)):
             return None
         start = f"over {self.low:g} and at most" if self.excludes_low else f"from {self.low:g} to"
@@ -36,7 +38,7 @@ class Range:
             )
         return rule
 
-    def check(self, field: str, value: float) -> None:
+    def check(self, field: str, value: object) -> None:
         """Raise an `InputError` that names the field unless the value is in range."""
         if complaint := self.complaint(value):
             raise InputError(field, complaint)
@@ -51,6 +53,25 @@ def choice(field: str, options: type[_Choice], value: str) -> _Choice:
         return options(value)
     except ValueError:
         raise InputError(field, f"Must be one of: {', '.join(options)}.") from None
+
+
+def by_year(
+    field: str, values: float | Sequence[float], accepted: Range
+) -> float | tuple[float, ...]:
+    """Check a number, or a list by contract year. A list of one is given back as a number."""
+    listed = tuple(values) if isinstance(values, Sequence) else (values,)
+    if not listed:
+        raise InputError(field, "Give a number, or a list with at least one year.")
+    for value in listed:
+        accepted.check(field, value)
+    return listed[0] if len(listed) == 1 else listed
+
+
+def dates_per_year(count: int) -> int:
+    """Check a contract's `withdrawals_per_year`."""
+    if count not in WITHDRAWALS_PER_YEAR:
+        raise InputError("contract.withdrawals_per_year", f"Must be one of {WITHDRAWALS_PER_YEAR}.")
+    return int(count)
 
 
 def check_per_premium(field: str, ratio: float) -> None:
@@ -73,12 +94,26 @@ MOST_FEE_TIERS = 20
 PENALTY = Range(0, 1, decimal=True)
 BONUS_RATE = Range(0, 0.25, decimal=True)
 
-YEARS_ELAPSED = Range(0, TERM_YEARS.high)
+RIDER_TERM_YEARS = Range(1, 70, whole=True)
+RIDER_YEARS = Range(0, 120, whole=True)
+INCOME_RATE = Range(0, 1, decimal=True)
+LOCKED_RATE = Range(0, 1, excludes_low=True, decimal=True)
+MOST_AGE_BANDS = 60
+
+YEARS_ELAPSED = Range(0, RIDER_YEARS.high)
 ACCOUNT_PREMIUMS = 20
 ACCOUNT = Range(0, ACCOUNT_PREMIUMS * PREMIUM.high)
 TARGET_VALUE = Range(0, 1e18)
+TARGET_NET_COST = Range(-TARGET_VALUE.high, TARGET_VALUE.high)
 
 AGE = Range(0, 120, whole=True)
+EXACT_AGE = Range(0, AGE.high)
+UTILISATION = Range(0, 1, decimal=True)
+LAPSE_RATE = Range(0, 1, decimal=True)
+MONEYNESS = Range(0, 20)
+LAPSE_MULTIPLIER = Range(0, 20)
+MOST_LAPSE_POINTS = 20
+FADE_BELOW = Range(0.02, 1, decimal=True)
 MINIMUM_GAIN = Range(0, 1, decimal=True)
 DEATH_PROBABILITY = Range(0, 1)
 MAKEHAM_LEVEL = Range(0, 1)
@@ -102,7 +137,7 @@ CORRELATION = Range(-1, 1, decimal=True)
 TREE_STEPS = Range(1, 10, whole=True)
 PATHS = Range(4, 2_000_000, whole=True)
 SEED = Range(0, 2**64, whole=True)
-DATE = Range(1, TERM_YEARS.high * max(WITHDRAWALS_PER_YEAR), whole=True)
+DATE = Range(1, RIDER_YEARS.high * max(WITHDRAWALS_PER_YEAR), whole=True)
 MOST_MAPS = 9
 COUPONS_PER_YEAR = (1, 2, 4, 12)
 

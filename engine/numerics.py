@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
@@ -12,7 +12,7 @@ from engine.errors import InputError
 
 
 class Accuracy(StrEnum):
-    """The error allowed per 100 of premium: 0.05, 0.01 and 0.002."""
+    """The error allowed per 100 of the policy: 0.05, 0.01 and 0.002."""
 
     FAST = "fast"
     STANDARD = "standard"
@@ -20,16 +20,18 @@ class Accuracy(StrEnum):
 
     @property
     def tolerance(self) -> float:
-        """The error allowed per unit of premium."""
+        """The error allowed per unit of the policy."""
         return {"fast": 5e-4, "standard": 1e-4, "high": 2e-5}[self]
 
 
 class Method(StrEnum):
-    """How one period's expectation is taken."""
+    """How the expectations are taken."""
 
     QUADRATURE = "quadrature"
     TREE = "tree"
     """Fontana and Rotondi's binomial tree, which converges at first order in its steps."""
+    SIMULATION = "simulation"
+    """Forward paths, for a static holder."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,16 +39,27 @@ class Numerics:
     """The choices that change a value's error, and nothing else."""
 
     accuracy: Accuracy = Accuracy.STANDARD
-    method: Method = Method.QUADRATURE
+    method: Method = None  # type: ignore[assignment]
+    """Left out, it is quadrature, and `may_simulate` is set."""
     steps_per_period: int | None = None
     """The tree's steps between two dates: 2, as in the paper, unless given."""
     initial_rate: float | None = None
     """Where the tree starts: the curve's short rate, unless given."""
+    paths: int | None = None
+    """A simulation's paths: enough for an error of 0.05 per 100, unless given."""
+    seed: int | None = None
+    may_simulate: bool = field(default=False, compare=False)
+    """Whether a static holder is simulated where the induction cannot serve."""
 
     def __post_init__(self) -> None:
+        if self.method is None:
+            object.__setattr__(self, "method", Method.QUADRATURE)
+            object.__setattr__(self, "may_simulate", True)
         for name, options in (("accuracy", Accuracy), ("method", Method)):
             option = limits.choice(f"numerics.{name}", options, getattr(self, name))
             object.__setattr__(self, name, option)
+        if self.method is not Method.QUADRATURE:
+            object.__setattr__(self, "may_simulate", False)
         for name, accepted in (
             ("steps_per_period", limits.TREE_STEPS),
             ("initial_rate", limits.ZERO_RATE),
@@ -57,6 +70,14 @@ class Numerics:
                     raise InputError(
                         f"numerics.{name}",
                         'Only the tree uses it. Set method to "tree", or leave it out.',
+                    )
+        for name, accepted in (("paths", limits.PATHS), ("seed", limits.SEED)):
+            if getattr(self, name) is not None:
+                accepted.check(f"numerics.{name}", getattr(self, name))
+                if not (self.method is Method.SIMULATION or self.may_simulate):
+                    raise InputError(
+                        f"numerics.{name}",
+                        'Only a simulation uses it. Set method to "simulation", or leave it out.',
                     )
 
     @property

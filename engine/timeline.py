@@ -53,6 +53,10 @@ class Timeline:
             )
         return timeline
 
+    def first(self, count: int) -> "Timeline":
+        """The same, ending after some of its dates."""
+        return Timeline(self.period, self.dates_passed, self.times[:count])
+
     def __len__(self) -> int:
         return self.times.size
 

@@ -1,48 +1,40 @@
-"""The value of a contract, with its error. Here a product meets the model of its market."""
+"""The value of a contract, with its error."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.case import Case
-from engine.market.model import Market
+from engine.errors import InputError
+from engine.induction import is_simulated, own_solver, solver_for
 from engine.numerics import Method, Numerics, Resources
-from engine.products.interface import Product
+from engine.products.results import NetCostParts
 from engine.products.state import Amounts
-from engine.solver.levels import Levels
+from engine.simulation import quasi_random
+from engine.simulation.quasi_random import Simulated, simulated_figures
 from engine.solver.prepared import PreparedPricer
 from engine.solver.refinement import Reading, Solver
 from engine.threads import one_thread
-from engine.transitions.models import transition_for
 
 
 @dataclass(frozen=True, kw_only=True)
 class Valuation:
-    """A value and its estimated numerical error, both in the premium's currency."""
+    """A value and its estimated numerical error, in the policy's currency."""
 
     value: float
     error_estimate: float
+    """Of the value, or under the behaviour `worst_case` of the net cost."""
     method: Method
     cached: bool
     """Whether the grids came from the cache. A policy that needs a finer one still adds it."""
     warnings: tuple[str, ...]
-
-
-def solver_for(
-    product: Product,
-    market: Market,
-    numerics: Numerics = Numerics(),
-    resources: Resources = Resources(),
-) -> Solver:
-    """The solver of any product in a market."""
-    transition = transition_for(market, product.timeline, numerics)
-    return Solver(Levels(product, transition, numerics.accuracy), numerics, resources)
-
-
-def own_solver(case: Case, numerics: Numerics, resources: Resources) -> Solver:
-    """The solver of a case's own policy. Only grids that will be cached must serve others too."""
-    product = case.product if resources.cache else case.product.alone(case.policy)
-    return solver_for(product, case.market, numerics, resources)
+    net_cost: float | None = None
+    """Claims less the rider's fees. A GMWB contract has it only where it is simulated."""
+    present_values: NetCostParts | None = None
+    paths: int | None = None
+    """How many were drawn, if it was simulated."""
 
 
 def price(
@@ -55,8 +47,11 @@ def price(
 @one_thread
 def price_and_solver(
     case: Case, numerics: Numerics, resources: Resources
-) -> tuple[Valuation, Solver]:
-    """As `price`, with the solver from which a `PreparedPricer` can be made."""
+) -> tuple[Valuation, Solver | None]:
+    """As `price`, with the solver, if there was one. A `PreparedPricer` can be made from it."""
+    if is_simulated(case, numerics):
+        found = simulated_figures(case.product, case.policy, case.market, numerics, resources)
+        return simulated_valuation(case, found), None
     solver = own_solver(case, numerics, resources)
     reading = solver.value(case.policies)
     return valuation_of(case, solver, reading, case.unit, cached=solver.cached), solver
@@ -79,18 +74,66 @@ def valuation_of(
     case: Case, solver: Solver, reading: Reading, unit: float, *, cached: bool
 ) -> Valuation:
     """Put the reading of one policy in its currency."""
-    error = float(reading.errors[0, 0])
+    value, net_cost, parts = by_name(solver.levels.names, unit * reading.figures[0])
     return Valuation(
-        value=unit * float(reading.figures[0, 0]),
-        error_estimate=unit * error,
+        value=value,
+        error_estimate=unit * float(reading.errors[0, 0]),
         method=solver.numerics.method,
         cached=cached,
-        warnings=(*case.input_warnings(), *solver.warnings(error)),
+        warnings=(*case.input_warnings(), *solver.warnings(reading.errors[0].tolist())),
+        net_cost=net_cost,
+        present_values=parts,
     )
+
+
+def simulated_valuation(case: Case, found: Simulated) -> Valuation:
+    """Put the simulated figures of a case in its currency."""
+    value, net_cost, parts = by_name(quasi_random.FIGURES, case.unit * found.figures)
+    return Valuation(
+        value=value,
+        error_estimate=case.unit * float(found.errors[0]),
+        method=Method.SIMULATION,
+        cached=False,
+        warnings=(*case.input_warnings(), *found.warnings),
+        net_cost=net_cost,
+        present_values=parts,
+        paths=found.paths,
+    )
+
+
+def by_name(
+    names: Sequence[str], figures: Floats
+) -> tuple[float, float | None, NetCostParts | None]:
+    """The value among some figures, and the net cost and its parts if they are there."""
+    named = dict(zip(names, figures.tolist(), strict=True))
+    if "net_cost" not in named:
+        return named["value"], None, None
+    parts = NetCostParts(*(named[name] for name in NetCostParts._fields))
+    return named["value"], named["net_cost"], parts
+
+
+def figure_names(case: Case, numerics: Numerics) -> Sequence[str]:
+    """The figures that a valuation will have, in the order of their columns."""
+    if is_simulated(case, numerics):
+        return quasi_random.FIGURES
+    return [figure.name for figure in case.product.figures]
+
+
+def require_net_cost(case: Case, numerics: Numerics, field: str) -> None:
+    """Refuse a field that asks for the net cost, if the valuation will have none."""
+    if "net_cost" not in figure_names(case, numerics):
+        raise InputError(
+            field,
+            "A gmwb contract has a net cost and present values only where it is simulated. Set "
+            'numerics.method to "simulation" with a static holder, or ask for the value.',
+        )
 
 
 def check_work(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> None:
     """Raise whatever `price` would raise before it starts, without doing the work."""
-    solver_for(case.product, case.market, numerics, resources).admit()
+    if is_simulated(case, numerics):
+        quasi_random.admit(case.product, case.market, numerics, resources)
+    else:
+        solver_for(case.product, case.market, numerics, resources).admit()

@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 from engine.analytics.greeks import greeks
+from engine.analytics.policy import policy_maps
 from engine.case import Case
 from engine.market.cir import Cir
 from engine.market.curves import FlatCurve
 from engine.market.funds import BlackScholes
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
-from engine.numerics import Accuracy, Numerics
+from engine.numerics import Accuracy, Method, Numerics
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
+from engine.products.rider.terms import Rider
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.valuation import price
 
@@ -29,6 +31,14 @@ def warm_up() -> None:
     greeks(case, fast)
     simulate(case, fast, paths=4)
     price(replace(case, market=replace(case.market, rates=replace(rates, volatility=0))), fast)
+
+    rider = replace(
+        case, contract=Rider(premium=1, lifetime=False, term_years=2, withdrawal_rate=0.1, fee=0.01)
+    )
+    policy_maps(rider, fast)
+    simulate(rider, fast, paths=4)
+    static = replace(rider, policyholder=Policyholder(behaviour=Behaviour.STATIC))
+    price(static, Numerics(method=Method.SIMULATION, paths=4))
 
     cir = Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1)
     holder = Policyholder(behaviour=Behaviour.STATIC_WITH_SURRENDER)

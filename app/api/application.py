@@ -22,11 +22,12 @@ from app.api.pages import serve_dashboard
 from app.settings import Settings
 
 _DESCRIPTION = """
-Values GMWB variable annuities: contracts that guarantee the holder's withdrawals however the fund
-performs. Open a route, choose **Try it out**, pick an example and **Execute**.
+Values variable annuities that guarantee the holder's withdrawals however the fund performs: the
+riders that insurers sell, and the GMWB contract of the literature. Open a route,
+choose **Try it out**, pick an example and **Execute**.
 
-Rates, fees and volatilities are yearly decimals: 0.01 is 1%. Only the premium and the two
-accounts are amounts. Every error is a problem document that names the field and the cure.
+Rates, fees and volatilities are yearly decimals: 0.01 is 1%. Only the premium and the state's
+accounts and bases are amounts. Every error is a problem document that names the field and the cure.
 """
 
 _log = logging.getLogger(__name__)

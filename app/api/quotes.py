@@ -36,17 +36,17 @@ async def greeks(body: PriceBody, request: Request) -> answers.GreeksAnswer:
 
 @router.post("/policy")
 async def policy(
-    body: Annotated[PolicyRequest, Body(openapi_examples=examples.pricing(policy={"date": 5}))],
+    body: Annotated[PolicyRequest, Body(openapi_examples=examples.POLICIES)],
     request: Request,
 ) -> answers.PolicyAnswer:
-    """Map the holder's withdrawal and surrender over both accounts, on one date."""
+    """Map the holder's action: a `gmwb` over both accounts on one date, and a rider by age."""
     context = context_of(request)
     return await context.pool.run(context.quotes.policy, body)
 
 
 @router.post("/decomposition")
 async def decomposition(body: PriceBody, request: Request) -> answers.DecompositionAnswer:
-    """Split the value into a coupon bond, the GMWB, the step-up and the bonus."""
+    """Give what each feature adds to the value of a `gmwb`, or to the net cost of a rider."""
     context = context_of(request)
     return await context.pool.run(context.quotes.decomposition, body)
 

@@ -20,13 +20,14 @@ from app.api.quotes import PriceBody
 from app.documents import read_json
 from app.importers.policies import read_book
 from app.importers.sheets import is_workbook
-from app.jobs.kinds import fair_fee, portfolio, price, sweep
+from app.jobs.kinds import fair_fee, portfolio, price, solve, sweep
 from app.jobs.plan import Json, Plan
 from app.jobs.records import Submitter
 from app.problems import invalid
 from app.schemas import examples
 from app.schemas.jobs import Job, PortfolioRequest, SweepRequest
 from app.schemas.requests import FairFeeRequest
+from app.schemas.solve import SolveRequest
 
 router = APIRouter(
     prefix="/v1/jobs", tags=["Jobs"], route_class=JsonRoute, strict_content_type=False
@@ -87,12 +88,27 @@ async def submit_fair_fee(
     request: Request,
     key: _Key = None,
 ) -> Response:
-    """Find the fee at which the contract is worth its premium, or another target.
+    """Find the fee at which a `gmwb` is worth its premium, or a rider's net cost is 0.
 
     If no fee from 0 to 100% does that, the job fails with a problem whose `type` ends in
-    `no-fair-fee`, with `value_at_zero_fee` and `value_at_maximum_fee`.
+    `no-fair-fee`, with `value_at_zero_fee` and `value_at_maximum_fee`, and for a rider the net
+    cost at both.
     """
     return await _submit_json(request, key, body, fair_fee.plan, context_of(request).job_pricing)
+
+
+@router.post("/solve", **_ACCEPTED)
+async def submit_solve(
+    body: Annotated[SolveRequest, Body(openapi_examples=examples.SOLVES)],
+    request: Request,
+    key: _Key = None,
+) -> Response:
+    """Find any one input, such as the withdrawal rate that a fee of 1.2% buys.
+
+    If the target is not between the figures at `low` and at `high`, the job fails with a problem
+    whose `type` ends in `no-solution`, with `at_low` and `at_high`.
+    """
+    return await _submit_json(request, key, body, solve.plan, context_of(request).job_pricing)
 
 
 @router.post("/price", **_ACCEPTED)
@@ -107,7 +123,7 @@ async def submit_sweep(
     request: Request,
     key: _Key = None,
 ) -> Response:
-    """Give the value or the fair fee at every combination of up to three inputs."""
+    """Give the value, the net cost or the fair fee at every combination of up to three inputs."""
     return await _submit_json(request, key, body, sweep.plan)
 
 

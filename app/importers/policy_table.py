@@ -23,18 +23,59 @@ from app.importers.choosing import ask, from_sheets
 from app.problems import Problem, invalid, shown
 from app.schemas.contract import Contract, Policyholder, State
 from app.schemas.market import from_percent
+from app.schemas.rider import Rider
+from engine.products.state import Amounts
 
-AMOUNTS = (("contract", "premium"), ("state", "account_value"), ("state", "benefit_base"))
+AMOUNTS = tuple(("contract" if name == "premium" else "state", name) for name in Amounts._fields)
 """The fields in which policies that share a solve may differ."""
 
 _PARTS = {
     name: part
-    for part, schema in (("contract", Contract), ("policyholder", Policyholder), ("state", State))
+    for part, schema in (
+        ("contract", Contract),
+        ("contract", Rider),
+        ("policyholder", Policyholder),
+        ("state", State),
+    )
     for name in schema.model_fields
 }
-_WORDS = ("step_up", "step_up_dates", "surrender", "behaviour")
-_RATES = ("fee", "penalty", "withdrawal_rate", "bonus_rate", "minimum_gain")
-_ALIASES = {"behavior": "behaviour", "stepup": "step_up"}
+_WORDS = (
+    "step_up",
+    "step_up_dates",
+    "surrender",
+    "behaviour",
+    "type",
+    "fee_on",
+    "roll_up",
+    "anniversary_events",
+    "death_benefit",
+    "death_benefit_reduction",
+)
+_RATES = (
+    "fee",
+    "penalty",
+    "withdrawal_rate",
+    "bonus_rate",
+    "minimum_gain",
+    "protected_rate",
+    "account_fee",
+    "roll_up_rate",
+    "locked_rate",
+    "utilisation",
+    "lapse",
+)
+_FLAGS = ("lifetime", "roll_up_resumes", "roll_up_resets")
+_TRUTHS = {
+    "true": True,
+    "yes": True,
+    "y": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "n": False,
+    "0": False,
+}
+_ALIASES = {"behavior": "behaviour", "stepup": "step_up", "utilization": "utilisation"}
 _ID_ALIASES = ("policy_id", "policy_number", "policy_no")
 _SEARCHED_ROWS, _SAMPLE_ROWS, _MOST_REMEMBERED = 50, 5000, 100_000
 _CURRENCY = re.compile(r"^(?:[$€£¥]|USD|EUR|GBP|CHF)\s?|\s?(?:[$€£¥]|USD|EUR|GBP|CHF)$")
@@ -81,6 +122,12 @@ def find_table(sheets: Sequence[Sheet], chosen: Any, notes: list[str]) -> "Polic
     return next(iter(found.values()))[0]
 
 
+def _names_products(sample: Sequence[Row], column: int) -> bool:
+    """Many files have a column headed "type" that means something else."""
+    types = {folded(row.at(column)) for row in sample} - {""}
+    return "rider" in types or types <= {"gmwb"}
+
+
 class PolicyTable:
     """The rows under a header. A row that cannot be read gets its error in place of a product."""
 
@@ -98,6 +145,10 @@ class PolicyTable:
                 "The column age could be the age today. Give the age at issue, and head "
                 "it issue_age.",
             )
+        sample = list(islice(rows, _SAMPLE_ROWS))
+        self._rows = chain(sample, rows)
+        if "type" in names and not _names_products(sample, names.index("type")):
+            names = ["other_type" if name == "type" else name for name in names]
         known = [name for name in names if name in _PARTS or name == "id"]
         if repeated := next((name for name in known if known.count(name) > 1), None):
             raise invalid("file", f"The column {repeated} stands twice. Remove one.")
@@ -130,8 +181,6 @@ class PolicyTable:
             if name and name not in known
         ][:200]
 
-        sample = list(islice(rows, _SAMPLE_ROWS))
-        self._rows = chain(sample, rows)
         read = [column for column, name in enumerate(names) if name in _PARTS]
         self._mark = decimal_mark(
             _CURRENCY.sub("", text_of(row.at(column)))
@@ -206,8 +255,12 @@ class PolicyTable:
             return re.sub(r"[\s-]+", "_", folded(cell))
         if name == "mortality":
             return None if folded(cell) == "none" else {"type": "named", "name": text}
-        if name == "fee_tiers" or (name == "penalty" and text.startswith("[")):
-            return read_json(text, f"contract.{name}")
+        if name in _FLAGS:
+            return _TRUTHS.get(folded(cell), text)
+        if name in ("fee_tiers", "joint") or (name in _RATES and text.startswith(("[", "{"))):
+            return read_json(text, f"{_PARTS[name]}.{name}")
+        if name == "lapse":
+            return {"rates": self._number(name, cell)}
         if name == "penalty" and re.search("[;|]", text):
             return [self._number(name, part.strip()) for part in re.split("[;|]", text)]
         return self._number(name, cell)

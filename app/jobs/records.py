@@ -20,7 +20,7 @@ from app.problems import Problem, invalid
 from app.settings import Settings
 from app.store.connections import connect
 
-FORMAT = 1
+FORMAT = 2
 
 _TIMEOUT_SECONDS = 2.5
 _STAGING_SECONDS = 3600

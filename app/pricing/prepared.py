@@ -10,7 +10,6 @@ from typing import NamedTuple
 from cachetools import LRUCache
 
 import engine
-from app.schemas.contract import Named
 from app.schemas.requests import PriceRequest
 from engine.solver.prepared import PreparedPricer
 
@@ -40,8 +39,7 @@ class PreparedPricers:
 
     def keep(self, request: PriceRequest, prepared: Prepared) -> None:
         """Keep a pricer, if it is small and quick enough to be read on the event loop."""
-        tables = request.market.curve, request.policyholder.mortality
-        if self._names_can_change and any(isinstance(table, Named) for table in tables):
+        if self._names_can_change and request.has_names():
             return
         if prepared.pricer.is_quick and prepared.pricer.memory < _LARGEST_BYTES:
             key = request.without_amounts()

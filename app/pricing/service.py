@@ -6,6 +6,7 @@ process, from whatever grids the Redis cache holds.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import engine
@@ -20,6 +21,8 @@ from app.schemas.requests import (
     SimulationRequest,
     Tables,
 )
+from app.schemas.solve import SolveRequest
+from engine.analytics.solve import check_solve
 from engine.solver.prepared import PreparedPricer
 from engine.valuation import price_and_solver, price_prepared
 
@@ -65,7 +68,7 @@ class PricingService:
 
         def valuation(case: engine.Case, *inputs: Any) -> engine.Valuation:
             result, solver = price_and_solver(case, *inputs)
-            if self.pricers and self.cache:
+            if solver and self.pricers and self.cache:
                 self.pricers.keep(request, Prepared(case, PreparedPricer(solver)))
             return result
 
@@ -84,9 +87,7 @@ class PricingService:
 
     def policy(self, request: PolicyRequest) -> answers.PolicyAnswer:
         """The holder's actions on a date."""
-        return self._answer(
-            answers.PolicyAnswer, engine.policy_maps, request, **request.policy.fields()
-        )
+        return self._answer(answers.PolicyAnswer, engine.policy_maps, request, **request.choices())
 
     def simulation(self, request: SimulationRequest) -> answers.SimulationAnswer:
         """A value from forward paths."""
@@ -99,6 +100,30 @@ class PricingService:
         """The fee at which the value meets the target."""
         return self.without_cache()._answer(
             answers.FairFeeAnswer, engine.fair_fee, request, target_value=request.target_value
+        )
+
+    def solve(self, request: SolveRequest) -> answers.SolutionAnswer:
+        """The number at which the net cost or the value meets the target."""
+        solution = engine.solve(
+            partial(request.case_at, tables=self.tables),
+            request.numerics.to_engine(),
+            self.without_cache().resources,
+            low=request.low,
+            high=request.high,
+            target_net_cost=request.target_net_cost,
+            target_value=request.target_value,
+        )
+        return answers.SolutionAnswer.model_validate(solution)
+
+    def admit_solve(self, request: SolveRequest) -> None:
+        """Refuse now what `solve` would refuse at its start."""
+        request.check_field(self.tables)
+        check_solve(
+            partial(request.case_at, tables=self.tables),
+            request.numerics.to_engine(),
+            self.resources,
+            (request.low, request.high),
+            (request.target_net_cost, request.target_value),
         )
 
     def admit(self, request: PriceRequest) -> engine.Case:

@@ -1,13 +1,28 @@
 """What the routes that answer at once return. Amounts are in the premium's currency."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict
+from pydantic import BeforeValidator, ConfigDict, model_validator
 
 import engine
-from app.schemas.base import Answer
+from app.schemas.base import IF_ANY, Answer
 
 _FromArray = BeforeValidator(lambda array: array if isinstance(array, list) else array.tolist())
+
+
+class NetCostParts(Answer):
+    """The present values of the insurer's cash flows."""
+
+    withdrawal_claims: float
+    """Paid to the holder beyond the account."""
+    death_claims: float
+    """Paid to the heirs beyond the account."""
+    rider_fees: float
+    """The fee for the guarantee."""
+    account_fees: float
+    """Contract and fund charges, and dividends."""
+    surrender_charges: float
+    """Kept on a surrender or a lapse."""
 
 
 class Valued(Answer):
@@ -15,6 +30,10 @@ class Valued(Answer):
 
     value: float
     """The risk-neutral value of everything paid to the holder or the heirs."""
+    net_cost: Annotated[float | None, IF_ANY] = None
+    """Withdrawal and death claims less the rider's fees. A `gmwb` has it only where simulated."""
+    present_values: Annotated[NetCostParts | None, IF_ANY] = None
+    """With `net_cost`. value = account + net_cost − account_fees − surrender_charges."""
     engine_version: str = engine.VERSION
     """The engine that computed it."""
     warnings: list[str]
@@ -25,11 +44,13 @@ class PriceAnswer(Valued):
     """A value and its error."""
 
     error_estimate: float
-    """The estimated numerical error of the value."""
+    """The estimated numerical error of the value, or under `worst_case` of the net cost."""
     method: engine.Method
     """The method used."""
     cached: bool
     """Whether the product's grids were in the cache. A policy that needs a finer one adds it."""
+    paths: Annotated[int | None, IF_ANY] = None
+    """How many were drawn, if the method is `simulation`."""
 
 
 class KeyRate(Answer):
@@ -38,14 +59,14 @@ class KeyRate(Answer):
     tenor: float
     """Where the triangle peaks, in years."""
     rho: float
-    """The change in value per 1.0 at the peak."""
+    """The change per 1.0 at the peak."""
 
 
-class GreeksAnswer(PriceAnswer):
-    """A value and its sensitivities, each per 1.0 of its input."""
+class FigureGreeks(Answer):
+    """The sensitivities of one figure, each per 1.0 of its input."""
 
     delta: float
-    """In the account, with the benefit base fixed."""
+    """In the account, with the other amounts fixed."""
     gamma: float
     """The change in delta per unit of account."""
     vega: float
@@ -56,6 +77,32 @@ class GreeksAnswer(PriceAnswer):
     """In a parallel shift of the continuous zero rates; under CIR, in `initial_rate`."""
     key_rate_rho: list[KeyRate]
     """Rho by tenor. It sums to `rho`, and is empty under CIR."""
+
+
+class GreeksAnswer(FigureGreeks, PriceAnswer):
+    """A valuation, and the sensitivities of its value."""
+
+    net_cost_greeks: Annotated[FigureGreeks | None, IF_ANY] = None
+    """Those of the net cost, if there is one."""
+
+
+class RiderMap(Answer):
+    """What a rider's living holder does on each anniversary, by the state just before it."""
+
+    income_begun: bool
+    """Whether the withdrawal rate has locked."""
+    dates: list[int]
+    """The anniversaries, as dates counted from issue."""
+    ages: list[float]
+    """The younger life's age on each."""
+    short_rates: list[float]
+    """The short rate on each."""
+    locked_rates: list[float]
+    """On each, the rate of an income that has begun: today's, or else that of the age."""
+    account_ratios: Annotated[list[float], _FromArray]
+    """The account over the benefit base. An extra amount is at today's ratio to the base."""
+    action: list[list[Literal["wait", "withdraw", "surrender"]]]
+    """A matrix [age][ratio]."""
 
 
 class PolicyMap(Answer):
@@ -76,12 +123,12 @@ class PolicyMap(Answer):
 
 
 class PolicyAnswer(PriceAnswer):
-    """Today's value, and the holder's actions on one date."""
+    """Today's value, and the holder's actions."""
 
-    guaranteed_withdrawal: float
-    """G, the amount that may be withdrawn on a date without a penalty."""
-    maps: list[PolicyMap]
-    """One for each short rate."""
+    guaranteed_withdrawal: Annotated[float | None, IF_ANY] = None
+    """Of a `gmwb`: G, the amount that may be withdrawn on a date without a penalty."""
+    maps: list[PolicyMap] | list[RiderMap]
+    """One for each short rate. A rider has two: before and after its income begins."""
 
 
 class Components(Answer):
@@ -97,15 +144,28 @@ class Components(Answer):
     """What the bonus then adds."""
 
 
+class RiderComponents(Answer):
+    """Parts that sum to a rider's net cost. Each adds a feature to those before it."""
+
+    income: float
+    """The net cost with no step-up, roll-up or death benefit. It includes the whole fee."""
+    step_up: float
+    """What the step-up adds."""
+    roll_up: float
+    """What the roll-up then adds."""
+    death_benefit: float
+    """What the death benefit then adds."""
+
+
 class DecompositionAnswer(PriceAnswer):
     """A value and its parts."""
 
-    components: Components
-    """The bond, and what each feature adds to it."""
+    components: Components | RiderComponents
+    """What each feature adds: to the value of a `gmwb`, or to the net cost of a rider."""
 
 
-class PresentValues(Answer):
-    """value = account − fees − dividends + claims − penalties."""
+class PresentValues(NetCostParts):
+    """A `gmwb` also has these: value = account − fees − dividends + claims − penalties."""
 
     fees: float
     """Taken from the account by the insurer."""
@@ -132,7 +192,7 @@ class Percentiles(Answer):
     """The 95th."""
 
 
-class DateFlows(Answer):
+class _DateFlows(Answer):
     """One date's expected cash flows under the risk-neutral measure, not discounted."""
 
     date: int
@@ -146,17 +206,26 @@ class DateFlows(Answer):
     death_benefits: float
     """Paid to the heirs."""
     surrenders: float
-    """Paid on surrender."""
+    """Paid on surrender or lapse."""
     maturity: float
     """Paid to survivors on the last date."""
+    account_percentiles: Percentiles
+    """The account after the withdrawal; at maturity, before it is paid out."""
+
+
+class DateFlows(_DateFlows):
+    """One date's expected cash flows of a `gmwb`, risk-neutral and not discounted."""
+
     fees: float
     """Taken in the period that ends on the date, valued at its start."""
     claims: float
     """The part of the payments that the account does not cover."""
     penalties: float
     """Leaving the account, but not paid."""
-    account_percentiles: Percentiles
-    """The account after the withdrawal; at maturity, before it is paid out."""
+
+
+class RiderDateFlows(NetCostParts, _DateFlows):
+    """The same for a rider. Continuous fees are those of the period, valued at its start."""
 
 
 class SimulationAnswer(Valued):
@@ -166,14 +235,22 @@ class SimulationAnswer(Valued):
     """The sampling error of the value."""
     paths: int
     """The number of paths drawn."""
-    present_values: PresentValues
+    present_values: PresentValues | NetCostParts
     """Fees against claims."""
-    by_date: list[DateFlows]
+    by_date: list[DateFlows] | list[RiderDateFlows]
     """One entry for each remaining date."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_both_names(cls, found: Any) -> Any:
+        if not isinstance(found, engine.Simulation) or found.net_cost_parts is None:
+            return found
+        both = found.net_cost_parts._asdict() | found.present_values._asdict()
+        return vars(found) | {"present_values": both}
 
 
 class FairFeeAnswer(Valued):
-    """The fee at which the value meets the target."""
+    """The fee at which the value, or a rider's net cost, meets the target."""
 
     fair_fee: float
     """A yearly decimal: 0.01 is 100 basis points."""
@@ -181,6 +258,17 @@ class FairFeeAnswer(Valued):
     """Its estimated error. It is large where the value hardly depends on the fee."""
     iterations: int
     """The number of solves, on all grids."""
+
+
+class SolutionAnswer(Valued):
+    """The number at which the target is met, and the valuation there."""
+
+    solution: float
+    """In the unit of the field."""
+    solution_error_estimate: float
+    """Its estimated error. It is large where the figure hardly depends on the field."""
+    iterations: int
+    """The number of prices."""
 
 
 class FieldError(Answer):

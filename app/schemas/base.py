@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
 from engine.limits import Range
+
+NUMBER_OR_LIST = Discriminator(lambda value: "list" if isinstance(value, list) else "number")
+
+IF_ANY = Field(exclude_if=lambda value: value is None)
+"""Marks a field that is written only if it has a value. An answer that has no use for it then reads
+the same without it, and so does the request that an idempotency key stands for."""
 
 
 class Schema(BaseModel):

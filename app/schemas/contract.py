@@ -1,15 +1,24 @@
 """The contract, its holder and its state."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field, Tag
 
 import engine
-from app.schemas.base import Schema, Within, one_of
+from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Schema, Within, one_of
 from engine import limits
 
-_Fee = Annotated[float, Within(limits.FEE)]
+Fee = Annotated[float, Within(limits.FEE)]
+ExactAge = Annotated[float, Within(limits.EXACT_AGE)]
+_Amount = Annotated[float, Within(limits.ACCOUNT)]
 _Penalty = Annotated[float, Within(limits.PENALTY)]
+_LapseRate = Annotated[float, Within(limits.LAPSE_RATE)]
+_BY_YEAR = Field(min_length=1, max_length=200)
+Penalty = Annotated[
+    Annotated[_Penalty, Tag("number")] | Annotated[list[_Penalty], _BY_YEAR, Tag("list")],
+    NUMBER_OR_LIST,
+]
 _Age = Annotated[int, Within(limits.AGE)]
 
 
@@ -18,13 +27,15 @@ class FeeTier(Schema):
 
     from_ratio: Annotated[float, Within(limits.TIER_RATIO)]
     """The tier applies from an account of this many premiums."""
-    fee: _Fee
+    fee: Fee
     """The yearly fee in this tier."""
 
 
 class Contract(Schema):
-    """The product's terms. Only the premium is an amount; rates are yearly decimals."""
+    """The paper's GMWB contract. Only the premium is an amount; rates are yearly decimals."""
 
+    type: Annotated[Literal["gmwb"], Field(exclude_if=bool)] = "gmwb"
+    """The product."""
     premium: Annotated[float, Within(limits.PREMIUM)]
     """The single premium, in any currency. Both accounts start at it."""
     term_years: Annotated[int, Within(limits.TERM_YEARS)]
@@ -33,15 +44,11 @@ class Contract(Schema):
     """The dates in a year. The first is one period after issue, and the last at maturity."""
     withdrawal_rate: Annotated[float, Within(limits.WITHDRAWAL_RATE)] | None = None
     """The guaranteed withdrawals of a year, as a share of the premium. By default 1 / term."""
-    fee: _Fee
+    fee: Fee
     """The yearly fee, taken continuously from the account: 0.01 is 1%."""
     fee_tiers: Annotated[list[FeeTier], Field(max_length=limits.MOST_FEE_TIERS)] | None = None
     """Fees by account value, in rising order. `fee` applies below the first."""
-    penalty: Annotated[
-        Annotated[_Penalty, Tag("number")]
-        | Annotated[list[_Penalty], Field(min_length=1, max_length=200), Tag("list")],
-        Discriminator(lambda value: "list" if isinstance(value, list) else "number"),
-    ]
+    penalty: Penalty
     """The share kept of a withdrawal above the guaranteed one.
 
     A number, or a list by contract year whose last entry continues.
@@ -108,32 +115,94 @@ class Named(Schema):
 Mortality = Annotated[MortalityTable | Makeham, Field(discriminator="type")]
 
 
+_MortalityOrName = Annotated[MortalityTable | Makeham | Named, Field(discriminator="type")]
+_LAPSE_POINTS = Field(max_length=limits.MOST_LAPSE_POINTS)
+
+
+class Lapse(Schema):
+    """Holders who surrender without reckoning what the rider is worth."""
+
+    rates: Annotated[
+        Annotated[_LapseRate, Tag("number")] | Annotated[list[_LapseRate], _BY_YEAR, Tag("list")],
+        NUMBER_OR_LIST,
+    ]
+    """The yearly rate: a number, or a list by contract year whose last entry continues."""
+    moneyness: Annotated[list[Annotated[float, Within(limits.MONEYNESS)]], _LAPSE_POINTS] = []
+    """Rising values of the benefit base over the account."""
+    multipliers: Annotated[
+        list[Annotated[float, Within(limits.LAPSE_MULTIPLIER)]], _LAPSE_POINTS
+    ] = []
+    """The rate's multiplier at each of them. It is linear between them, and flat beyond."""
+    fade_below: Annotated[float, Within(limits.FADE_BELOW)] = 0.1
+    """Below this share of the benefit base, lapses fall in proportion to the account."""
+
+
+class Life(Schema):
+    """A second insured person, independent of the first and alive today."""
+
+    issue_age: _Age
+    """The whole age at issue. The younger of the two ages counts for the terms."""
+    mortality: _MortalityOrName
+    """This person's mortality."""
+
+
 class Policyholder(Schema):
     """The holder's behaviour and mortality."""
 
     behaviour: engine.Behaviour = engine.Behaviour.OPTIMAL
     """How the holder acts.
 
-    `optimal` is the insurer's worst case. `static` takes the guaranteed withdrawal on every date.
-    `static_with_surrender` also surrenders when that pays. `threshold` is static unless another
-    action gains more than `minimum_gain`.
+    `optimal` makes the value largest. `static` takes the guaranteed withdrawal on every date.
+    `static_with_surrender` also surrenders when that pays. For a `gmwb` contract, `threshold` is
+    static unless another action gains more than `minimum_gain`. For a rider, `worst_case` makes the
+    net cost largest.
     """
     minimum_gain: Annotated[float, Within(limits.MINIMUM_GAIN)] | None = None
     """With `threshold`: the gain that moves the holder, as a share of the premium."""
     issue_age: _Age | None = None
     """The holder's whole age at issue, not today. Required with `mortality`."""
-    mortality: Annotated[MortalityTable | Makeham | Named, Field(discriminator="type")] | None = (
-        None
-    )
-    """Without it, nobody dies."""
+    mortality: _MortalityOrName | None = None
+    """Without it, nobody dies. A lifetime rider needs it."""
+    income_start_age: Annotated[ExactAge | None, IF_ANY] = None
+    """For a rider's static holder: the age from which to withdraw. By default the first allowed."""
+    utilisation: Annotated[Annotated[float, Within(limits.UTILISATION)] | None, IF_ANY] = None
+    """For a rider's static holder: the share of the guaranteed withdrawal taken. By default 1."""
+    lapse: Annotated[Lapse | None, IF_ANY] = None
+    """For a rider, with any behaviour: lapses."""
+    joint: Annotated[Life | None, IF_ANY] = None
+    """For a rider: a second life. It lasts until the second death."""
+
+    def to_engine(self, named: Callable[[str], MortalityTable | Makeham]) -> engine.Policyholder:
+        """The engine's holder, with the names of tables looked up."""
+
+        def mortality(own: MortalityTable | Makeham | Named) -> Any:
+            return (named(own.name) if isinstance(own, Named) else own).to_engine()
+
+        joint = self.joint
+        return engine.Policyholder(
+            **self.fields("mortality", "lapse", "joint"),
+            mortality=mortality(self.mortality) if self.mortality else None,
+            lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
+            joint=engine.Life(issue_age=joint.issue_age, mortality=mortality(joint.mortality))
+            if joint
+            else None,
+        )
 
 
 class State(Schema):
     """A contract in force, for a living holder. On a date, the state after that date's events."""
 
     years_elapsed: Annotated[float, Within(limits.YEARS_ELAPSED)]
-    """The years since issue: from 0 to under the term."""
-    account_value: Annotated[float, Within(limits.ACCOUNT)]
-    """The investment account today: at most 20 premiums."""
-    benefit_base: Annotated[float, Within(limits.ACCOUNT)]
-    """What may still be withdrawn under the guarantee: at most 20 premiums."""
+    """The years since issue: under the term, if there is one."""
+    account_value: _Amount
+    """The investment account today. For a `gmwb` contract, at most 20 premiums."""
+    benefit_base: _Amount
+    """What a `gmwb` contract still guarantees, at most 20 premiums; or a rider's income base."""
+    locked_rate: Annotated[Annotated[float, Within(limits.LOCKED_RATE)] | None, IF_ANY] = None
+    """A rider's yearly withdrawal rate, once its income has begun. Left out until then."""
+    roll_up_base: Annotated[_Amount | None, IF_ANY] = None
+    """What a rider's `simple` or `simple_floor` credit is on, while one can still be earned."""
+    death_benefit_base: Annotated[_Amount | None, IF_ANY] = None
+    """The least that a death pays, if a rider guarantees more than the account."""
+    remaining_balance: Annotated[_Amount | None, IF_ANY] = None
+    """What is left to withdraw, if a rider is not `lifetime` or has its fee on this."""

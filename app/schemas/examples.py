@@ -33,6 +33,63 @@ _JUMPS = {
     "jump_mean": -0.18,
     "jump_volatility": 0.11,
 }
+_RIDER = {
+    "contract": {
+        "type": "rider",
+        "premium": 100000,
+        "fee": 0.012,
+        "account_fee": 0.013,
+        "penalty": [0.07, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01, 0],
+        "withdrawal_rate": [{"from_age": 60, "rate": 0.04}, {"from_age": 65, "rate": 0.05}],
+        "step_up_every_years": 1,
+        "roll_up_rate": 0.05,
+        "roll_up": "compound",
+    },
+    "policyholder": {
+        "behaviour": "static",
+        "issue_age": 60,
+        "income_start_age": 66,
+        "mortality": {"type": "named", "name": "standard-ultimate"},
+        "lapse": {
+            "rates": [0.02, 0.02, 0.03, 0.03, 0.04, 0.04, 0.04, 0.15, 0.06],
+            "moneyness": [1.1, 1.5],
+            "multipliers": [1, 0.5],
+        },
+    },
+    "market": {
+        "curve": {"type": "flat", "rate": 0.045},
+        "rates": {"model": "hull_white", "mean_reversion": 0.05, "volatility": 0.008},
+        "fund": {"model": "black_scholes", "volatility": 0.12},
+    },
+}
+_RIDER_STATE = {
+    "years_elapsed": 9.5,
+    "account_value": 88000,
+    "benefit_base": 134000,
+    "locked_rate": 0.05,
+}
+_RIDER_CHANGES = {
+    "rider": ("A new lifetime rider with a step-up, a roll-up and lapses", {}),
+    "rider_in_force": ("That rider in force, and drawing its income", {"state": _RIDER_STATE}),
+    "rider_worst_case": (
+        "A rider on two lives, whose holder makes its net cost largest",
+        {
+            "policyholder": {
+                "behaviour": "worst_case",
+                "income_start_age": None,
+                "lapse": None,
+                "joint": {
+                    "issue_age": 63,
+                    "mortality": {"type": "named", "name": "standard-ultimate"},
+                },
+            }
+        },
+    ),
+    "rider_simulated": (
+        "A simple roll-up and a return of premium on death, which are simulated",
+        {"contract": {"roll_up": "simple", "death_benefit": "return_of_premium"}},
+    ),
+}
 _CHANGES = {
     "new": ("A new ten-year contract", {}),
     "step_up": (
@@ -60,15 +117,41 @@ _CHANGES = {
 Examples = dict[str, Any]
 
 
-def pricing(**added: Any) -> Examples:
-    """The pricing requests, each with the objects that a route adds."""
+def _changed(base: dict[str, Any], changes: dict[str, Any], added: dict[str, Any]) -> Examples:
     return {
-        name: {"summary": summary, "value": merged(_QUOTE, change) | added}
-        for name, (summary, change) in _CHANGES.items()
+        name: {"summary": summary, "value": merged(base, change) | added}
+        for name, (summary, change) in changes.items()
     }
 
 
+def pricing(**added: Any) -> Examples:
+    """The pricing requests, each with the objects that a route adds."""
+    return _changed(_RIDER, _RIDER_CHANGES, added) | _changed(_QUOTE, _CHANGES, added)
+
+
+POLICIES = pricing() | _changed(_QUOTE, _CHANGES, {"policy": {"date": 5}})
+
+SOLVES: Examples = {
+    "withdrawal_rate": {
+        "summary": "What withdrawal rate does a fee of 1.2% buy?",
+        "value": _RIDER | {"field": "contract.withdrawal_rate", "low": 0.02, "high": 0.08},
+    },
+    "penalty": {
+        "summary": "At what penalty is a GMWB contract worth 101,000?",
+        "value": _QUOTE
+        | {"field": "contract.penalty", "low": 0, "high": 0.2, "target_value": 101000},
+    },
+}
+
 SWEEPS: Examples = {
+    "rider_net_cost": {
+        "summary": "A rider's net cost by the age at which its income starts",
+        "value": {
+            "request": _RIDER,
+            "output": "net_cost",
+            "axes": [{"field": "policyholder.income_start_age", "values": [61, 65, 70]}],
+        },
+    },
     "fee_by_penalty": {
         "summary": "The value by fee and penalty",
         "value": {
@@ -90,6 +173,14 @@ SWEEPS: Examples = {
 }
 
 PORTFOLIOS: Examples = {
+    "two_riders": {
+        "summary": "A new rider and one in force",
+        "value": {
+            "defaults": _RIDER,
+            "outputs": ["net_cost", "net_cost_delta", "rider_fees"],
+            "policies": [{"id": "001"}, {"id": "002", "state": _RIDER_STATE}],
+        },
+    },
     "two_policies": {
         "summary": "A new policy and one in force",
         "value": {
@@ -100,5 +191,5 @@ PORTFOLIOS: Examples = {
                 {"id": "002", "state": _STATE},
             ],
         },
-    }
+    },
 }

@@ -2,18 +2,19 @@
 
 import math
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
-from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument
+from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument, SolutionAnswer
 from app.schemas.base import Answer, Schema, refusal
+from engine.analytics.book import BOOK_OUTPUTS
 
 MOST_CELLS = 10_000
 MOST_POLICIES = 1_000_000
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Output = Literal["value", "delta", "vega", "rho"]
+Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
 
 
 def _plain(value: JsonValue) -> JsonValue:
@@ -40,7 +41,7 @@ class SweepRequest(Schema):
 
     request: dict[str, Any]
     """A pricing request. The fields that the axes vary may be left out."""
-    output: Literal["value", "fair_fee"] = "value"
+    output: Literal["value", "net_cost", "fair_fee"] = "value"
     """What each cell gives."""
     axes: Annotated[list[Axis], Field(min_length=1, max_length=3)]
     """Up to three, with 10,000 cells in all. The last varies fastest."""
@@ -86,7 +87,7 @@ class TableResult(Answer):
     warnings: list[str]
     """The rows' warnings, each once, and those about the job."""
     totals: dict[str, float] | None = None
-    """Of a portfolio: the sum of each output, and for `delta` of delta × account."""
+    """Of a portfolio: the sum of each output, and for a delta of delta × account."""
     ignored_columns: list[str] | None = None
     """Of a portfolio: the file's columns that name no field."""
     repeated_ids: list[str] | None = None
@@ -98,13 +99,13 @@ class Job(Answer):
 
     id: str
     """Its name in `/v1/jobs/{id}`."""
-    kind: Literal["price", "fair-fee", "sweep", "portfolio"]
+    kind: Literal["price", "fair-fee", "solve", "sweep", "portfolio"]
     """The route that took it."""
     status: Status
     """The last three are final."""
     progress: Progress
     """How far it is."""
-    result: FairFeeAnswer | PriceAnswer | TableResult | None
+    result: FairFeeAnswer | SolutionAnswer | PriceAnswer | TableResult | None
     """Set once it has succeeded."""
     error: ProblemDocument | None
     """Set once it has failed."""

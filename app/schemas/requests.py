@@ -1,17 +1,28 @@
 """The pricing request, what each route adds to it, and its mapping to the engine."""
 
-from typing import Annotated, Protocol
+from typing import Annotated, Any, Protocol
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 import engine
-from app.schemas.base import Schema, Within
+from app.problems import invalid
+from app.schemas.base import IF_ANY, Schema, Within
 from app.schemas.contract import Contract, Makeham, MortalityTable, Named, Policyholder, State
 from app.schemas.market import AnyCurve, Market
+from app.schemas.rider import Rider
 from engine import limits
 from engine.products.state import Amounts
 
 _Rate = Annotated[float, Within(limits.ZERO_RATE)]
+
+
+def _product(contract: Any) -> str:
+    """Without a type, a contract is a `gmwb`."""
+    kind = contract.get("type") if isinstance(contract, dict) else getattr(contract, "type", None)
+    return "gmwb" if kind is None else str(kind)
+
+
+_PRODUCT = Discriminator(_product)
 
 
 class Tables(Protocol):
@@ -28,24 +39,31 @@ class Numerics(Schema):
     """How the value is computed."""
 
     accuracy: engine.Accuracy = engine.Accuracy.STANDARD
-    """The error allowed per 100 of premium: 0.05 (`fast`), 0.01 (`standard`) or 0.002 (`high`)."""
+    """The error allowed per 100 insured: 0.05 (`fast`), 0.01 (`standard`) or 0.002 (`high`)."""
     method: engine.Method = engine.Method.QUADRATURE
-    """`tree` is Fontana and Rotondi's own algorithm, for comparison."""
+    """`simulation` follows a static holder. `tree` is Fontana and Rotondi's, for comparison.
+
+    If this is left out, a static holder is simulated where quadrature cannot serve.
+    """
     steps_per_period: Annotated[int, Within(limits.TREE_STEPS)] | None = None
     """With `tree`: its steps between two dates. By default 2."""
     initial_rate: _Rate | None = None
     """With `tree`: where it starts. By default the curve's short rate."""
+    paths: Annotated[Annotated[int, Within(limits.PATHS)] | None, IF_ANY] = None
+    """With `simulation`: rounded up to a multiple of 32. By default enough for 0.05 per 100."""
+    seed: Annotated[Annotated[int, Within(limits.SEED)] | None, IF_ANY] = None
+    """With `simulation`: the same seed gives the same answer. By default 0."""
 
     def to_engine(self) -> engine.Numerics:
         """The engine's choices."""
-        return engine.Numerics(**self.fields())
+        return engine.Numerics(**self.fields(*{"method"} - self.model_fields_set))
 
 
 class PriceRequest(Schema):
     """A contract, its holder and its market."""
 
-    contract: Contract
-    """The product's terms."""
+    contract: Annotated[Annotated[Contract, Tag("gmwb")] | Annotated[Rider, Tag("rider")], _PRODUCT]
+    """The terms of a `gmwb` contract, or with `"type": "rider"` of a rider."""
     policyholder: Policyholder = Policyholder()
     """By default an optimal holder who does not die."""
     market: Market
@@ -54,6 +72,12 @@ class PriceRequest(Schema):
     """Left out for a new contract."""
     numerics: Numerics = Numerics()
     """By default `standard` accuracy."""
+
+    def has_names(self) -> bool:
+        """Whether any curve or table is given by its name."""
+        holder = self.policyholder
+        tables = self.market.curve, holder.mortality, holder.joint and holder.joint.mortality
+        return any(isinstance(table, Named) for table in tables)
 
     def amounts(self) -> Amounts:
         """The premium and today's amounts."""
@@ -67,17 +91,12 @@ class PriceRequest(Schema):
 
     def to_case(self, tables: Tables) -> engine.Case:
         """The engine's case, with names looked up."""
-        curve, mortality = self.market.curve, self.policyholder.mortality
+        curve = self.market.curve
         if isinstance(curve, Named):
             curve = tables.curve(curve.name)
-        if isinstance(mortality, Named):
-            mortality = tables.mortality(mortality.name)
         return engine.Case(
             contract=self.contract.to_engine(),
-            policyholder=engine.Policyholder(
-                **self.policyholder.fields("mortality"),
-                mortality=mortality.to_engine() if mortality else None,
-            ),
+            policyholder=self.policyholder.to_engine(tables.mortality),
             market=engine.Market(
                 curve=curve.to_engine() if curve else None,
                 rates=self.market.rates.to_engine(),
@@ -91,19 +110,25 @@ class PriceRequest(Schema):
 class PolicyChoice(Schema):
     """Which maps to draw."""
 
-    date: Annotated[int, Within(limits.DATE)]
-    """A date still to come, counted from issue and before maturity."""
+    date: Annotated[int, Within(limits.DATE)] | None = None
+    """A date to come, counted from issue. A `gmwb` needs it, and a rider's maps start at it."""
     short_rates: Annotated[list[_Rate], Field(min_length=1, max_length=limits.MOST_MAPS)] | None = (
         None
     )
-    """The short rates on that date, one for each map. By default three typical ones."""
+    """The short rates to map. By default three typical ones, or for a rider each date's mean."""
 
 
 class PolicyRequest(PriceRequest):
     """A pricing request, and the maps to draw."""
 
-    policy: PolicyChoice
-    """The date and the short rates to map."""
+    policy: PolicyChoice | None = None
+    """The date and the short rates to map. A rider needs neither."""
+
+    def choices(self) -> dict[str, Any]:
+        """Those, as the engine takes them."""
+        if self.policy is None and isinstance(self.contract, Contract):
+            raise invalid("policy", "Is required. Add it.")
+        return self.policy.fields() if self.policy else {}
 
 
 class SimulationChoice(Schema):
@@ -131,10 +156,20 @@ class ContractWithoutFee(Contract):
     """Ignored."""
 
 
+class RiderWithoutFee(Rider):
+    """A rider whose fee is to be found."""
+
+    fee: Annotated[float, Within(limits.FEE)] = 0.0
+    """Ignored."""
+
+
 class FairFeeRequest(PriceRequest):
     """A pricing request whose fee is to be found."""
 
-    contract: ContractWithoutFee
+    contract: Annotated[
+        Annotated[ContractWithoutFee, Tag("gmwb")] | Annotated[RiderWithoutFee, Tag("rider")],
+        _PRODUCT,
+    ]
     """The product's terms. Any fee tiers stay as they are."""
     target_value: Annotated[float, Within(limits.TARGET_VALUE)] | None = None
-    """The value to reach. By default the premium, or in force the account."""
+    """The value to reach. By default a `gmwb` is worth its account, and a rider's net cost is 0."""

@@ -1,13 +1,13 @@
-"""What each feature of a contract adds to its value."""
+"""What each feature of a contract adds to its value, or of a rider to its net cost."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.case import Case
 from engine.numerics import Numerics, Resources
-from engine.products.gmwb.terms import StepUp
+from engine.products.gmwb.terms import Contract
 from engine.valuation import Valuation, price
 
 
@@ -21,34 +21,43 @@ class Components(NamedTuple):
     bonus: float
 
 
+class RiderComponents(NamedTuple):
+    """Parts that sum to a rider's net cost. Each adds a feature to those before it."""
+
+    income: float
+    """The net cost with no step-up, roll-up or death benefit. It includes the whole fee."""
+    step_up: float
+    roll_up: float
+    death_benefit: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Decomposition(Valuation):
-    """A value and its parts."""
+    """A valuation and its parts."""
 
-    components: Components
+    components: Components | RiderComponents
 
 
 def decompose(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Decomposition:
-    """Value the contract as it is, then without its bonus, then without its step-up too."""
-    contract = case.contract
-    without_bonus = replace(contract, bonus_rate=0.0)
-    plain = replace(without_bonus, step_up=StepUp.NONE)
-    distinct = dict.fromkeys((contract, without_bonus, plain))
+    """Value the contract with one feature more each time, and take the differences."""
+    contracts = case.contract.feature_by_feature()
+    distinct: dict[Any, None] = dict.fromkeys(reversed(contracts.values()))
     share = replace(resources, seconds=resources.seconds / len(distinct))
     valued = {terms: price(replace(case, contract=terms), numerics, share) for terms in distinct}
+    steps, full = [valued[terms] for terms in contracts.values()], valued[case.contract]
 
-    paid = np.minimum(contract.guaranteed * np.arange(case.log_discounts.size + 1), case.policy[1])
-    bond = contract.premium * float(np.diff(paid) @ np.exp(case.log_discounts))
-    full = valued[contract]
+    components: Components | RiderComponents
+    if isinstance(case.contract, Contract):
+        bond = _coupon_bond(case, case.contract)
+        components = Components(bond, *np.diff([bond, *(own.value for own in steps)]).tolist())
+    else:
+        components = RiderComponents(*np.diff([0, *(own.net_cost or 0 for own in steps)]).tolist())
     warnings = dict.fromkeys(warning for part in valued.values() for warning in part.warnings)
-    return Decomposition(
-        **vars(replace(full, warnings=tuple(warnings))),
-        components=Components(
-            coupon_bond=bond,
-            gmwb=valued[plain].value - bond,
-            step_up=valued[without_bonus].value - valued[plain].value,
-            bonus=full.value - valued[without_bonus].value,
-        ),
-    )
+    return Decomposition(**vars(replace(full, warnings=tuple(warnings))), components=components)
+
+
+def _coupon_bond(case: Case, contract: Contract) -> float:
+    paid = np.minimum(contract.guaranteed * np.arange(case.log_discounts.size + 1), case.policy[1])
+    return contract.premium * float(np.diff(paid) @ np.exp(case.log_discounts))

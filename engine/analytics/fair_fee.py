@@ -1,24 +1,26 @@
-"""The fee at which the value meets a target.
+"""The fee at which a contract is worth its account, or a rider has no net cost.
 
-The value falls as the fee rises. The root is found on the coarsest mesh and polished on the finest,
-and the meshes and their matrices serve every fee.
+The figure falls as the fee rises. The root is found on the coarsest mesh and polished on the
+finest, and the meshes and their matrices serve every fee.
 """
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from engine import limits
+from engine.analytics.solve import Goal, solve
+from engine.arrays import Floats
 from engine.case import Case
-from engine.errors import InputError, NoFairFeeError
+from engine.errors import InputError, NoFairFeeError, NoSolutionError
+from engine.induction import is_simulated, own_solver
 from engine.numerics import Numerics, Resources
 from engine.products.annuity import Annuity
 from engine.products.interface import LEAST_LEVELS
+from engine.products.results import NetCostParts
 from engine.solver.estimate import estimate
 from engine.solver.refinement import Solver
 from engine.threads import one_thread
-from engine.valuation import own_solver, price
+from engine.valuation import by_name, price
 
 _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 # The root is polished until the value is off by this share of the tolerance.
@@ -36,16 +38,18 @@ class FairFee:
     fair_fee: float
     fee_error_estimate: float
     value: float
-    """The target, to which the last step was aimed, or at a fee of 0 or 1 the value there."""
+    """No fresh price: the last solve, moved along its slope by the last short step in the fee."""
     iterations: int
     """The number of solves, on all meshes."""
     warnings: tuple[str, ...]
+    net_cost: float | None = None
+    present_values: NetCostParts | None = None
 
 
 class _Point(NamedTuple):
     fee: float
     excess: float
-    """The value less the target, in the product's unit."""
+    """The figure less the target, in the product's unit."""
 
 
 def check_fair_fee(case: Case, target_value: float | None) -> None:
@@ -64,16 +68,50 @@ def fair_fee(
     *,
     target_value: float | None = None,
 ) -> FairFee:
-    """Solve for `contract.fee`, with any tiers fixed. The target is the account unless given.
+    """Solve for `contract.fee`, with any tiers fixed.
 
+    Without a target value, a rider's net cost is brought to 0, and a GMWB's value to its account.
     Raises `NoFairFeeError` if no fee from 0 to 100% reaches the target.
     """
     check_fair_fee(case, target_value)
-    unit = case.unit
-    target = case.policy[0] if target_value is None else target_value / unit
+    goal = Goal("value", case.unit * case.policy[0] if target_value is None else target_value)
+    if target_value is None and any(own.name == "net_cost" for own in case.product.figures):
+        goal = Goal("net_cost", 0.0)
+    found = (_simulated if is_simulated(case, numerics) else _induced)(
+        case, numerics, resources, goal
+    )
+    if found is None:
+        ends = [
+            price(_at_fee(case, end), numerics, resources)
+            for end in (limits.FEE.low, limits.FEE.high)
+        ]
+        raise NoFairFeeError(
+            goal.amount if goal.figure == "value" else None,
+            *(end.value for end in ends),
+            *(end.net_cost for end in ends if end.net_cost is not None),
+        )
+    own = _warnings(_at_fee(case, found.fair_fee), found.fee_error_estimate, goal)
+    return replace(found, warnings=tuple(dict.fromkeys([*own, *found.warnings])))
+
+
+def _simulated(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
+    target = {f"target_{goal.figure}": goal.amount}
+    try:
+        found = solve(
+            lambda fee: _at_fee(case, fee), numerics, resources, low=0.0, high=1.0, **target
+        )
+    except NoSolutionError:
+        return None
+    results = vars(found).copy()
+    fee, error = results.pop("solution"), results.pop("solution_error_estimate")
+    return FairFee(fair_fee=fee, fee_error_estimate=error, **results)
+
+
+def _induced(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
     solver = own_solver(case, numerics, resources)
     solver.admit(solves=_SOLVES_ON_FINEST)
-    search = _Search(case, solver, target)
+    column, target = solver.levels.names.index(goal.figure), goal.amount / case.unit
+    search = _Search(case, solver, column, target)
 
     level, fee, polished = LEAST_LEVELS - 1, search.root(0, _FIRST_FEE), False
     while True:
@@ -82,32 +120,28 @@ def fair_fee(
         if step is None and not polished:
             fee, polished = search.root(level, fee), True
             continue
-        error = search.error(level, fee)
-        if error <= solver.tolerance or not solver.affords(level + 1, _SOLVES_ON_FINEST):
+        errors = search.errors(level, fee)
+        settled = (errors <= solver.levels.tolerances).all()
+        if settled or not solver.affords(level + 1, _SOLVES_ON_FINEST):
             break
         level, polished = level + 1, False
 
-    if abs(excess) > error + _RESIDUAL * solver.tolerance and fee in (
-        limits.FEE.low,
-        limits.FEE.high,
-    ):
-        ends = (_at_fee(case, end) for end in (limits.FEE.low, limits.FEE.high))
-        raise NoFairFeeError(
-            unit * target, *(price(end, numerics, resources).value for end in ends)
-        )
-    value = np.array([[target + excess]])
-    error += float(np.max(solver.unseen_error(search.product(fee), value, case.policies)))
-    warnings = solver.warnings(error)
+    missed = abs(excess) > errors[0, column] + _RESIDUAL * solver.tolerance
+    if missed and fee in (limits.FEE.low, limits.FEE.high):
+        return None
+    figures = search.figures(level, fee)
+    errors += solver.unseen_error(search.product(fee), figures, case.policies)
     if step is not None:
-        error, excess = error + _SLOPE_DOUBT * abs(excess), 0.0
-    fee_error = search.fee_error(fee, error + abs(excess))
-    fee += step or 0.0
+        figures, excess = figures + step * search.slopes(fee), _SLOPE_DOUBT * excess
+    value, net_cost, parts = by_name(solver.levels.names, case.unit * figures[0])
     return FairFee(
-        fair_fee=fee,
-        fee_error_estimate=fee_error,
-        value=unit * (target + excess),
+        fair_fee=fee + (step or 0.0),
+        fee_error_estimate=search.fee_error(fee, float(errors[0, column]) + abs(excess)),
+        value=value,
         iterations=search.solves,
-        warnings=(*_warnings(_at_fee(case, fee), fee_error), *warnings),
+        warnings=tuple(solver.warnings(errors[0].tolist())),
+        net_cost=net_cost,
+        present_values=parts,
     )
 
 
@@ -115,24 +149,24 @@ def _at_fee(case: Case, fee: float) -> Case:
     return replace(case, contract=replace(case.contract, fee=fee))
 
 
-def _warnings(case: Case, fee_error: float) -> list[str]:
+def _warnings(case: Case, fee_error: float, goal: Goal) -> list[str]:
     high_fee = f"The fair fee is over {limits.PLAUSIBLE_FEE:.0%} a year, which no holder would pay."
     warnings = [high_fee] if case.contract.fee > limits.PLAUSIBLE_FEE else []
     warnings += _at_fee(case, 0.0).input_warnings()
-    if case.market.fund.dividend_yield > 0:
+    if case.market.fund.dividend_yield > 0 and goal.figure == "value":
         warnings.append(
             "Dividends leave the account in this model, so dividend_yield lowers the fair fee "
             "one for one. Use 0 for a fund that reinvests its dividends."
         )
     if fee_error > _FLAT_FROM:
-        warnings.append(f"The value pins the fee down only to within {fee_error:.2%}.")
+        warnings.append(f"The {goal.figure} pins the fee down only to within {fee_error:.2%}.")
     return warnings
 
 
 class _Search:
-    def __init__(self, case: Case, solver: Solver, target: float) -> None:
-        self._case, self._solver, self._target = case, solver, target
-        self._values: dict[tuple[int, float], float] = {}
+    def __init__(self, case: Case, solver: Solver, column: int, target: float) -> None:
+        self._case, self._solver, self._column, self._target = case, solver, column, target
+        self._values: dict[tuple[int, float], Floats] = {}
         self._slope = _FIRST_SLOPE
 
     @property
@@ -143,17 +177,22 @@ class _Search:
         return self._case.product.with_fee(fee)
 
     def value(self, level: int, fee: float) -> float:
+        return float(self.figures(level, fee)[0, self._column])
+
+    def slopes(self, fee: float) -> Floats:
+        return (self.figures(0, fee + _FLAT_FROM) - self.figures(0, fee)) / _FLAT_FROM
+
+    def figures(self, level: int, fee: float) -> Floats:
         if (level, fee) not in self._values:
             planned = 2 * max(LEAST_LEVELS - level, 1)
             mesh, policies = self._solver.mesh(level), self._case.policies
             figures = self._solver.figures_on(mesh, policies, self.product(fee), planned)
-            self._values[level, fee] = float(figures[0, 0])
+            self._values[level, fee] = figures
         return self._values[level, fee]
 
-    def error(self, level: int, fee: float) -> float:
+    def errors(self, level: int, fee: float) -> Floats:
         levels = range(max(level - LEAST_LEVELS, 0), level + 1)
-        history = [np.array([[self.value(own, fee)]]) for own in levels]
-        return float(estimate(history, self._solver.levels)[0, 0])
+        return estimate([self.figures(own, fee) for own in levels], self._solver.levels)
 
     def last_step(self, fee: float, excess: float) -> float | None:
         """The step to the root, if that is too short to need a solve to confirm it."""

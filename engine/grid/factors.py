@@ -22,6 +22,11 @@ class FactorLayout(NamedTuple):
     samples_density: bool
     """Whether a run evenly samples a continuous factor, so that a kink can lie between nodes."""
 
+    @property
+    def sampled_run(self) -> int:
+        """The length of the runs within which kinks are corrected."""
+        return self.run if self.samples_density else 1
+
 
 class FactorPlaces(NamedTuple):
     """Where some states of the market lie among its factor nodes."""

@@ -2,7 +2,8 @@
 
 Summing nodes h apart against a smooth density misses h²·K·B₂(t)/2 at a jump K in slope, with t
 the share of the cell above the kink and B₂ Bernoulli's polynomial; B₃ gives the next order. These
-Euler-Maclaurin terms are added to the two nodes around each kink.
+Euler-Maclaurin terms are added to the two nodes around each kink. A jump in the value is treated
+alike, with B₁ and B₂.
 """
 
 import numpy as np
@@ -25,6 +26,13 @@ def kink_weights(t: float) -> tuple[float, float]:
     """What the nodes below and above a kink gain, per unit of K·h."""
     second, third = (t * t - t + 1 / 6) / 2, t * (t - 0.5) * (t - 1) / 3
     return t * second - third, (1 - t) * second + third
+
+
+@inlined
+def jump_weights(t: float) -> tuple[float, float]:
+    """What they gain per unit of a jump in the value itself."""
+    first, second = t - 0.5, (t * t - t + 1 / 6) / 2
+    return t * first - second, (1 - t) * first + second
 
 
 @inlined
@@ -61,9 +69,10 @@ def correct_factors(
     `actions` is [action, state - start, factor]. Only the first `named` are compared, and the last
     holds the best of those. Nodes are neighbours only within a `run`: see `FactorLayout`.
     """
-    top = len(actions) - 1
+    top, runs = len(actions) - 1, best.shape[1] // run
     for row in range(end - start):
-        for first in range(0, best.shape[1], run):
+        for part in range(runs):
+            first = part * run
             state, former, added = start + row, _winner(actions, named, row, first, 0), 0.0
             node = _overtaken(actions, top, former, row, first + 1, first + run)
             while node < first + run:

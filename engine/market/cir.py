@@ -79,6 +79,10 @@ class Cir:
         """The expected rate at one time."""
         return float(self.mean(np.array(time)))
 
+    def factor_at(self, curve: Curve, time: float, short_rate: float) -> float:
+        """The factor is the rate."""
+        return short_rate
+
     def given(self, curve: Curve, time: float, short_rate: float, lead: float) -> tuple[None, Self]:
         """The same model, started from that rate."""
         return None, replace(self, initial_rate=short_rate)

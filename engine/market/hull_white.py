@@ -83,6 +83,10 @@ class HullWhite:
         convexity = self.volatility**2 * self.moments(time).integral_with_factor
         return float(now - soon) / _INSTANT + convexity
 
+    def factor_at(self, curve: Curve, time: float, short_rate: float) -> float:
+        """The factor is x."""
+        return (short_rate - self.mean_rate(curve, time)) / (self.volatility or math.inf)
+
     def given(
         self, curve: Curve, time: float, short_rate: float, lead: float
     ) -> tuple[Curve, Self]:

@@ -53,6 +53,11 @@ class Market:
         deviation = gaussian.volatility * math.sqrt(gaussian.moments(time).factor_variance)
         return self.rates.mean_rate(self.rates.discount_curve(self.curve), time), deviation
 
+    def factors_at(self, time: float, short_rate: float) -> Floats:
+        """The `Period.factors` of a path that has some short rate at a time."""
+        curve = self.rates.discount_curve(self.curve)
+        return np.array([self.rates.factor_at(curve, time, short_rate)])
+
     def given(self, time: float, short_rate: float, lead: float) -> "Market":
         """The market `lead` years before a future time at which the short rate is known."""
         today = self.rates.discount_curve(self.curve)

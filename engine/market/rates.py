@@ -37,6 +37,9 @@ class Rates(Protocol):
     def mean_rate(self, curve: Curve, time: float) -> float:
         """The mean of the short rate just after a time."""
 
+    def factor_at(self, curve: Curve, time: float, short_rate: float) -> float:
+        """The model's own factor, at which the short rate has some value at a time."""
+
     def given(
         self, curve: Curve, time: float, short_rate: float, lead: float
     ) -> tuple[Curve | None, Self]:

@@ -13,6 +13,18 @@ from engine import limits
 from engine.errors import InputError
 
 
+class TableEndError(InputError):
+    """An age was asked for that a table does not reach."""
+
+    def __init__(self, last_age: int) -> None:
+        super().__init__(
+            "policyholder.mortality.qx",
+            f"The table ends at age {last_age}, before the contract does. "
+            "Extend it to age issue_age + term_years - 1, or end it with a qx of 1.",
+        )
+        self.args, self.last_age = (last_age,), last_age
+
+
 class Mortality(Protocol):
     """A source of one-year death probabilities."""
 
@@ -45,11 +57,7 @@ class MortalityTable:
                 "Give a table that starts at or before issue_age.",
             )
         if age - self.first_age >= len(self.qx) and self.qx[-1] < 1:
-            raise InputError(
-                "policyholder.mortality.qx",
-                f"The table ends at age {self.first_age + len(self.qx) - 1}, before the contract "
-                "does. Extend it to age issue_age + term_years - 1, or end it with a qx of 1.",
-            )
+            raise TableEndError(self.first_age + len(self.qx) - 1)
         return self.qx[min(age - self.first_age, len(self.qx) - 1)]
 
 

@@ -9,6 +9,7 @@ from engine.grid.factors import FactorPlaces
 from engine.market.period import Period
 from engine.products.holder import Policyholder
 from engine.products.interface import Grid, Product
+from engine.products.results import NetCostParts, PresentValues
 from engine.products.state import Amounts, State
 
 PolicyAmounts = tuple[float, ...]
@@ -42,13 +43,14 @@ class Ledger(Protocol):
     """
 
     accounts: Floats
+    bases: Floats
     in_force: Floats
     discounts: Floats
     totals: Floats
-    """[total, path]: present values. The first is all that is paid to the holder or the heirs."""
-    surprises: Floats
-    """[control, path]: sums of the fund's unexpected gains, whose mean is 0. The first is on the
-    whole account."""
+    """[total, path]: the present values of all that is paid to the holder or the heirs, and then
+    of the five `NetCostParts`."""
+    surprise: Floats
+    """The present value of the fund's unexpected gains on the account. Its mean is 0."""
     flows: Floats
     """[date, flow]: undiscounted sums over the paths. The last is of the chance to be in force."""
 
@@ -65,8 +67,8 @@ class Ledger(Protocol):
         static, and surrenders on the paths that are flagged.
         """
 
-    def present_values(self, means: Floats) -> Any:
-        """Name the means of the `totals` after the first, which are given in currency."""
+    def present_values(self, parts: NetCostParts) -> NetCostParts | PresentValues:
+        """The parts under the names that the product's simulations report."""
 
     def date_flows(self, date: int, means: Floats, unit: float, percentiles: Floats) -> Any:
         """Name a date's mean `flows`, and put them and the account's percentiles in currency."""
@@ -77,8 +79,15 @@ class Annuity(Product):
 
     @classmethod
     @abstractmethod
-    def resolve(cls, contract: Any, holder: Policyholder, state: State | None) -> Self:
+    def resolve(
+        cls, contract: Any, holder: Policyholder, state: State | None, dividend_yield: float
+    ) -> Self:
         """Check the three together. The result still needs `covering` before it is solved."""
+
+    @property
+    @abstractmethod
+    def chooses(self) -> bool:
+        """Whether the holder has any choice. Otherwise paths can be followed without a grid."""
 
     @abstractmethod
     def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
@@ -101,7 +110,7 @@ class Annuity(Product):
         """The product at another `contract.fee`. It can be solved on this one's grids."""
 
     @abstractmethod
-    def ledger(self, policy: PolicyAmounts, dividend_yield: float, paths: int) -> Ledger:
+    def ledger(self, policy: PolicyAmounts, paths: int) -> Ledger:
         """A policy on some paths, as it stands today."""
 
     @abstractmethod

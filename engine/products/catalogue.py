@@ -4,8 +4,10 @@ from engine.errors import InputError
 from engine.products.annuity import Annuity
 from engine.products.gmwb.product import Gmwb
 from engine.products.gmwb.terms import Contract
+from engine.products.rider.product import RiderProduct
+from engine.products.rider.terms import Rider
 
-_PRODUCTS: dict[type, type[Annuity]] = {Contract: Gmwb}
+_PRODUCTS: dict[type, type[Annuity]] = {Contract: Gmwb, Rider: RiderProduct}
 
 
 def product_type(contract: object) -> type[Annuity]:

@@ -1,10 +1,12 @@
 """The holder's behaviour, age and mortality."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from engine import limits
 from engine.errors import InputError
+from engine.mortality.survival import Life
 from engine.mortality.tables import Mortality
 
 
@@ -15,16 +17,63 @@ class Behaviour(StrEnum):
     STATIC = "static"
     STATIC_WITH_SURRENDER = "static_with_surrender"
     THRESHOLD = "threshold"
+    WORST_CASE = "worst_case"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lapse:
+    """Holders who leave without reckoning the rider's worth.
+
+    `rates` are yearly, by contract year. They are multiplied by a curve in B / A, which is linear
+    between its points and flat beyond them, and they fade out below an account of `fade_below` · B.
+    """
+
+    rates: float | Sequence[float]
+    moneyness: Sequence[float] = ()
+    multipliers: Sequence[float] = ()
+    fade_below: float = 0.1
+
+    def __post_init__(self) -> None:
+        field, points = "policyholder.lapse", self.moneyness
+        limits.FADE_BELOW.check(f"{field}.fade_below", self.fade_below)
+        if len(points) > limits.MOST_LAPSE_POINTS:
+            raise InputError(
+                f"{field}.moneyness", f"Give at most {limits.MOST_LAPSE_POINTS} points."
+            )
+        if len(points) != len(self.multipliers):
+            raise InputError(
+                f"{field}.multipliers",
+                f"There are {len(points)} points of moneyness and {len(self.multipliers)} "
+                "multipliers. Give one for each point.",
+            )
+        for index, (point, multiplier) in enumerate(zip(points, self.multipliers, strict=True)):
+            limits.MONEYNESS.check(f"{field}.moneyness.{index}", point)
+            limits.LAPSE_MULTIPLIER.check(f"{field}.multipliers.{index}", multiplier)
+            if index and point <= points[index - 1]:
+                raise InputError(
+                    f"{field}.moneyness.{index}", "List the points in rising order, each once."
+                )
+        rates = limits.by_year(f"{field}.rates", self.rates, limits.LAPSE_RATE)
+        object.__setattr__(self, "rates", rates)
+        object.__setattr__(self, "moneyness", tuple(map(float, points)))
+        object.__setattr__(self, "multipliers", tuple(map(float, self.multipliers)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Policyholder:
-    """The holder. Without `mortality`, nobody dies."""
+    """The holder. Without `mortality`, nobody dies. Only a rider reads the fields after it."""
 
     behaviour: Behaviour = Behaviour.OPTIMAL
     minimum_gain: float | None = None
     issue_age: int | None = None
     mortality: Mortality | None = None
+    income_start_age: float | None = None
+    """From when a static holder withdraws. By default, from the first date allowed."""
+    utilisation: float | None = None
+    """The share of the guaranteed withdrawal that a static holder takes. By default all."""
+    lapse: Lapse | None = None
+    joint: Life | None = None
+    """A second life. The rider lasts until both have died."""
 
     def __post_init__(self) -> None:
         behaviour = limits.choice("policyholder.behaviour", Behaviour, self.behaviour)
@@ -43,6 +92,32 @@ class Policyholder:
             raise InputError(
                 "policyholder.issue_age", "Mortality needs the holder's whole age at issue."
             )
+        if self.joint is not None:
+            limits.AGE.check("policyholder.joint.issue_age", self.joint.issue_age)
+            if self.mortality is None:
+                raise InputError(
+                    "policyholder.mortality", "A joint life needs the first life's too. Add it."
+                )
+        static = behaviour in (Behaviour.STATIC, Behaviour.STATIC_WITH_SURRENDER)
+        for name, accepted in (
+            ("income_start_age", limits.EXACT_AGE),
+            ("utilisation", limits.UTILISATION),
+        ):
+            if getattr(self, name) is not None:
+                accepted.check(f"policyholder.{name}", getattr(self, name))
+                if not static:
+                    raise InputError(
+                        f"policyholder.{name}",
+                        f'The behaviour "{behaviour}" makes its own choice and never reads this. '
+                        'Remove it, or set behaviour to "static" or "static_with_surrender".',
+                    )
+
+    def lives(self) -> list[Life]:
+        """Those on whom a rider depends: none if nobody dies."""
+        if self.mortality is None or self.issue_age is None:
+            return []
+        first = Life(issue_age=self.issue_age, mortality=self.mortality)
+        return [first, self.joint] if self.joint else [first]
 
     def yearly_survival(self, years: int) -> list[float]:
         """The chance of living through each of the first contract years, given its start."""

@@ -27,7 +27,7 @@ This product pays the account on its last date:
             is_last = date == len(self.timeline) - 1
             return continuation + is_last * grid.accounts.nodes[:, None]
 
-`engine.valuation.solver_for(Fund(), market).value(np.array([[1.0]]))` values an account of 1.
+`engine.induction.solver_for(Fund(), market).value(np.array([[1.0]]))` values an account of 1.
 """
 
 import itertools
@@ -40,6 +40,7 @@ from engine.arrays import Floats
 from engine.grid.axes import Axis, interpolate
 from engine.grid.factors import FactorLayout
 from engine.market.reach import Reach
+from engine.numerics import Method
 from engine.timeline import Timeline
 
 LEAST_LEVELS = 3
@@ -100,6 +101,9 @@ class Target(NamedTuple):
 class Product(ABC):
     """Payments on some dates that depend on one account. A subclass is a frozen dataclass."""
 
+    unit_name = "premium"
+    """What the product's unit is, for messages."""
+
     @property
     @abstractmethod
     def timeline(self) -> Timeline:
@@ -143,6 +147,9 @@ class Product(ABC):
     def has_jumps_in_value(self) -> bool:
         """Whether the value jumps as the amounts change. It then promises a lower accuracy."""
         return False
+
+    def check_induction(self, method: Method) -> None:  # noqa: B027 (most products have no such case)
+        """Raise an `InputError` that says why, if a method's grids cannot hold the product."""
 
     def has_sharp_kinks(self, reach: Reach) -> bool:
         """Whether the market is too quiet to round a kink off within a cell of accounts.

@@ -1,10 +1,32 @@
-"""What a simulation reports of a policy, in currency."""
+"""What is reported of a policy besides its value, in currency."""
 
 from typing import NamedTuple
 
+import numpy as np
+
+
+class NetCostParts(NamedTuple):
+    """The present values of the insurer's cash flows."""
+
+    withdrawal_claims: float
+    """Paid to the holder beyond the account."""
+    death_claims: float
+    """Paid to the heirs beyond the account."""
+    rider_fees: float
+    account_fees: float
+    """Contract and fund charges, and dividends. They do not pay for the guarantee."""
+    surrender_charges: float
+
+
+NET_COST_WEIGHTS = np.array([1.0, 1.0, -1.0, 0.0, 0.0])
+"""The net cost is the sum of the parts with these weights."""
+
+VALUE_WEIGHTS = np.array([1.0, 1.0, -1.0, -1.0, -1.0])
+"""The value is the account plus the sum of the parts with these weights."""
+
 
 class PresentValues(NamedTuple):
-    """The insurer's view: value = account - fees - dividends + claims - penalties."""
+    """A GMWB contract's view: value = account - fees - dividends + claims - penalties."""
 
     fees: float
     dividends: float
@@ -39,4 +61,23 @@ class DateFlows(NamedTuple):
     fees: float
     claims: float
     penalties: float
+    account_percentiles: Percentiles
+
+
+class RiderDateFlows(NamedTuple):
+    """The same for a rider. Continuous fees are those of the period, valued at its start."""
+
+    date: int
+    time: float
+    in_force: float
+    withdrawals: float
+    death_benefits: float
+    surrenders: float
+    """Paid to those who surrender or lapse."""
+    maturity: float
+    withdrawal_claims: float
+    death_claims: float
+    rider_fees: float
+    account_fees: float
+    surrender_charges: float
     account_percentiles: Percentiles

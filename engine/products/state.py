@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from engine import limits
 
+EXTRA_AMOUNTS = ("roll_up_base", "death_benefit_base", "remaining_balance")
+"""The amounts that a rider has only where its terms use them."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class State:
@@ -13,23 +16,36 @@ class State:
     years_elapsed: float
     account_value: float
     benefit_base: float
+    locked_rate: float | None = None
+    """A rider's yearly withdrawal rate, once its income has begun."""
+    roll_up_base: float | None = None
+    death_benefit_base: float | None = None
+    remaining_balance: float | None = None
 
     def __post_init__(self) -> None:
         limits.YEARS_ELAPSED.check("state.years_elapsed", self.years_elapsed)
         limits.ACCOUNT.check("state.account_value", self.account_value)
         limits.ACCOUNT.check("state.benefit_base", self.benefit_base)
+        for name in ("locked_rate", *EXTRA_AMOUNTS):
+            if getattr(self, name) is not None:
+                accepted = limits.ACCOUNT if name in EXTRA_AMOUNTS else limits.LOCKED_RATE
+                accepted.check(f"state.{name}", getattr(self, name))
 
 
 class Amounts(NamedTuple):
     """All that is in currency. Policies that differ only in these can share their grids."""
 
-    premium: float
+    premium: float | None
     account_value: float
     benefit_base: float
+    roll_up_base: float | None = None
+    death_benefit_base: float | None = None
+    remaining_balance: float | None = None
 
     @classmethod
-    def of(cls, premium: float, state: State | None) -> "Amounts":
+    def of(cls, premium: float | None, state: State | None) -> "Amounts":
         """Today's amounts. Without a state the policy is new, and each is the premium."""
-        if state is None:
-            return cls(premium, premium, premium)
-        return cls(premium, state.account_value, state.benefit_base)
+        if state is not None:
+            return cls(premium, *(getattr(state, name) for name in cls._fields[1:]))
+        limits.PREMIUM.check("contract.premium", premium)
+        return cls._make([premium] * len(cls._fields))

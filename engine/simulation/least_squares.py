@@ -42,15 +42,15 @@ class LeastSquares:
     def __init__(self, case: Case, market: Paths, pairs: int, random: np.random.Generator) -> None:
         self._rules: dict[int, tuple[_Basis, Floats]] = {}
         draws = Antithetic(self.training_pairs(case, pairs), random)
-        ledger = case.product.ledger(case.policy, case.market.fund.dividend_yield, draws.paths)
+        ledger = case.product.ledger(case.policy, draws.paths)
         seen = []
         for date, period in enumerate(market.periods(draws)):
             ledger.grow(date, period)
             offer = ledger.offer(date)
             # The fund's surprises have a mean of 0 in every state, and are most of the noise.
-            seen.append((offer, offer.surrendered - ledger.surprises[0], period.factors))
+            seen.append((offer, offer.surrendered - ledger.surprise, period.factors))
             ledger.settle(date, None)
-        outcomes = ledger.totals[0] - ledger.surprises[0]
+        outcomes = ledger.totals[0] - ledger.surprise
 
         for date in range(len(seen) - 2, -1, -1):
             (accounts, bases, weights, _), surrendered, factors = seen[date]

@@ -13,12 +13,15 @@ import numpy as np
 from engine import limits
 from engine.arrays import Flags, Floats
 from engine.case import Case
-from engine.errors import InputError, TooHeavyError, require_finite
+from engine.errors import InputError, require_finite
+from engine.induction import solver_for
 from engine.market.period import Period
 from engine.numerics import Method, Numerics, Resources
 from engine.products.annuity import Ledger, Outlook
 from engine.products.holder import Behaviour
 from engine.products.interface import LEAST_LEVELS
+from engine.products.results import NET_COST_WEIGHTS, NetCostParts
+from engine.simulation.budget import admit_paths, tail_warnings
 from engine.simulation.controls import ControlledMeans
 from engine.simulation.draws import Antithetic
 from engine.simulation.least_squares import LeastSquares
@@ -27,7 +30,6 @@ from engine.solver import backward
 from engine.threads import one_thread
 from engine.transitions.interface import Paths
 from engine.transitions.models import paths_for
-from engine.valuation import solver_for
 
 _Chooser = Callable[[int, Ledger, Period], Outlook | Flags | None]
 """What `Ledger.settle` is given on a date before the last."""
@@ -35,8 +37,6 @@ _Chooser = Callable[[int, Ledger, Period], Outlook | Flags | None]
 _BATCH_PAIRS = 8192
 _PERCENTILES = (5, 25, 50, 75, 95)
 _REGRESSION_SECONDS = 3e-7
-# Past this deviation of the log account or discount, rare paths carry the value.
-_WILD_DEVIATION = 2.5
 
 
 class SimulationStrategy(StrEnum):
@@ -65,14 +65,14 @@ def simulate(
     valuing, training = np.random.default_rng(int(seed)).spawn(2)
     choose = _chooser(case, market, numerics, resources, strategy, pairs, training)
 
-    sample = product.ledger(case.policy, case.market.fund.dividend_yield, 0)
-    means = ControlledMeans(len(sample.totals), len(sample.surprises) + 1)
+    sample = product.ledger(case.policy, 0)
+    means = ControlledMeans(len(sample.totals), controls=2)
     flows, bonds = sample.flows.copy(), np.exp(case.log_discounts)
     percentiles: list[Floats] = []
     with np.errstate(all="ignore"):
         for start in range(0, pairs, _BATCH_PAIRS):
             batch = min(_BATCH_PAIRS, pairs - start)
-            ledger = product.ledger(case.policy, case.market.fund.dividend_yield, 2 * batch)
+            ledger = product.ledger(case.policy, 2 * batch)
             bond_surprises = np.zeros(2 * batch)
             for date, period in enumerate(market.periods(Antithetic(batch, valuing))):
                 ledger.grow(date, period)
@@ -82,23 +82,26 @@ def simulate(
                 if start == 0:
                     accounts = ledger.accounts[present] if present.any() else np.zeros(1)
                     percentiles.append(require_finite(np.percentile(accounts, _PERCENTILES)))
-            samples = np.vstack([ledger.totals, ledger.surprises, bond_surprises])
+            samples = np.vstack([ledger.totals, ledger.surprise, bond_surprises])
             means.add((samples[:, :batch] + samples[:, batch:]) / 2)
             flows += ledger.flows
             if resources.on_progress:
                 resources.on_progress(start + batch, pairs)
 
     totals, error = means.result()
+    parts = NetCostParts(*(case.unit * totals[1:]).tolist())
     return Simulation(
         value=case.unit * float(totals[0]),
         standard_error=case.unit * error,
         paths=2 * pairs,
-        present_values=sample.present_values(case.unit * totals[1:]),
+        present_values=sample.present_values(parts),
+        net_cost=float(NET_COST_WEIGHTS @ parts),
+        net_cost_parts=parts,
         by_date=tuple(
             sample.date_flows(date, own, case.unit, percentiles[date])
             for date, own in enumerate(require_finite(flows) / (2 * pairs))
         ),
-        warnings=(*case.input_warnings(), *_tail_warnings(case)),
+        warnings=(*case.input_warnings(), *tail_warnings(case.market, product.timeline)),
     )
 
 
@@ -126,45 +129,31 @@ def _chooser(
                 '"static_with_surrender", or use the strategy "engine".',
             )
         per_path += _REGRESSION_SECONDS * len(product.timeline)
-        _admit(resources, pairs, per_path, 2 * LeastSquares.training_pairs(case, pairs) * per_path)
+        admit_paths(
+            "simulation.paths",
+            resources,
+            2 * pairs,
+            per_path,
+            2 * LeastSquares.training_pairs(case, pairs) * per_path,
+        )
         rule = LeastSquares(case, market, pairs, random)
         return lambda date, ledger, period: rule.surrenders(
             date, ledger.offer(date), period.factors
         )
-    if behaviour is Behaviour.STATIC or case.ended:
-        _admit(resources, pairs, per_path, 0.0)
+    if not product.chooses or case.ended:
+        admit_paths("simulation.paths", resources, 2 * pairs, per_path)
         return lambda *_: None
-    solver = solver_for(product, case.market, numerics, resources)
+    solver = solver_for(product, case.market, Numerics(accuracy=numerics.accuracy), resources)
     solver.admit(kept_dates=len(product.timeline))
     mesh = solver.mesh(LEAST_LEVELS - 1)
-    _admit(resources, pairs, per_path + product.seconds_to_choose(mesh.grid), mesh.work.seconds)
+    admit_paths(
+        "simulation.paths",
+        resources,
+        2 * pairs,
+        per_path + product.seconds_to_choose(mesh.grid),
+        mesh.work.seconds,
+    )
     continuations = list(backward.continuations(product, mesh))[::-1]
     return lambda date, _, period: Outlook(
         mesh.grid, continuations[date], mesh.lattice.places(date, period.factors)
     )
-
-
-def _admit(resources: Resources, pairs: int, per_path: float, fixed: float) -> None:
-    seconds = fixed + 2 * pairs * per_path
-    if seconds > resources.seconds:
-        affordable = max(int((resources.seconds - fixed) / per_path), limits.PATHS.low)
-        raise TooHeavyError(
-            f"This needs an estimated {math.ceil(seconds)} seconds, over the limit of "
-            f"{resources.seconds:g}. Ask for at most {affordable:.0f} paths.",
-            field="simulation.paths",
-        )
-
-
-def _tail_warnings(case: Case) -> list[str]:
-    horizon = case.product.timeline.horizon
-    rates = case.market.rates.as_gaussian(horizon)
-    variance = max(
-        case.market.return_variance(horizon) + case.market.fund.jumps.variance * horizon,
-        4 * rates.volatility**2 * rates.moments(horizon).integral_variance,
-    )
-    if variance < _WILD_DEVIATION**2:
-        return []
-    return [
-        "At these volatilities rare paths carry much of the value. The simulation may miss them, "
-        "and then its standard error is too small."
-    ]

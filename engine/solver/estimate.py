@@ -67,7 +67,7 @@ def _errors(
         weights = steady if last * earlier > _SHRINKING * last**2 else unsteady
         last, earlier, size = abs(last), abs(earlier), abs(value)
         error = max(weights[0] * last, weights[1] * earlier)
-        error *= min(max(error / caution_from[figure], 1.0), _MOST_CAUTION)
+        error *= min(max(error / float(caution_from[figure]), 1.0), _MOST_CAUTION)
         error = min(error, max(_MOST_WEIGHTS[0] * last, _MOST_WEIGHTS[1] * earlier))
         errors[policy, figure] = max(error + _LEAST_ERROR * size, least * min(size, 1.0))
     return errors

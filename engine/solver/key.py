@@ -27,6 +27,8 @@ def _parts(value: object) -> Iterator[bytes]:
     """Equal numbers give equal bytes, whatever their type. Each part says where it ends."""
     if value is None or isinstance(value, str):
         yield f"{value and str(value)!r};".encode()
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        yield from _parts([value[name] for name in value.dtype.names])
     elif isinstance(value, (float, int, Real, np.ndarray)) or _holds_only_numbers(value):
         # Adding 0 turns -0 into 0.
         numbers = np.asarray(value, dtype=np.float64) + 0.0

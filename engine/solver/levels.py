@@ -6,11 +6,9 @@ resolution into nodes, and an axis that is already exact, or nearly so, gains fe
 
 import threading
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
 from engine.numerics import Accuracy
 from engine.products.interface import LEAST_LEVELS, Grid, Product, Target
 from engine.solver.backward import Mesh
@@ -33,6 +31,12 @@ class Levels:
         eased = min(_EASING * accuracy.tolerance, Accuracy.FAST.tolerance)
         self.tolerance = eased if self.converges_slowly else accuracy.tolerance
         """The error at which refining stops, per unit of the product."""
+        figures, loose = product.figures, Accuracy.FAST.tolerance
+        self.names = [own.name for own in figures]
+        self.least = np.array([own.least for own in figures])
+        self.promises = [loose if own.jumps else accuracy.tolerance for own in figures]
+        self.tolerances = np.maximum(self.promises, self.tolerance)
+        """Those of each figure."""
         # With sharp kinks, the coarsest levels of `fast` would be mere noise.
         least = _RESOLUTIONS[Accuracy.STANDARD] if self.sharp_kinks else 0.0
         resolution, sharpness = max(_RESOLUTIONS[accuracy], least), product.kink_sharpness
@@ -44,17 +48,6 @@ class Levels:
         self._grids: Iterator[Grid] = product.grids(self.target)
         self._meshes: list[Mesh] = []
         self._lock = threading.Lock()
-
-    @cached_property
-    def tolerances(self) -> Floats:
-        """The tolerance of each figure."""
-        loose = Accuracy.FAST.tolerance
-        return np.array([loose if own.jumps else self.tolerance for own in self.product.figures])
-
-    @cached_property
-    def least(self) -> Floats:
-        """The least that each figure can be."""
-        return np.array([figure.least for figure in self.product.figures])
 
     @property
     def memory(self) -> float:

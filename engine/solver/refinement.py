@@ -6,7 +6,7 @@ because two alone can agree by accident.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from typing import NamedTuple
@@ -154,11 +154,14 @@ class Solver:
             and work.memory <= self.resources.memory
         )
 
-    def warnings(self, error: float) -> list[str]:
-        """The model's warnings, and one more if an error in the product's unit is too large."""
+    def warnings(self, errors: Sequence[float]) -> list[str]:
+        """The model's warnings, and one more if a figure's error is over its promise."""
         transition, asked = self.levels.transition, self.numerics.accuracy
-        if error <= asked.tolerance:
+        missed = [own for own, error in enumerate(errors) if error > self.levels.promises[own]]
+        if not missed:
             return list(transition.warnings)
+        error, promise = errors[missed[0]], self.levels.promises[missed[0]]
+        figure = f" of {self.levels.names[missed[0]]}" if len(errors) > 1 else ""
         reason = "A finer grid would take more time or memory than allowed."
         if transition.benchmark is not None:
             reason = 'Raise steps_per_period, or use the method "quadrature".'
@@ -168,8 +171,9 @@ class Solver:
             reason = "A finer grid would not lower it."
         return [
             *transition.warnings,
-            f"The estimated error is {100 * error:.2g} per 100 of premium, over the "
-            f'{100 * asked.tolerance:g} of the accuracy "{asked}". {reason}',
+            f"The estimated error{figure} is {100 * error:.2g} per 100 of "
+            f'{self.product.unit_name}, over the {100 * promise:g} of the accuracy "{asked}". '
+            + reason,
         ]
 
     def _ticker(self, planned_solves: int) -> Callable[[], None] | None:

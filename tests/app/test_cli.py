@@ -66,3 +66,13 @@ def test_the_input_is_never_overwritten(tmp_path):
     assert gmwb("portfolio", book, "--output", book).returncode == 1
     assert gmwb("portfolio", book, "--output", tmp_path / "out.csv").returncode == 0
     assert (tmp_path / "out.csv").read_text().startswith("id,value,error")
+
+
+def test_the_example_search(service):
+    body = json.loads((EXAMPLES / "solve-withdrawal-rate.json").read_text())
+    result = service.ended(service.post("/v1/jobs/solve", body, 202)["id"])["result"]
+    priced = {name: body[name] for name in ("contract", "policyholder", "market")}
+    repriced = service.post(
+        "/v1/price", request(priced, contract={"withdrawal_rate": result["solution"]})
+    )
+    assert repriced["net_cost"] == pytest.approx(0, abs=10)

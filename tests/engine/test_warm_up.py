@@ -14,6 +14,9 @@ ROUTES = {
     "CIR rates": {"market": {"curve": None, "rates": CIR}},
     "jumps": {"market": {"fund": reference("Merton optimal")["request"]["market"]["fund"]}},
     "a step-up and a bonus": {"contract": {"step_up": "after_withdrawal", "bonus_rate": 0.05}},
+    "a rider": reference("as sold, optimal")["request"] | {"state": state(2.5, 70, 80)},
+    "a rider with an extra amount": reference("term rider")["request"],
+    "a simulated rider": reference("simple roll-up and return of premium")["request"],
     "a static holder in force": {
         "policyholder": {"behaviour": "static"},
         "state": state(2.5, 70, 80),
@@ -27,8 +30,9 @@ def routes_that_compile():
     for name, changes in ROUTES.items():
         # numba takes this lock to load a kernel from disk too.
         with install_recorder("numba:compiler_lock") as recorder:
-            engine.price(case(OPTIMAL, **changes), fast)
-            engine.simulate(case(OPTIMAL, **changes), fast, paths=4)
+            priced = case(changes) if "rider" in name else case(OPTIMAL, **changes)
+            engine.price(priced, fast)
+            engine.simulate(priced, fast, paths=4)
         found += [name] if recorder.buffer else []
     return found
 

@@ -2,6 +2,10 @@
 
 reference.jsonl holds requests with the answers of two independent solvers: a lattice with a
 brute-force search, and finite differences for CIR. `uncertainty` bounds their own error.
+
+riders.jsonl holds riders and the newer markets, from a third: Fourier transforms in the account and
+finite differences in the factors, extrapolated. Its `simulated` group is by simulation alone. Where
+a holder chooses, its figures that are not maximised are good to 0.02.
 """
 
 import json
@@ -15,10 +19,10 @@ from app.importers.named import Catalogue
 from app.schemas.requests import FairFeeRequest
 
 ROOT = Path(__file__).parents[2]
-REFERENCE = [
-    json.loads(line)
-    for line in Path(__file__).with_name("reference.jsonl").read_text().splitlines()
-]
+REFERENCE, RIDERS = (
+    list(map(json.loads, Path(__file__).with_name(name).read_text().splitlines()))
+    for name in ("reference.jsonl", "riders.jsonl")
+)
 MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
 CIR = {
     "model": "cir",
@@ -49,8 +53,12 @@ def rows(*groups):
     return [pytest.param(row, id=row["name"]) for row in REFERENCE if row["group"] in groups]
 
 
+def rider_rows(*groups):
+    return [pytest.param(row, id=row["name"]) for row in RIDERS if row["group"] in groups]
+
+
 def reference(name):
-    return next(row for row in REFERENCE if row["name"] == name)
+    return next(row for row in REFERENCE + RIDERS if row["name"] == name)
 
 
 def request(base=None, **changes):
@@ -72,3 +80,14 @@ def state(years_elapsed, account_value, benefit_base):
         "account_value": account_value,
         "benefit_base": benefit_base,
     }
+
+
+def figures_of(found):
+    """A result's value, net cost and five present values, by name."""
+    return {"value": found.value, "net_cost": found.net_cost, **found.present_values._asdict()}
+
+
+def size_of(request):
+    """The amount per 100 of which a rider's errors are promised."""
+    own = request.get("state")
+    return max(own["account_value"], own["benefit_base"]) if own else request["contract"]["premium"]

@@ -7,9 +7,9 @@ import numpy as np
 import engine
 from engine.grid.axes import axis, stretched_nodes
 from engine.grid.kinks import account_weights
+from engine.induction import solver_for
 from engine.products.interface import Grid, Product
 from engine.timeline import Timeline
-from engine.valuation import solver_for
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """A book of policies. Those that differ only in their amounts share a piece, and so one solve."""
 
 import json
+import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -101,17 +103,20 @@ def plan(book: Book) -> Plan:
 
 
 def _check_defaults(defaults: Json) -> None:
-    """The defaults may be incomplete, but not wrong."""
+    """The defaults may be incomplete, but not wrong. They may leave the product to the rows."""
+    contract = defaults.get("contract")
+    as_rider = {"contract": {"type": "rider"} | contract} if isinstance(contract, dict) else {}
+    if (wrong := _faults(defaults)) and _faults(defaults | as_rider):
+        raise invalid_fields(field_errors(wrong, "defaults"))
+
+
+def _faults(request: Json) -> list[Any]:
     try:
-        PriceRequest.model_validate(defaults)
+        PriceRequest.model_validate(request)
     except ValidationError as failure:
-        wrong = [
-            error
-            for error in failure.errors()
-            if error["type"] not in ("missing", "union_tag_not_found")
-        ]
-        if wrong:
-            raise invalid_fields(field_errors(wrong, "defaults")) from None
+        incomplete = ("missing", "union_tag_not_found")
+        return [error for error in failure.errors() if error["type"] not in incomplete]
+    return []
 
 
 def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]:
@@ -130,12 +135,15 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
         yield from (Outcome(row, error=problem_of(error).detail) for row in piece["rows"])
         return
 
-    given = np.array(piece["amounts"])
+    # A job of format 1 stored only the first three amounts.
+    given = np.full((len(piece["rows"]), len(AMOUNTS)), np.nan)
+    given[:, : len(piece["amounts"][0])] = piece["amounts"]
     for row, own in zip(
         piece["rows"], np.where(np.isnan(given), default_amounts, given).tolist(), strict=True
     ):
         try:
-            checked = Amounts(*own) if request.state else Amounts.of(own[0], None)
+            checked = Amounts._make(None if math.isnan(amount) else amount for amount in own)
+            checked = checked if request.state else Amounts.of(checked.premium, None)
             case.product.policy(checked)
             amounts.append(checked)
             rows.append(row)
@@ -143,7 +151,9 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
             yield Outcome(row, error=str(error))
     if rows:
         service = service if piece["split"] else service.without_cache()
-        yield from _value(case, request, service, shared["outputs"], rows, np.array(amounts))
+        yield from _value(
+            case, request, service, shared["outputs"], rows, np.array(amounts, np.float64)
+        )
 
 
 def _value(
@@ -154,7 +164,7 @@ def _value(
     rows: list[int],
     amounts: np.ndarray,
 ) -> Iterator[Outcome]:
-    premiums, accounts, bases = amounts.T
+    premiums, accounts, bases, roll_up_bases, death_benefit_bases, balances = amounts.T
     try:
         book = engine.value_book(
             case,
@@ -163,6 +173,9 @@ def _value(
             premiums=premiums,
             account_values=accounts,
             benefit_bases=bases,
+            roll_up_bases=roll_up_bases,
+            death_benefit_bases=death_benefit_bases,
+            remaining_balances=balances,
             outputs=outputs,
         )
     except engine.InputError as error:
@@ -170,7 +183,7 @@ def _value(
         return
     values = np.stack([book.outputs[name] for name in outputs], axis=1)
     weights = np.stack(
-        [accounts if name == "delta" else np.ones(len(rows)) for name in outputs], axis=1
+        [accounts if name.endswith("delta") else np.ones(len(rows)) for name in outputs], axis=1
     )
     for row, own, warnings, added in zip(
         rows, values.tolist(), book.warnings, (values * weights).tolist(), strict=True

@@ -9,7 +9,7 @@ from app.schemas.requests import PriceRequest
 def plan(request: PriceRequest, service: PricingService, kind: str = "price") -> Plan:
     """Check a request, and plan it as one piece."""
     service.admit(request)
-    document = request.model_dump(mode="json")
+    document = request.model_dump(mode="json", exclude_unset=True)
     return Plan(kind, {"request": document}, frozenset(names_in(document)))
 
 

@@ -4,15 +4,16 @@ import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from pydantic import ValidationError
 
+from app.documents import set_field
 from app.jobs.plan import Json, Outcome, Plan, chunked, names_in, paged
 from app.pricing.service import PricingService
 from app.problems import REFUSALS, field_errors, invalid, invalid_fields, problem_of, shown
 from app.schemas.jobs import MOST_CELLS, SweepRequest
 from app.schemas.requests import FairFeeRequest, PriceRequest
+from engine.valuation import require_net_cost
 
 # Every row repeats its inputs, so an axis of large objects is bounded by this and not by cells.
 _MOST_LABEL_CHARACTERS = 50_000_000
@@ -61,8 +62,11 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
             fee = service.fair_fee(request)
             yield Outcome(row, [fee.fair_fee], warnings=fee.warnings)
         else:
+            if shared["output"] == "net_cost":
+                case = request.to_case(service.tables)
+                require_net_cost(case, request.numerics.to_engine(), "output")
             priced = service.without_cache().price(request)
-            yield Outcome(row, [priced.value], warnings=priced.warnings)
+            yield Outcome(row, [getattr(priced, shared["output"])], warnings=priced.warnings)
     except REFUSALS as error:
         yield Outcome(row, error=problem_of(error).detail)
 
@@ -75,25 +79,12 @@ def _request(shared: Json, row: int) -> PriceRequest:
     document = copy.deepcopy(shared["request"])
     for index, axis in reversed(list(enumerate(shared["axes"]))):
         row, place = divmod(row, len(axis["values"]))
-        try:
-            _set(document, axis["field"].split("."), axis["values"][place])
-        except (LookupError, TypeError, ValueError, AttributeError):
+        if not set_field(document, axis["field"], axis["values"][place]):
             message = f"The request has no place for {shown(axis['field'])}."
-            raise invalid(f"axes.{index}.field", message) from None
+            raise invalid(f"axes.{index}.field", message)
     return (FairFeeRequest if shared["output"] == "fair_fee" else PriceRequest).model_validate(
         document
     )
-
-
-def _set(document: Any, path: Sequence[str], value: Any) -> None:
-    key = int(path[0]) if isinstance(document, list) else path[0]
-    if len(path) == 1:
-        is_name = isinstance(value, str) and key in ("curve", "mortality")
-        document[key] = {"type": "named", "name": value} if is_name else value
-        return
-    if isinstance(document, dict) and document.get(key) is None:
-        document[key] = {"type": "named"} if list(path[1:]) == ["name"] else {}
-    _set(document[key], path[1:], value)
 
 
 def _check_first_cell(shared: Json, fields: Sequence[str]) -> None:

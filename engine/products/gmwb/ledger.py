@@ -24,17 +24,18 @@ from engine.products.gmwb.rules import (
     withdrawal_cash,
 )
 from engine.products.gmwb.schedule import Schedule
-from engine.products.results import DateFlows, Percentiles, PresentValues
+from engine.products.results import DateFlows, NetCostParts, Percentiles, PresentValues
 
 
 class Total(IntEnum):
     """The present values kept for each path."""
 
     PAID = 0
-    FEES = 1
-    DIVIDENDS = 2
-    CLAIMS = 3
-    PENALTIES = 4
+    WITHDRAWAL_CLAIMS = 1
+    DEATH_CLAIMS = 2
+    FEES = 3
+    DIVIDENDS = 4
+    PENALTIES = 5
 
 
 class Flow(IntEnum):
@@ -53,25 +54,25 @@ class Flow(IntEnum):
 class GmwbLedger:
     """See `engine.products.annuity.Ledger`."""
 
-    def __init__(
-        self, schedule: Schedule, policy: PolicyAmounts, dividend_yield: float, paths: int
-    ) -> None:
-        self._schedule, self._dividend_yield = schedule, float(dividend_yield)
-        self.accounts, self._bases = np.full(paths, policy[0]), np.full(paths, policy[1])
+    def __init__(self, schedule: Schedule, policy: PolicyAmounts, paths: int) -> None:
+        self._schedule = schedule
+        self.accounts, self.bases = np.full(paths, policy[0]), np.full(paths, policy[1])
         self.in_force, self.discounts = np.full(paths, float(any(policy))), np.ones(paths)
-        self.totals, self.surprises = np.zeros((len(Total), paths)), np.zeros((1, paths))
+        self.totals, self.surprise = np.zeros((len(Total), paths)), np.zeros(paths)
         self.flows = np.zeros((len(schedule.dates), len(Flow)))
 
     def grow(self, date: int, period: Period) -> None:
         """Carry the accounts through the period that ends on a date."""
         fees = self._schedule.fees if date else self._schedule.first_fees
         state = self.accounts, self.in_force, self.discounts, self.totals, self.flows[date]
-        _grow(*state, fees, self._dividend_yield * period.years, period, self.surprises)
+        _grow(
+            *state, fees, float(self._schedule.dividend_yield) * period.years, period, self.surprise
+        )
 
     def offer(self, date: int) -> Offer:
         """The date's deaths are paid either way."""
         terms, conduct = self._schedule.dates[date]
-        bases, deaths, leaving = _offers(terms, self.accounts, self._bases)
+        bases, deaths, leaving = _offers(terms, self.accounts, self.bases)
         weights = self.discounts * self.in_force
         paid = weights * (deaths + conduct.survival * (leaving - deaths))
         surrendered = self.totals[Total.PAID] + paid
@@ -80,13 +81,14 @@ class GmwbLedger:
     def settle(self, date: int, choice: Outlook | Flags | None) -> None:
         """Pay the date's deaths, then carry out the survivors' actions."""
         terms, conduct = self._schedule.dates[date]
-        state = self.accounts, self._bases, self.in_force, self.discounts
+        state = self.accounts, self.bases, self.in_force, self.discounts
         actions = self._actions(date, choice)
         _settle(*state, self.totals, self.flows[date], terms, conduct.survival, *actions)
 
-    def present_values(self, means: Floats) -> PresentValues:
+    def present_values(self, parts: NetCostParts) -> PresentValues:
         """Fees, dividends, claims and penalties."""
-        return PresentValues(*means.tolist())
+        claims = parts.withdrawal_claims + parts.death_claims
+        return PresentValues(parts.rider_fees, parts.account_fees, claims, parts.surrender_charges)
 
     def date_flows(self, date: int, means: Floats, unit: float, percentiles: Floats) -> DateFlows:
         """One date's cash flows."""
@@ -102,7 +104,7 @@ class GmwbLedger:
         )
 
     def _actions(self, date: int, choice: Outlook | Flags | None) -> Actions:
-        schedule, states = self._schedule, (self.accounts, self._bases)
+        schedule, states = self._schedule, (self.accounts, self.bases)
         terms, conduct = schedule.dates[date]
         if isinstance(choice, Outlook):
             later = continuation_on(schedule, choice.grid, date, choice.continuation)
@@ -142,7 +144,7 @@ def _grow(
     fees: Fees,
     dividends: float,
     period: Period,
-    surprises: Floats,
+    surprise: Floats,
 ) -> None:
     """Fees and dividends leave continuously, and count at their value as the period starts."""
     last_kept, left, fee_share, dividend_share = -1.0, 0.0, 0.0, 0.0
@@ -157,7 +159,7 @@ def _grow(
         held = in_force[path] * discounts[path] * account
         totals[Total.FEES.value, path] += held * fee_share
         totals[Total.DIVIDENDS.value, path] += held * dividend_share
-        surprises[0, path] += held * left * (period.shocks[path] - 1)
+        surprise[path] += held * left * (period.shocks[path] - 1)
         flows[Flow.FEES.value] += in_force[path] * account * fee_share
         accounts[path] = account * left * period.shocks[path] / period.discounts[path]
         discounts[path] *= period.discounts[path]
@@ -182,7 +184,15 @@ def _settle(
         died, benefit = in_force[path] - living, death_benefit(terms, account, base)
         flows[Flow.IN_FORCE.value] += living
         flows[Flow.DEATH_BENEFITS.value] += died * benefit
-        _pay(totals, flows, path, discounts[path], died * benefit, died * account)
+        _pay(
+            totals,
+            flows,
+            path,
+            discounts[path],
+            died * benefit,
+            died * account,
+            Total.DEATH_CLAIMS.value,
+        )
 
         base = base_before_withdrawal(terms, account, base)
         if terms.dates_left == 0:
@@ -201,18 +211,32 @@ def _settle(
             )
             taken = account - accounts[path]
         flows[flow] += living * paid
-        _pay(totals, flows, path, discounts[path], living * paid, living * taken)
+        _pay(
+            totals,
+            flows,
+            path,
+            discounts[path],
+            living * paid,
+            living * taken,
+            Total.WITHDRAWAL_CLAIMS.value,
+        )
         in_force[path] = living if flow == Flow.WITHDRAWALS.value else 0.0
 
 
 @inlined
 def _pay(
-    totals: Floats, flows: Floats, path: int, discount: float, paid: float, taken: float
+    totals: Floats,
+    flows: Floats,
+    path: int,
+    discount: float,
+    paid: float,
+    taken: float,
+    claims: int,
 ) -> None:
-    """Book a payment against what it takes from the account."""
+    """Book a payment against what it takes from the account. `claims` is the total for any more."""
     claim, penalty = max(paid - taken, 0.0), max(taken - paid, 0.0)
     totals[Total.PAID.value, path] += discount * paid
-    totals[Total.CLAIMS.value, path] += discount * claim
+    totals[claims, path] += discount * claim
     totals[Total.PENALTIES.value, path] += discount * penalty
     flows[Flow.CLAIMS.value] += claim
     flows[Flow.PENALTIES.value] += penalty

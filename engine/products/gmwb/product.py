@@ -40,9 +40,11 @@ class Gmwb(Annuity):
     schedule: Schedule
 
     @classmethod
-    def resolve(cls, contract: Contract, holder: Policyholder, state: State | None) -> Self:
+    def resolve(
+        cls, contract: Contract, holder: Policyholder, state: State | None, dividend_yield: float
+    ) -> Self:
         """Resolve the dates that remain."""
-        return cls(Schedule.resolve(contract, holder, state))
+        return cls(Schedule.resolve(contract, holder, state, dividend_yield))
 
     @property
     def timeline(self) -> Timeline:
@@ -53,6 +55,11 @@ class Gmwb(Annuity):
     def kink_sharpness(self) -> float:
         """Over 0 if the holder has a choice."""
         return self.schedule.kink_sharpness
+
+    @property
+    def chooses(self) -> bool:
+        """True for all but a static holder."""
+        return self.schedule.kink_sharpness > 0
 
     @property
     def has_jumps_in_value(self) -> bool:
@@ -90,6 +97,7 @@ class Gmwb(Annuity):
         """The amounts per unit of premium."""
         premium = amounts.premium
         limits.PREMIUM.check("contract.premium", premium)
+        assert premium is not None
         account = float(amounts.account_value / premium)
         base = float(amounts.benefit_base / premium)
         limits.check_per_premium("state.account_value", account)
@@ -118,9 +126,9 @@ class Gmwb(Annuity):
         """The tiers keep their fees."""
         return type(self)(replace(self.schedule, fee_rates=(fee, *self.schedule.fee_rates[1:])))
 
-    def ledger(self, policy: PolicyAmounts, dividend_yield: float, paths: int) -> GmwbLedger:
+    def ledger(self, policy: PolicyAmounts, paths: int) -> GmwbLedger:
         """Both accounts on each path."""
-        return GmwbLedger(self.schedule, policy, dividend_yield, paths)
+        return GmwbLedger(self.schedule, policy, paths)
 
     def seconds_to_choose(self, grid: Grid) -> float:
         """In proportion to the withdrawals that are looked at."""

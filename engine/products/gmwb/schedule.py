@@ -12,7 +12,7 @@ from engine.grid.axes import SAME, power_of_two
 from engine.products.gmwb.rules import Conduct, Date, Fees
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
-from engine.products.state import State
+from engine.products.state import EXTRA_AMOUNTS, State
 from engine.timeline import Timeline
 
 # With both accounts below this, the usual first cells would hide the kink at A = B.
@@ -51,6 +51,7 @@ class Schedule:
     fee_rates: tuple[float, ...]
     """The yearly fee below the first tier, and then in each."""
     tier_edges: tuple[float, ...]
+    dividend_yield: float
     extent: Extent = _NEW_POLICY
     known_base: float | None = None
     """Today's benefit base, if it fixes the base on every date. One slice is then enough."""
@@ -58,8 +59,11 @@ class Schedule:
     """Whether today's base is a multiple of G, up to the premium, in every policy to be read."""
 
     @classmethod
-    def resolve(cls, contract: Contract, holder: Policyholder, state: State | None) -> "Schedule":
+    def resolve(
+        cls, contract: Contract, holder: Policyholder, state: State | None, dividend_yield: float
+    ) -> "Schedule":
         """Resolve the dates that remain."""
+        _refuse_rider_inputs(holder, state)
         behaviour, offered = holder.behaviour, contract.surrender is not Surrender.NONE
         if behaviour is Behaviour.STATIC_WITH_SURRENDER and not offered:
             raise InputError(
@@ -85,7 +89,7 @@ class Schedule:
         )
         tiers = contract.fee_tiers
         rates = contract.fee, *(tier.fee for tier in tiers)
-        return cls(timeline, dates, rates, tuple(tier.from_ratio for tier in tiers))
+        return cls(timeline, dates, rates, tuple(tier.from_ratio for tier in tiers), dividend_yield)
 
     @cached_property
     def first_fees(self) -> Fees:
@@ -136,3 +140,19 @@ class Schedule:
     def is_whole(self, base: float) -> bool:
         """Whether a base is a multiple of G, up to the premium."""
         return base <= 1 and abs(math.remainder(base, self.guaranteed)) < SAME / 10
+
+
+def _refuse_rider_inputs(holder: Policyholder, state: State | None) -> None:
+    cure = 'Only a rider reads this. Remove it, or set contract.type to "rider".'
+    if holder.behaviour is Behaviour.WORST_CASE:
+        raise InputError(
+            "policyholder.behaviour",
+            "Only a rider has worst_case. For a gmwb contract, use one of: optimal, static, "
+            "static_with_surrender, threshold.",
+        )
+    for name in ("income_start_age", "utilisation", "lapse", "joint"):
+        if getattr(holder, name) is not None:
+            raise InputError(f"policyholder.{name}", cure)
+    for name in ("locked_rate", *EXTRA_AMOUNTS):
+        if getattr(state, name, None) is not None:
+            raise InputError(f"state.{name}", cure)

@@ -129,7 +129,7 @@ def _assemble(
 ) -> Floats:
     """U on the nodes, from V on the states."""
     rows, factors, survival = accounts.shape[1], best.shape[1], conduct.survival
-    threshold = conduct.minimum_gain if terms.dates_left else 0.0
+    threshold, runs = conduct.minimum_gain if terms.dates_left else 0.0, factors // run
     result = np.empty((bases.size, rows, factors))
     if threshold:
         for state in range(best.shape[0]):
@@ -147,9 +147,11 @@ def _assemble(
             )
             for factor in range(factors):
                 result[column, row, factor] = death + survival * best[state, factor]
-            if threshold:
-                for factor in range(factors):
-                    share = _share_acting(static, places[column], row, factor, run, own[row] > 0)
+            for part in range(runs if threshold else 0):
+                first, last = part * run, part * run + run - 1
+                for factor in range(first, last + 1):
+                    around = max(factor - 1, first), factor, min(factor + 1, last)
+                    share = _share_acting(static, places[column], row, around, own[row] > 0)
                     result[column, row, factor] += survival * threshold * share
 
         for probe in range(probes[column] + 1, probes[column + 1], 3):
@@ -184,11 +186,14 @@ def _smooth_deaths(
 
 @inlined
 def _share_acting(
-    gains: Floats, places: Integers, row: int, factor: int, run: int, spreads: bool
+    gains: Floats, places: Integers, row: int, around: tuple[int, int, int], spreads: bool
 ) -> float:
-    """The share of a node's cell in which the gain is over the threshold, and V jumps by it."""
+    """The share of a node's cell in which the gain is over the threshold, and V jumps by it.
+
+    `around` is the factor node, between its neighbours.
+    """
+    lower, factor, upper = around
     gain = gains[places[row], factor]
-    lower, upper = factor - (factor % run > 0), factor + (factor % run < run - 1)
     by_factor = gains[places[row], upper] - gains[places[row], lower]
     by_account = (
         gains[places[min(row + 1, places.size - 1)], factor]

@@ -1,7 +1,7 @@
 """The terms of a GMWB contract, as a user gives them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from engine import limits
@@ -63,21 +63,14 @@ class Contract:
         limits.BONUS_RATE.check("contract.bonus_rate", self.bonus_rate)
         if self.withdrawal_rate is not None:
             limits.WITHDRAWAL_RATE.check("contract.withdrawal_rate", self.withdrawal_rate)
-        if self.withdrawals_per_year not in limits.WITHDRAWALS_PER_YEAR:
-            raise InputError(
-                "contract.withdrawals_per_year", f"Must be one of {limits.WITHDRAWALS_PER_YEAR}."
-            )
-        penalties = self.penalties
-        if not penalties:
-            raise InputError("contract.penalty", "Give a number, or a list with at least one year.")
-        for penalty in penalties:
-            limits.PENALTY.check("contract.penalty", penalty)
+        per_year = limits.dates_per_year(self.withdrawals_per_year)
+        penalty = limits.by_year("contract.penalty", self.penalty, limits.PENALTY)
         self._check_tiers()
         settled = {
             "fee_tiers": tuple(self.fee_tiers),
             "term_years": int(self.term_years),
-            "withdrawals_per_year": int(self.withdrawals_per_year),
-            "penalty": penalties[0] if len(penalties) == 1 else penalties,
+            "withdrawals_per_year": per_year,
+            "penalty": penalty,
             "step_up": limits.choice("contract.step_up", StepUp, self.step_up),
             "step_up_dates": limits.choice(
                 "contract.step_up_dates", StepUpDates, self.step_up_dates
@@ -127,6 +120,16 @@ class Contract:
         """Every yearly fee, under the name of its field."""
         tiers = {f"fee_tiers.{index}.fee": tier.fee for index, tier in enumerate(self.fee_tiers)}
         return {"fee": self.fee, **tiers}
+
+    def warnings(self) -> list[str]:
+        """No term of this contract calls for one."""
+        return []
+
+    def feature_by_feature(self) -> dict[str, "Contract"]:
+        """The plain contract, and then with one more feature each, up to the whole."""
+        with_step_up = replace(self, bonus_rate=0.0)
+        plain = replace(with_step_up, step_up=StepUp.NONE)
+        return {"gmwb": plain, "step_up": with_step_up, "bonus": self}
 
     def terms(self, date: int) -> Terms:
         """Resolve the terms on a date, counted from 1."""

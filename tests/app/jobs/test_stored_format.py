@@ -7,7 +7,8 @@ import zlib
 
 import pytest
 
-from tests.support.cases import reference
+from app.schemas.requests import PriceRequest
+from tests.support.cases import reference, request
 
 ROW = reference("2021 optimal")
 COLUMNS = {"labels": ["id"], "outputs": ["value"], "place": "Line", "warnings": []}
@@ -66,3 +67,30 @@ def test_a_book_that_an_older_engine_left_half_done(service):
     ]
     assert (result["succeeded"], result["failed"]) == (2, 1)
     assert "upgraded" in result["warnings"][0]
+
+
+def test_a_request_has_the_fingerprint_that_format_1_stored_for_its_idempotency_key():
+    assert PriceRequest.model_validate(request()).model_dump() == request(
+        contract={
+            "withdrawals_per_year": 1,
+            "withdrawal_rate": None,
+            "fee_tiers": None,
+            "step_up": "none",
+            "step_up_dates": "anniversaries",
+            "bonus_rate": 0.0,
+            "surrender": "none",
+        },
+        policyholder=dict.fromkeys(("minimum_gain", "issue_age", "mortality"))
+        | {"behaviour": "optimal"},
+        market={
+            "curve": {"unit": "decimal", "compounding": "continuous"},
+            "fund": {"dividend_yield": 0.0},
+        },
+        state=None,
+        numerics={
+            "accuracy": "standard",
+            "method": "quadrature",
+            "steps_per_period": None,
+            "initial_rate": None,
+        },
+    )

@@ -8,8 +8,8 @@ from scipy.integrate import quad
 from scipy.stats import norm, poisson
 
 import engine
+from engine.induction import solver_for
 from engine.products import interface
-from engine.valuation import solver_for
 from tests.support.put import price_put
 
 RATE, REVERSION, RATE_VOLATILITY, VOLATILITY, CORRELATION, DIVIDENDS = (

@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.solver.key import grid_key
-from tests.support.cases import CIR, MAKEHAM, MERTON, case, state
+from tests.support.cases import CIR, MAKEHAM, MERTON, case, reference, state
 
 RICH = {
     "contract": {
@@ -29,6 +29,18 @@ RICH = {
 CASES = {
     "jumps": case(**RICH, market={"fund": MERTON}),
     "CIR": case(**RICH, market={"curve": None, "rates": CIR}),
+    "rider": case(
+        reference("joint life")["request"],
+        contract={
+            "withdrawal_rate": [{"from_age": 63.0, "rate": 0.04}],
+            "protected_rate": 0.03,
+            "step_up_until_age": 80.0,
+            "roll_up": "simple",
+            "roll_up_resumes": True,
+            "term_years": 40,
+        },
+        policyholder={"utilisation": 0.9, "income_start_age": 68.0},
+    ),
 }
 AMOUNTS = {".contract.premium", ".state.account_value", ".state.benefit_base"}
 
@@ -56,7 +68,7 @@ def variants(value):
     elif isinstance(value, int):
         yield "", [lambda: value + 2]
     elif isinstance(value, float):
-        yield "", [lambda: value + 1e-9]
+        yield "", [lambda: value + (1.0 if value > 20 else 1e-9)]
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import engine
+from engine.induction import solver_for
 from engine.products.gmwb.grids import design
 from engine.solver.backward import Mesh
-from engine.valuation import solver_for
 from tests.support.cases import CIR, MAKEHAM, case, state, value
 
 

@@ -1,0 +1,132 @@
+"""Riders' speed and memory on one core: `python -m benchmarks.rider_speed [--write]`."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import engine
+from benchmarks.measure import best_seconds, duration, peak_bytes, publish, seconds
+from benchmarks.rider_draws import everyday_market
+from engine.products.state import Amounts
+from engine.solver.prepared import PreparedPricer
+from engine.valuation import price_and_solver, price_prepared
+from tests.support.cases import case, reference, request
+
+MARKETS, REPEATS = 9, 3
+ASSUMED = reference("as sold, assumed")["request"]
+ROWS = {
+    "Azimzadeh-Forsyth terms, optimal": (
+        reference("Azimzadeh-Forsyth terms, optimal")["request"],
+        0.06,
+    ),
+    "as sold, assumed": (ASSUMED, 0.6),
+    "as sold, optimal": (reference("as sold, optimal")["request"], 2),
+    "as sold, assumed, quarterly": (request(ASSUMED, contract={"withdrawals_per_year": 4}), 3),
+    "as sold, assumed, with a simple roll-up": (
+        request(ASSUMED, contract={"roll_up": "simple"}),
+        10,
+    ),
+    "as sold, assumed, with a return of premium": (
+        request(ASSUMED, contract={"death_benefit": "return_of_premium"}),
+        10,
+    ),
+    "as sold, assumed, with a fee on the balance": (
+        request(ASSUMED, contract={"fee_on": "remaining_balance"}),
+        10,
+    ),
+}
+"""Each row's request, and its target in Y."""
+
+
+def median_seconds(compute: Callable[[engine.Case], object], base: dict[str, Any]) -> float:
+    """From the terms to the answer, over markets near the request's own that no call has seen."""
+    times = []
+    for step in np.linspace(0.98, 1.02, MARKETS).tolist():
+        own = case(
+            base,
+            market={
+                "fund": {"dividend_yield": (step - 1) / 100},
+                "correlation": base["market"]["correlation"] * step,
+            },
+        )
+        inputs = {name: getattr(own, name) for name in ("contract", "policyholder", "market")}
+        times.append(min(seconds(lambda: compute(engine.Case(**inputs))) for _ in range(REPEATS)))  # noqa: B023
+    return statistics.median(times)
+
+
+def everyday_seconds(base: dict[str, Any]) -> float:
+    """The median over everyday markets."""
+    random = np.random.default_rng(0)
+    cases = [case(base | {"market": everyday_market(random)}) for _ in range(MARKETS)]
+    return statistics.median(seconds(partial(engine.price, own)) for own in cases)
+
+
+def rows(y: float) -> Iterator[list[object]]:
+    """Each work beside its target."""
+
+    def row(
+        name: str, time: float, target: float | None, work: Any, everyday: str = "–"
+    ) -> list[object]:
+        missed = " (missed)" if target and time / y > target else ""
+        goal = f"{target:.2g}{missed}" if target else "–"
+        return [
+            name,
+            duration(time),
+            f"{time / y:.3g}",
+            goal,
+            everyday,
+            f"{peak_bytes(work) / 1e6:.1f}",
+        ]
+
+    times = {}
+    for name, (base, target) in ROWS.items():
+        times[name] = median_seconds(engine.price, base)
+        random_rates = base["market"]["rates"]["volatility"] > 0
+        everyday = f"{everyday_seconds(base) / y:.3g}" if random_rates else "–"
+        yield row(name, times[name], target, partial(engine.price, case(base)), everyday)
+
+    fee, four_prices = median_seconds(engine.fair_fee, ASSUMED), 4 * times["as sold, assumed"] / y
+    yield row(
+        "its fair fee, against four prices",
+        fee,
+        four_prices,
+        partial(engine.fair_fee, case(ASSUMED)),
+    )
+    simulated = partial(
+        engine.price, case(reference("simple roll-up and return of premium")["request"])
+    )
+    yield row(
+        "two extra amounts, simulated",
+        min(seconds(simulated) for _ in range(REPEATS)),
+        None,
+        simulated,
+    )
+
+    in_force = case(reference("in force, deferring")["request"])
+    pricer = PreparedPricer(price_and_solver(in_force, engine.Numerics(), engine.Resources())[1])
+    quotes = [
+        partial(price_prepared, in_force, pricer, Amounts(None, own, 121)) for own in range(60, 140)
+    ]
+    assert quotes[30]()
+    yield row(
+        "a quote from cached grids", statistics.median(map(seconds, quotes)), 0.05, quotes[30]
+    )
+
+
+def main() -> None:
+    """Print the table."""
+    engine.warm_up()
+    y = best_seconds({})["Y"]
+    header = ["work", "time", "in Y", "target", "in everyday markets", "peak MB"]
+    with threadpool_limits(1):
+        publish(
+            "performance.md", "riders", header, list(rows(y)), f"In this run Y = {duration(y)}."
+        )
+
+
+if __name__ == "__main__":
+    main()
