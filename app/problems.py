@@ -14,8 +14,8 @@ _LONGEST_NAME = 80
 _VARIANTS = {
     "curve": {"flat", "svensson", "zero", "discount", "par", "named"},
     "mortality": {"table", "makeham", "named"},
-    "rates": {"hull_white", "cir"},
-    "fund": {"black_scholes", "merton"},
+    "rates": {"hull_white", "cir", "regime_switching"},
+    "fund": {"black_scholes", "merton", "heston", "regime_switching"},
     "contract": {"gmwb", "rider"},
 }
 # And it puts these after a field that is a number or a list.

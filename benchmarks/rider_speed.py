@@ -1,4 +1,4 @@
-"""Riders' speed and memory on one core: `python -m benchmarks.rider_speed [--write]`."""
+"""Riders and the newer markets, on one core: `python -m benchmarks.rider_speed [--write]`."""
 
 import statistics
 from collections.abc import Callable, Iterator
@@ -38,6 +38,16 @@ ROWS = {
         request(ASSUMED, contract={"fee_on": "remaining_balance"}),
         10,
     ),
+    **{
+        name: (reference(name)["request"], target)
+        for name, target in (
+            ("Heston, optimal", 2),
+            ("Heston, rider", 3),
+            ("Heston and Hull-White, rider", 40),
+            ("regimes of volatility, rider", 0.3),
+            ("mortality risk, rider", None),
+        )
+    },
 }
 """Each row's request, and its target in Y."""
 
@@ -46,13 +56,7 @@ def median_seconds(compute: Callable[[engine.Case], object], base: dict[str, Any
     """From the terms to the answer, over markets near the request's own that no call has seen."""
     times = []
     for step in np.linspace(0.98, 1.02, MARKETS).tolist():
-        own = case(
-            base,
-            market={
-                "fund": {"dividend_yield": (step - 1) / 100},
-                "correlation": base["market"]["correlation"] * step,
-            },
-        )
+        own = case(base, market={"curve": {"rate": base["market"]["curve"]["rate"] * step}})
         inputs = {name: getattr(own, name) for name in ("contract", "policyholder", "market")}
         times.append(min(seconds(lambda: compute(engine.Case(**inputs))) for _ in range(REPEATS)))  # noqa: B023
     return statistics.median(times)
@@ -85,8 +89,8 @@ def rows(y: float) -> Iterator[list[object]]:
     times = {}
     for name, (base, target) in ROWS.items():
         times[name] = median_seconds(engine.price, base)
-        random_rates = base["market"]["rates"]["volatility"] > 0
-        everyday = f"{everyday_seconds(base) / y:.3g}" if random_rates else "–"
+        everyday_suits = name.startswith("as sold")
+        everyday = f"{everyday_seconds(base) / y:.3g}" if everyday_suits else "–"
         yield row(name, times[name], target, partial(engine.price, case(base)), everyday)
 
     fee, four_prices = median_seconds(engine.fair_fee, ASSUMED), 4 * times["as sold, assumed"] / y

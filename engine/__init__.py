@@ -19,8 +19,11 @@ from engine.market.curves import (
     ZeroCurve,
 )
 from engine.market.funds import BlackScholes, Merton
+from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.market.regimes import RegimeFund, RegimeRates, Regimes
+from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life
 from engine.mortality.tables import Makeham, MortalityTable
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
@@ -70,6 +73,7 @@ __all__ = [
     "FlatCurve",
     "Greeks",
     "GridCache",
+    "Heston",
     "HullWhite",
     "InputError",
     "KeyRate",
@@ -79,6 +83,7 @@ __all__ = [
     "Market",
     "Merton",
     "Method",
+    "MortalityRisk",
     "MortalityTable",
     "NetCostParts",
     "NoFairFeeError",
@@ -88,6 +93,9 @@ __all__ = [
     "Policy",
     "PolicyMap",
     "Policyholder",
+    "RegimeFund",
+    "RegimeRates",
+    "Regimes",
     "Resources",
     "Rider",
     "RiderComponents",

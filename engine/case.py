@@ -9,7 +9,7 @@ from engine import limits
 from engine.arrays import Floats
 from engine.market.model import Market
 from engine.products.annuity import Annuity, PolicyAmounts
-from engine.products.catalogue import product_type
+from engine.products.catalogue import resolve
 from engine.products.gmwb.terms import Contract
 from engine.products.holder import Policyholder
 from engine.products.rider.terms import Rider
@@ -37,7 +37,7 @@ class Case:
 
     def __post_init__(self) -> None:
         inputs = self.contract, self.policyholder, self.state, self.market.fund.dividend_yield
-        product = product_type(self.contract).resolve(*inputs)
+        product = resolve(*inputs)
         unit, policy = product.policy(Amounts.of(self.contract.premium, self.state))
         (coverage,) = product.coverages([policy])
         resolved = {
@@ -77,7 +77,7 @@ class Case:
                 limits.PLAUSIBLE_RATE_VOLATILITY,
             ),
         )
-        return self.contract.warnings() + [
+        return [*self.contract.warnings(), *market.fund.warnings()] + [
             f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
             "It was priced as given: check that it is a decimal and not a percentage."
             for name, value, limit in suspects

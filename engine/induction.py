@@ -7,7 +7,7 @@ from engine.numerics import Method, Numerics, Resources
 from engine.products.interface import Product
 from engine.solver.levels import Levels
 from engine.solver.refinement import Solver
-from engine.transitions.models import transition_for
+from engine.transitions.models import check_induction, transition_for
 
 
 def solver_for(
@@ -33,6 +33,7 @@ def is_simulated(case: Case, numerics: Numerics) -> bool:
     if numerics.may_simulate and not case.product.chooses:
         try:
             case.product.check_induction(numerics.method)
+            check_induction(case.market)
         except InputError:
             return True
     return numerics.method is Method.SIMULATION

@@ -21,6 +21,8 @@ class Range:
     excludes_low: bool = False
     decimal: bool = False
     whole: bool = False
+    hint: str = ""
+    """What to add to a complaint about a value out of range."""
 
     def complaint(self, value: object) -> str | None:
         """Say what is wrong with a value and how to mend it, or return None."""
@@ -36,7 +38,7 @@ class Range:
                 f"{rule} {value:g} looks like a percentage: "
                 f"write {value:g}% as the decimal {value / 100:g}."
             )
-        return rule
+        return f"{rule} {self.hint}".strip()
 
     def check(self, field: str, value: object) -> None:
         """Raise an `InputError` that names the field unless the value is in range."""
@@ -116,6 +118,8 @@ MOST_LAPSE_POINTS = 20
 FADE_BELOW = Range(0.02, 1, decimal=True)
 MINIMUM_GAIN = Range(0, 1, decimal=True)
 DEATH_PROBABILITY = Range(0, 1)
+MORTALITY_VOLATILITY = Range(0, 0.5, decimal=True)
+MORTALITY_DRIFT = Range(-0.25, 0.25, decimal=True)
 MAKEHAM_LEVEL = Range(0, 1)
 MAKEHAM_GROWTH = Range(0, 10, excludes_low=True)
 
@@ -132,6 +136,12 @@ DIVIDEND_YIELD = Range(-0.25, 0.25, decimal=True)
 JUMP_INTENSITY = Range(0, 10)
 JUMP_MEAN = Range(-2, 2, decimal=True)
 JUMP_VOLATILITY = Range(0, 1, decimal=True)
+VARIANCE = Range(0, 1, hint="It is the square of a volatility: write 20% as 0.04.")
+VARIANCE_REVERSION = Range(0, 30)
+VARIANCE_VOLATILITY = Range(0, 5, decimal=True)
+REGIMES = Range(2, 6, whole=True)
+REGIME = Range(0, REGIMES.high - 1, whole=True)
+SWITCH_RATE = Range(0, 52)
 CORRELATION = Range(-1, 1, decimal=True)
 
 TREE_STEPS = Range(1, 10, whole=True)
@@ -142,6 +152,7 @@ MOST_MAPS = 9
 COUPONS_PER_YEAR = (1, 2, 4, 12)
 
 # Beyond these an input is priced, with a warning.
+PLAUSIBLE_VARIANCE = 0.12
 PLAUSIBLE_FEE = 0.25
 PLAUSIBLE_ZERO_RATE = 0.2
 PLAUSIBLE_RATE_VOLATILITY = 0.05

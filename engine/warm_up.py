@@ -8,6 +8,7 @@ from engine.case import Case
 from engine.market.cir import Cir
 from engine.market.curves import FlatCurve
 from engine.market.funds import BlackScholes
+from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.numerics import Accuracy, Method, Numerics
@@ -39,6 +40,19 @@ def warm_up() -> None:
     simulate(rider, fast, paths=4)
     static = replace(rider, policyholder=Policyholder(behaviour=Behaviour.STATIC))
     price(static, Numerics(method=Method.SIMULATION, paths=4))
+
+    heston = Heston(
+        initial_variance=0.04,
+        long_run_variance=0.04,
+        mean_reversion=1,
+        variance_volatility=0.3,
+        variance_correlation=-0.5,
+    )
+    simulate(
+        replace(case, market=replace(case.market, rates=replace(rates, volatility=0), fund=heston)),
+        fast,
+        paths=4,
+    )
 
     cir = Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1)
     holder = Policyholder(behaviour=Behaviour.STATIC_WITH_SURRENDER)

@@ -257,7 +257,9 @@ class PolicyTable:
             return None if folded(cell) == "none" else {"type": "named", "name": text}
         if name in _FLAGS:
             return _TRUTHS.get(folded(cell), text)
-        if name in ("fee_tiers", "joint") or (name in _RATES and text.startswith(("[", "{"))):
+        if name in ("fee_tiers", "joint", "mortality_risk") or (
+            name in _RATES and text.startswith(("[", "{"))
+        ):
             return read_json(text, f"{_PARTS[name]}.{name}")
         if name == "lapse":
             return {"rates": self._number(name, cell)}

@@ -70,13 +70,13 @@ class FigureGreeks(Answer):
     gamma: float
     """The change in delta per unit of account."""
     vega: float
-    """In the fund's volatility."""
+    """In the fund's volatility: under Heston in both √v₀ and √θ, and with regimes in all."""
     rate_vega: float
-    """In the rate's volatility."""
+    """In the rate's volatility. It is 0 for regime rates."""
     rho: float
-    """In a parallel shift of the continuous zero rates; under CIR, in `initial_rate`."""
+    """In a parallel shift of the continuous zero rates, or of the model's rates without a curve."""
     key_rate_rho: list[KeyRate]
-    """Rho by tenor. It sums to `rho`, and is empty under CIR."""
+    """Rho by tenor. It sums to `rho`, and is empty without a curve."""
 
 
 class GreeksAnswer(FigureGreeks, PriceAnswer):
@@ -86,7 +86,14 @@ class GreeksAnswer(FigureGreeks, PriceAnswer):
     """Those of the net cost, if there is one."""
 
 
-class RiderMap(Answer):
+class _Map(Answer):
+    variance: Annotated[float | None, IF_ANY] = None
+    """Under Heston: the variance that the map shows."""
+    regime: Annotated[int | None, IF_ANY] = None
+    """With regimes: the one that the map shows."""
+
+
+class RiderMap(_Map):
     """What a rider's living holder does on each anniversary, by the state just before it."""
 
     income_begun: bool
@@ -105,7 +112,7 @@ class RiderMap(Answer):
     """A matrix [age][ratio]."""
 
 
-class PolicyMap(Answer):
+class PolicyMap(_Map):
     """Matrices [account][base] for a living holder, before the date's step-up and withdrawal."""
 
     short_rate: float

@@ -146,6 +146,17 @@ class Life(Schema):
     """This person's mortality."""
 
 
+class MortalityRisk(Schema):
+    """The force of mortality is the table's times exp(Y): dY = (drift − a·Y)dt + σ dW, from 0."""
+
+    volatility: Annotated[float, Within(limits.MORTALITY_VOLATILITY)]
+    """σ: 0.05 moves mortality by about 5% a year."""
+    mean_reversion: Annotated[float, Within(limits.MEAN_REVERSION)] = 0.0
+    """a, per year."""
+    drift: Annotated[float, Within(limits.MORTALITY_DRIFT)] = 0.0
+    """Per year: −0.01 lowers mortality by about 1% a year."""
+
+
 class Policyholder(Schema):
     """The holder's behaviour and mortality."""
 
@@ -171,6 +182,8 @@ class Policyholder(Schema):
     """For a rider, with any behaviour: lapses."""
     joint: Annotated[Life | None, IF_ANY] = None
     """For a rider: a second life. It lasts until the second death."""
+    mortality_risk: Annotated[MortalityRisk | None, IF_ANY] = None
+    """Random mortality, independent of the market. The holder sees it."""
 
     def to_engine(self, named: Callable[[str], MortalityTable | Makeham]) -> engine.Policyholder:
         """The engine's holder, with the names of tables looked up."""
@@ -178,9 +191,10 @@ class Policyholder(Schema):
         def mortality(own: MortalityTable | Makeham | Named) -> Any:
             return (named(own.name) if isinstance(own, Named) else own).to_engine()
 
-        joint = self.joint
+        joint, risk = self.joint, self.mortality_risk
         return engine.Policyholder(
-            **self.fields("mortality", "lapse", "joint"),
+            **self.fields("mortality", "lapse", "joint", "mortality_risk"),
+            mortality_risk=engine.MortalityRisk(**risk.fields()) if risk else None,
             mortality=mortality(self.mortality) if self.mortality else None,
             lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
             joint=engine.Life(issue_age=joint.issue_age, mortality=mortality(joint.mortality))

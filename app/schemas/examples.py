@@ -68,6 +68,14 @@ _RIDER_STATE = {
     "benefit_base": 134000,
     "locked_rate": 0.05,
 }
+_HESTON = {
+    "model": "heston",
+    "initial_variance": 0.015,
+    "long_run_variance": 0.02,
+    "mean_reversion": 1.5,
+    "variance_volatility": 0.35,
+    "variance_correlation": -0.7,
+}
 _RIDER_CHANGES = {
     "rider": ("A new lifetime rider with a step-up, a roll-up and lapses", {}),
     "rider_in_force": ("That rider in force, and drawing its income", {"state": _RIDER_STATE}),
@@ -83,6 +91,21 @@ _RIDER_CHANGES = {
                     "mortality": {"type": "named", "name": "standard-ultimate"},
                 },
             }
+        },
+    ),
+    "rider_heston": (
+        "The rider under Heston's stochastic volatility",
+        {"market": {"rates": {"volatility": 0}, "fund": _HESTON}},
+    ),
+    "rider_regimes": (
+        "The rider under calm and turbulent regimes, with mortality risk",
+        {
+            "policyholder": {"mortality_risk": {"volatility": 0.04}},
+            "market": {
+                "regimes": {"switch_rates": [[0, 0.1], [0.4, 0]]},
+                "rates": {"model": "regime_switching", "short_rates": [0.045, 0.025]},
+                "fund": {"model": "regime_switching", "volatilities": [0.1, 0.22]},
+            },
         },
     ),
     "rider_simulated": (

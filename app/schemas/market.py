@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 import engine
-from app.schemas.base import Schema, Within, one_of
+from app.schemas.base import IF_ANY, Schema, Within, one_of
 from app.schemas.contract import Named
 from engine import limits
 
@@ -160,14 +160,46 @@ class Cir(Schema):
         return engine.Cir(**self.fields())
 
 
+# Wider than the engine's range, so that the engine can tell a generator's diagonal for what it is.
+_INTENSITY = limits.Range(-1e6, 1e6)
+_BY_REGIME = Field(min_length=1, max_length=int(limits.REGIMES.high))
+
+
+class Regimes(Schema):
+    """A Markov chain that the holder sees. The fund, the rates or both follow it."""
+
+    switch_rates: Annotated[
+        list[Annotated[list[Annotated[float, Within(_INTENSITY)]], _BY_REGIME]], _BY_REGIME
+    ]
+    """Yearly intensities from the row's regime to the column's, for 2 to 6. The diagonal is 0."""
+    initial: Annotated[int, Within(limits.REGIME)] = 0
+    """Today's regime, counted from 0."""
+
+
+class RegimeRates(Schema):
+    """A short rate for each regime. With a curve, a function of time is added that reprices it."""
+
+    model: Literal["regime_switching"]
+    """The rate model."""
+    short_rates: Annotated[list[Annotated[float, Within(limits.ZERO_RATE)]], _BY_REGIME]
+    """One for each regime."""
+
+    def to_engine(self) -> engine.RegimeRates:
+        """The engine's model."""
+        return engine.RegimeRates(**self.fields())
+
+
 class _Fund(Schema):
-    volatility: Annotated[float, Within(limits.FUND_VOLATILITY)]
-    """The fund's yearly volatility, without jumps: 0.2 is 20%."""
     dividend_yield: Annotated[float, Within(limits.DIVIDEND_YIELD)] = 0.0
     """Dividends that leave the account. 0 for a fund that reinvests them, as most do."""
 
 
-class BlackScholes(_Fund):
+class _Lognormal(_Fund):
+    volatility: Annotated[float, Within(limits.FUND_VOLATILITY)]
+    """The fund's yearly volatility, without jumps: 0.2 is 20%."""
+
+
+class BlackScholes(_Lognormal):
     """A lognormal fund."""
 
     model: Literal["black_scholes"]
@@ -178,7 +210,7 @@ class BlackScholes(_Fund):
         return engine.BlackScholes(**self.fields())
 
 
-class Merton(_Fund):
+class Merton(_Lognormal):
     """A lognormal fund that also jumps."""
 
     model: Literal["merton"]
@@ -195,14 +227,50 @@ class Merton(_Fund):
         return engine.Merton(**self.fields())
 
 
+class Heston(_Fund):
+    """A fund whose variance moves: dv = κ(θ − v)dt + ξ√v dW. Feller's condition may fail."""
+
+    model: Literal["heston"]
+    """The fund model."""
+    initial_variance: Annotated[float, Within(limits.VARIANCE)]
+    """Today's variance: 0.04 is a volatility of 20%."""
+    long_run_variance: Annotated[float, Within(limits.VARIANCE)]
+    """θ, the level to which the variance returns."""
+    mean_reversion: Annotated[float, Within(limits.VARIANCE_REVERSION)]
+    """κ, per year."""
+    variance_volatility: Annotated[float, Within(limits.VARIANCE_VOLATILITY)]
+    """ξ. It may be 0."""
+    variance_correlation: Annotated[float, Within(limits.CORRELATION)]
+    """That of the fund's shock with the variance's. A negative one gives the usual skew."""
+
+    def to_engine(self) -> engine.Heston:
+        """The engine's fund."""
+        return engine.Heston(**self.fields())
+
+
+class RegimeFund(_Fund):
+    """A lognormal fund whose volatility follows the regime."""
+
+    model: Literal["regime_switching"]
+    """The fund model."""
+    volatilities: Annotated[list[Annotated[float, Within(limits.FUND_VOLATILITY)]], _BY_REGIME]
+    """One for each regime: 0.2 is 20%."""
+
+    def to_engine(self) -> engine.RegimeFund:
+        """The engine's fund."""
+        return engine.RegimeFund(**self.fields())
+
+
 class Market(Schema):
     """The market on the valuation day, which is time 0 of the curve."""
 
     curve: Annotated[AnyCurve | Named, Field(discriminator="type")] | None = None
-    """Today's curve. Required with `hull_white`, and left out with `cir`."""
-    rates: Annotated[HullWhite | Cir, Field(discriminator="model")]
+    """Today's curve. Required with `hull_white`, left out with `cir`, and else optional."""
+    rates: Annotated[HullWhite | Cir | RegimeRates, Field(discriminator="model")]
     """How the short rate moves."""
-    fund: Annotated[BlackScholes | Merton, Field(discriminator="model")]
+    fund: Annotated[BlackScholes | Merton | Heston | RegimeFund, Field(discriminator="model")]
     """How the fund moves."""
     correlation: Annotated[float, Within(limits.CORRELATION)] = 0.0
     """That of the fund's shock with the short rate's."""
+    regimes: Annotated[Regimes | None, IF_ANY] = None
+    """Required if the fund or the rates are `regime_switching`."""

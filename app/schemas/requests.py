@@ -14,6 +14,7 @@ from engine import limits
 from engine.products.state import Amounts
 
 _Rate = Annotated[float, Within(limits.ZERO_RATE)]
+_MAPS = Field(min_length=1, max_length=limits.MOST_MAPS)
 
 
 def _product(contract: Any) -> str:
@@ -91,7 +92,7 @@ class PriceRequest(Schema):
 
     def to_case(self, tables: Tables) -> engine.Case:
         """The engine's case, with names looked up."""
-        curve = self.market.curve
+        curve, regimes = self.market.curve, self.market.regimes
         if isinstance(curve, Named):
             curve = tables.curve(curve.name)
         return engine.Case(
@@ -102,6 +103,7 @@ class PriceRequest(Schema):
                 rates=self.market.rates.to_engine(),
                 fund=self.market.fund.to_engine(),
                 correlation=self.market.correlation,
+                regimes=engine.Regimes(**regimes.fields()) if regimes else None,
             ),
             state=engine.State(**self.state.fields()) if self.state else None,
         )
@@ -112,10 +114,12 @@ class PolicyChoice(Schema):
 
     date: Annotated[int, Within(limits.DATE)] | None = None
     """A date to come, counted from issue. A `gmwb` needs it, and a rider's maps start at it."""
-    short_rates: Annotated[list[_Rate], Field(min_length=1, max_length=limits.MOST_MAPS)] | None = (
-        None
-    )
+    short_rates: Annotated[list[_Rate], _MAPS] | None = None
     """The short rates to map. By default three typical ones, or for a rider each date's mean."""
+    variances: Annotated[list[Annotated[float, Within(limits.VARIANCE)]], _MAPS] | None = None
+    """Under Heston: the variances to map. By default three typical ones, at the mean rate."""
+    regimes: Annotated[list[Annotated[int, Within(limits.REGIME)]], _MAPS] | None = None
+    """With regimes: those to map. By default all, at the mean rate."""
 
 
 class PolicyRequest(PriceRequest):

@@ -71,9 +71,9 @@ class Rider(Schema):
     roll_up_resets: StrictBool = False
     """Whether a step-up also raises the roll-up base. Only with `simple`."""
     anniversary_events: engine.AnniversaryEvents = engine.AnniversaryEvents.BEFORE_WITHDRAWAL
-    """On which side of the withdrawal the roll-up and the step-up come."""
+    """Whether an anniversary's roll-up and step-up come before its withdrawal, or after."""
     death_benefit: engine.DeathBenefit = engine.DeathBenefit.ACCOUNT
-    """The least that a death pays."""
+    """What a death pays if that is more than the account."""
     death_benefit_reduction: engine.DeathBenefitReduction = engine.DeathBenefitReduction.PRO_RATA
     """Whether a withdrawal lowers that in proportion to the account, or by its amount."""
 

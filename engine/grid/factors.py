@@ -42,6 +42,12 @@ class FactorPlaces(NamedTuple):
         places = np.interp(factors, nodes, np.arange(nodes.size, dtype=np.float64))
         return cls(*_corners(places, nodes.size))
 
+    def around(self, inner: "FactorPlaces", run: int) -> "FactorPlaces":
+        """The places on two factors, where each node of this one has a `run` of the inner one's."""
+        nodes = self.nodes[:, :, None] * run + inner.nodes[:, None, :]
+        weights = self.weights[:, :, None] * inner.weights[:, None, :]
+        return FactorPlaces(nodes.reshape(len(nodes), -1), weights.reshape(len(nodes), -1))
+
 
 @kernel
 def _corners(places: Floats, size: int) -> tuple[Integers, Floats]:

@@ -27,7 +27,7 @@ class Cir:
     mean_reversion: float
     volatility: float
 
-    accepted_rates = limits.CIR_RATE
+    accepted_rates, regime_count = limits.CIR_RATE, None
 
     def __post_init__(self) -> None:
         limits.CIR_RATE.check("market.rates.initial_rate", self.initial_rate)
@@ -69,7 +69,7 @@ class Cir:
         """Whether it has a volatility."""
         return self.volatility > 0
 
-    def discount_curve(self, given: Curve | None) -> Curve:
+    def discount_curve(self, given: Curve | None, regimes: object) -> Curve:
         """Its own."""
         if given is not None:
             raise InputError("market.curve", "CIR rates imply their own curve. Leave this out.")
@@ -83,7 +83,9 @@ class Cir:
         """The factor is the rate."""
         return short_rate
 
-    def given(self, curve: Curve, time: float, short_rate: float, lead: float) -> tuple[None, Self]:
+    def given(
+        self, curve: Curve, time: float, short_rate: float, lead: float, regimes: object
+    ) -> tuple[None, Self]:
         """The same model, started from that rate."""
         return None, replace(self, initial_rate=short_rate)
 

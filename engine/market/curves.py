@@ -15,6 +15,8 @@ from engine.errors import InputError
 
 # A curve may end this much before the contract: about an hour, the rounding of a typed tenor.
 _TENOR_ROUNDING = 1e-4
+# An instantaneous forward rate is taken over this many years.
+_INSTANT = 1e-5
 
 
 class Compounding(StrEnum):
@@ -37,6 +39,12 @@ class Curve(Protocol):
 
     def log_discount(self, times: Floats) -> Floats:
         """The log of today's price of 1 paid at each time."""
+
+
+def forward_rate(curve: Curve, time: float) -> float:
+    """The continuous forward rate just after a time."""
+    now, soon = curve.log_discount(np.array([time, time + _INSTANT]))
+    return float(now - soon) / _INSTANT
 
 
 def check_zero_rate(field: str, rate: float, place: str = "") -> None:

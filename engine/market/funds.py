@@ -1,8 +1,9 @@
 """The fund that the account follows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from engine import limits
 from engine.errors import InputError
@@ -68,14 +69,81 @@ class Jumps(NamedTuple):
 NO_JUMPS = Jumps(0.0, 0.0, 0.0)
 
 
+class Factor(Protocol):
+    """A factor besides the rate, such as a variance or a regime, as maps need it."""
+
+    state_name: str
+
+    @property
+    def accepted_states(self) -> limits.Range:
+        """The states that it can start from."""
+
+    def typical_states(self, time: float) -> list[float]:
+        """Those that maps show by default."""
+
+    def started_at(self, state: float) -> Any:
+        """The same model from another state."""
+
+
+class Fund(Protocol):
+    """What a market asks of its fund, so that no other file has to know which model it is."""
+
+    @property
+    def dividend_yield(self) -> float:
+        """What leaves the account as dividends."""
+
+    @property
+    def jumps(self) -> Jumps:
+        """The law of its jumps, or `NO_JUMPS`."""
+
+    @property
+    def factor(self) -> Factor | None:
+        """The fund itself, if it has a factor of its own."""
+
+    @property
+    def regime_count(self) -> int | None:
+        """How many regimes it follows, if any."""
+
+    def check_correlation(self, with_rates: float) -> None:
+        """Refuse a correlation with the rate that it cannot have."""
+
+    def warnings(self) -> list[str]:
+        """Name the inputs that are more likely a slip than meant."""
+
+    def volatility_range(self, years: float) -> tuple[float, float]:
+        """A quiet and a wild volatility over a horizon, without jumps."""
+
+    def vega_bump(self) -> Bump[Self]:
+        """What vega is in."""
+
+
+def common_shift(volatilities: Sequence[float], highest: float) -> Bump[list[float]]:
+    """The bump that adds the same to several volatilities."""
+    room = limits.Range(-min(volatilities), highest - max(volatilities))
+    return Bump(0.0, _VOLATILITY_BUMP, room, lambda to: [own + to for own in volatilities])
+
+
 @dataclass(frozen=True, kw_only=True)
 class _ConstantVolatility:
     volatility: float
     dividend_yield: float = 0.0
 
+    factor = regime_count = None
+
     def __post_init__(self) -> None:
         limits.FUND_VOLATILITY.check("market.fund.volatility", self.volatility)
         limits.DIVIDEND_YIELD.check("market.fund.dividend_yield", self.dividend_yield)
+
+    def check_correlation(self, with_rates: float) -> None:
+        """Any is possible."""
+
+    def warnings(self) -> list[str]:
+        """None of its inputs calls for one."""
+        return []
+
+    def volatility_range(self, years: float) -> tuple[float, float]:
+        """It has one volatility."""
+        return self.volatility, self.volatility
 
     def vega_bump(self) -> Bump[Self]:
         """Vega is in the volatility."""

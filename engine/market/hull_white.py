@@ -17,11 +17,9 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.market.bumps import Bump
-from engine.market.curves import Curve
+from engine.market.curves import Curve, forward_rate
 from engine.market.rates import bump_of_volatility
 
-# The short rate is the forward rate over this many years.
-_INSTANT = 1e-5
 # Below this a·t the closed forms cancel, and these Taylor series take over.
 _SERIES_BELOW = 0.2
 _ORDERS = range(13, -1, -1)
@@ -49,7 +47,7 @@ class HullWhite:
     mean_reversion: float
     volatility: float
 
-    accepted_rates = limits.ZERO_RATE
+    accepted_rates, regime_count = limits.ZERO_RATE, None
 
     def __post_init__(self) -> None:
         limits.MEAN_REVERSION.check("market.rates.mean_reversion", self.mean_reversion)
@@ -64,7 +62,7 @@ class HullWhite:
         """Whether it has a volatility."""
         return self.volatility > 0
 
-    def discount_curve(self, given: Curve | None) -> Curve:
+    def discount_curve(self, given: Curve | None, regimes: object) -> Curve:
         """The given curve, which it needs."""
         if given is None:
             raise InputError(
@@ -79,16 +77,15 @@ class HullWhite:
 
     def mean_rate(self, curve: Curve, time: float) -> float:
         """The forward rate, plus a convexity."""
-        now, soon = curve.log_discount(np.array([time, time + _INSTANT]))
         convexity = self.volatility**2 * self.moments(time).integral_with_factor
-        return float(now - soon) / _INSTANT + convexity
+        return forward_rate(curve, time) + convexity
 
     def factor_at(self, curve: Curve, time: float, short_rate: float) -> float:
         """The factor is x."""
         return (short_rate - self.mean_rate(curve, time)) / (self.volatility or math.inf)
 
     def given(
-        self, curve: Curve, time: float, short_rate: float, lead: float
+        self, curve: Curve, time: float, short_rate: float, lead: float, regimes: object
     ) -> tuple[Curve, Self]:
         """The model stays, and the curve becomes that time's bond prices."""
         surprise = short_rate - self.mean_rate(curve, time)

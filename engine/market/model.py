@@ -7,10 +7,12 @@ import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
+from engine.errors import InputError
 from engine.market.bumps import Bump
 from engine.market.curves import Curve, ShiftedCurve
-from engine.market.funds import BlackScholes, Merton
+from engine.market.funds import Factor, Fund
 from engine.market.rates import RATE_BUMP, Rates
+from engine.market.regimes import Regimes
 
 KEY_TENORS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
 
@@ -24,22 +26,57 @@ class Market:
 
     curve: Curve | None = None
     rates: Rates
-    fund: BlackScholes | Merton
+    fund: Fund
     correlation: float = 0.0
+    regimes: Regimes | None = None
 
     def __post_init__(self) -> None:
         limits.CORRELATION.check("market.correlation", self.correlation)
-        self.rates.discount_curve(self.curve)
+        self.fund.check_correlation(self.correlation)
+        self._check_regimes()
+        self.rates.discount_curve(self.curve, self.regimes)
+
+    def _check_regimes(self) -> None:
+        counts = {
+            "market.fund.volatilities": self.fund.regime_count,
+            "market.rates.short_rates": self.rates.regime_count,
+        }
+        counts = {field: count for field, count in counts.items() if count is not None}
+        if self.regimes is not None and not counts:
+            raise InputError(
+                "market.regimes",
+                'Nothing follows them. Give the fund or the rates the model "regime_switching", '
+                "or leave this out.",
+            )
+        for field, count in counts.items():
+            if self.regimes is None:
+                raise InputError("market.regimes", f"{field} go by regime. Add the switch_rates.")
+            if count != len(self.regimes):
+                raise InputError(field, f"Give one for each of the {len(self.regimes)} regimes.")
+        if self.rates.regime_count and self.correlation:
+            raise InputError(
+                "market.correlation", "Regime rates have no shock to correlate with. Set it to 0."
+            )
+
+    @property
+    def discount_curve(self) -> Curve:
+        """The given curve, or the rate model's own."""
+        return self.rates.discount_curve(self.curve, self.regimes)
+
+    @property
+    def factor(self) -> Factor | None:
+        """The factor besides the rate, if there is one."""
+        return self.regimes or self.fund.factor
 
     def log_discount(self, times: Floats) -> Floats:
         """The log of today's price of 1 paid at each time."""
-        return self.rates.discount_curve(self.curve).log_discount(times)
+        return self.discount_curve.log_discount(times)
 
-    def return_variance(self, years: float) -> float:
-        """The variance of the fund's log return over a horizon, without its jumps."""
+    def return_variance(self, years: float, *, quiet: bool = False) -> float:
+        """The variance of the log return without jumps, in a wild spell or a quiet one."""
         rates = self.rates.as_gaussian(years)
         moments = rates.moments(years)
-        rate, fund = rates.volatility, self.fund.volatility
+        rate, fund = rates.volatility, self.fund.volatility_range(years)[0 if quiet else 1]
         variance = (
             rate**2 * moments.integral_variance
             + fund**2 * years
@@ -51,18 +88,25 @@ class Market:
         """The mean of the short rate just after a time, and roughly its standard deviation."""
         gaussian = self.rates.as_gaussian(time)
         deviation = gaussian.volatility * math.sqrt(gaussian.moments(time).factor_variance)
-        return self.rates.mean_rate(self.rates.discount_curve(self.curve), time), deviation
+        return self.rates.mean_rate(self.discount_curve, time), deviation
 
-    def factors_at(self, time: float, short_rate: float) -> Floats:
-        """The `Period.factors` of a path that has some short rate at a time."""
-        curve = self.rates.discount_curve(self.curve)
-        return np.array([self.rates.factor_at(curve, time, short_rate)])
+    def factors_at(self, time: float, short_rate: float, state: float | None) -> Floats:
+        """The `Period.factors` of a path with some short rate and state of `factor` at a time."""
+        rate = self.rates.factor_at(self.discount_curve, time, short_rate)
+        return np.array([rate] if state is None else [state, rate], dtype=np.float64)
 
-    def given(self, time: float, short_rate: float, lead: float) -> "Market":
-        """The market `lead` years before a future time at which the short rate is known."""
-        today = self.rates.discount_curve(self.curve)
-        curve, rates = self.rates.given(today, time, short_rate, lead)
-        return replace(self, curve=curve, rates=rates)
+    def given(
+        self, time: float, short_rate: float, lead: float, state: float | None = None
+    ) -> "Market":
+        """The market `lead` years before a time with a known short rate and state of `factor`."""
+        fund, regimes = self.fund, self.regimes
+        if state is not None and regimes:
+            regimes = regimes.started_at(state)
+        elif state is not None and fund.factor:
+            fund = fund.factor.started_at(state)
+        both = (self.regimes, regimes) if self.regimes and regimes else None
+        curve, rates = self.rates.given(self.discount_curve, time, short_rate, lead, both)
+        return replace(self, curve=curve, rates=rates, fund=fund, regimes=regimes)
 
     def vega_bump(self) -> Bump["Market"]:
         """What vega is in."""

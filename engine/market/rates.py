@@ -9,6 +9,7 @@ from engine.market.curves import Curve
 
 if TYPE_CHECKING:
     from engine.market.hull_white import HullWhite
+    from engine.market.regimes import Regimes
 
 RATE_BUMP = 1e-3
 """The size of a bump to a rate, or to a rate's volatility."""
@@ -22,13 +23,17 @@ class Rates(Protocol):
 
     @property
     def is_random(self) -> bool:
-        """Whether the future rate is uncertain."""
+        """Whether the rate is a random factor of its own."""
+
+    @property
+    def regime_count(self) -> int | None:
+        """How many regimes it follows, if any."""
 
     @property
     def accepted_rates(self) -> limits.Range:
         """The short rates that the model can start from."""
 
-    def discount_curve(self, given: Curve | None) -> Curve:
+    def discount_curve(self, given: Curve | None, regimes: "Regimes | None") -> Curve:
         """Today's curve: the given one, or the model's own. Refuse the one that does not suit."""
 
     def as_gaussian(self, years: float) -> "HullWhite":
@@ -41,9 +46,17 @@ class Rates(Protocol):
         """The model's own factor, at which the short rate has some value at a time."""
 
     def given(
-        self, curve: Curve, time: float, short_rate: float, lead: float
+        self,
+        curve: Curve,
+        time: float,
+        short_rate: float,
+        lead: float,
+        regimes: "tuple[Regimes, Regimes] | None",
     ) -> tuple[Curve | None, Self]:
-        """The curve and the model `lead` years before a time at which the short rate is known."""
+        """The curve and the model `lead` years before a time at which the short rate is known.
+
+        `regimes` start from today's regime and from that time's.
+        """
 
     def volatility_bump(self) -> Bump[Self] | None:
         """What rate vega is in, if the model has a volatility."""

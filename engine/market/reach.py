@@ -37,7 +37,9 @@ def reach_of(market: Market, times: Floats, log_discounts: Floats) -> Reach:
     return Reach(
         growth=max(0.0, float(growth.max())),
         deviation=math.sqrt(market.return_variance(horizon) + jumps * horizon),
-        yearly_deviation=math.sqrt(market.return_variance(year) + _SMOOTHING_JUMPS * jumps * year),
+        yearly_deviation=math.sqrt(
+            market.return_variance(year, quiet=True) + _SMOOTHING_JUMPS * jumps * year
+        ),
         largest_rate=float(np.abs(log_discounts / times).max()),
         random_factor=market.rates.is_random,
     )

@@ -27,28 +27,28 @@ class Life:
     mortality: Mortality
 
 
-def survival_by_date(lives: Sequence[Life], timeline: Timeline) -> Floats:
+def survival_by_date(lives: Sequence[Life], timeline: Timeline, negligible: float) -> Floats:
     """The chance that someone is alive on each date, given that someone was on the date before.
 
     The lives are independent, and without any nobody dies. Everyone dies at 120 at the latest. The
-    result ends early, with a 0, on the date from which survival is negligible.
+    result ends early, with a 0, on the date from which survival is `negligible`.
     """
     if not lives:
         return np.ones(len(timeline))
     alive = np.zeros(len(timeline))
     for index, life in enumerate(lives):
         try:
-            own = _alive(life, timeline)
+            own = _alive(life, timeline, negligible)
         except InputError as error:
             field = error.field.replace("policyholder.", "policyholder.joint.") if index else None
             raise InputError(field or error.field, error.message) from None
         alive += own - alive * own
-    count = np.count_nonzero(alive >= NEGLIGIBLE_SURVIVAL)
+    count = np.count_nonzero(alive > negligible)
     survival: Floats = alive[:count] / np.append(1.0, alive)[:count]
     return survival if count == alive.size else np.append(survival, 0.0)
 
 
-def _alive(life: Life, timeline: Timeline) -> Floats:
+def _alive(life: Life, timeline: Timeline, negligible: float) -> Floats:
     """The chance of being alive on each date. Ages that hardly anyone reaches are not read."""
     per_year = round(1 / timeline.period)
     alive, chance, rates = np.zeros(len(timeline)), 1.0, {}
@@ -56,7 +56,7 @@ def _alive(life: Life, timeline: Timeline) -> Floats:
         zip(timeline.numbers, timeline.spans.tolist(), strict=True)
     ):
         age = int(life.issue_age) + (number - 1) // per_year
-        if age >= limits.AGE.high or chance < NEGLIGIBLE_SURVIVAL:
+        if age >= limits.AGE.high or chance <= negligible:
             break
         if age not in rates:
             try:

@@ -1,19 +1,22 @@
 """What fair fees, Greeks, books and simulations ask of a product, beyond what the solver does."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol, Self
 
 from engine.arrays import Flags, Floats
 from engine.grid.factors import FactorPlaces
 from engine.market.period import Period
-from engine.products.holder import Policyholder
 from engine.products.interface import Grid, Product
 from engine.products.results import NetCostParts, PresentValues
-from engine.products.state import Amounts, State
+from engine.products.state import Amounts
 
 PolicyAmounts = tuple[float, ...]
 """One policy in the product's own unit, with the account first. It has ended if all are 0."""
+
+
+Normals = Callable[[], Floats]
+"""Gives a fresh standard normal for each path, independent of the market."""
 
 
 class Outlook(NamedTuple):
@@ -46,6 +49,8 @@ class Ledger(Protocol):
     bases: Floats
     in_force: Floats
     discounts: Floats
+    force_scale: Floats
+    """What the current period's force of mortality is multiplied by: 1, unless it is set."""
     totals: Floats
     """[total, path]: the present values of all that is paid to the holder or the heirs, and then
     of the five `NetCostParts`."""
@@ -75,14 +80,32 @@ class Ledger(Protocol):
 
 
 class Annuity(Product):
-    """A contract and its holder, resolved into the dates that remain."""
+    """A contract and its holder, resolved into the dates that remain.
 
-    @classmethod
+    One that is newly resolved still needs `covering` before it is solved.
+    """
+
+    @property
     @abstractmethod
-    def resolve(
-        cls, contract: Any, holder: Policyholder, state: State | None, dividend_yield: float
-    ) -> Self:
-        """Check the three together. The result still needs `covering` before it is solved."""
+    def survival(self) -> Floats:
+        """The chance of living through the period that ends on each date."""
+
+    @abstractmethod
+    def with_survival(self, chance: float) -> Self:
+        """The product with one such chance for every date. It can be solved on this one's grids."""
+
+    @property
+    def core(self) -> "Annuity":
+        """The contract's own product. Only one that wraps another is not its own."""
+        return self
+
+    def with_core(self, core: "Annuity") -> "Annuity":
+        """The product with that replaced."""
+        return core
+
+    def core_view(self, grid: Grid, continuation: Floats) -> tuple[Grid, Floats]:
+        """A grid and a J as the `core` would have them."""
+        return grid, continuation
 
     @property
     @abstractmethod
@@ -110,7 +133,7 @@ class Annuity(Product):
         """The product at another `contract.fee`. It can be solved on this one's grids."""
 
     @abstractmethod
-    def ledger(self, policy: PolicyAmounts, paths: int) -> Ledger:
+    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> Ledger:
         """A policy on some paths, as it stands today."""
 
     @abstractmethod

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from engine import limits
 from engine.errors import InputError
+from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life
 from engine.mortality.tables import Mortality
 
@@ -61,7 +62,7 @@ class Lapse:
 
 @dataclass(frozen=True, kw_only=True)
 class Policyholder:
-    """The holder. Without `mortality`, nobody dies. Only a rider reads the fields after it."""
+    """The holder. Without `mortality`, nobody dies. Only a rider reads the four fields after it."""
 
     behaviour: Behaviour = Behaviour.OPTIMAL
     minimum_gain: float | None = None
@@ -74,6 +75,8 @@ class Policyholder:
     lapse: Lapse | None = None
     joint: Life | None = None
     """A second life. The rider lasts until both have died."""
+    mortality_risk: MortalityRisk | None = None
+    """For either product. With two lives it scales the force of the pair."""
 
     def __post_init__(self) -> None:
         behaviour = limits.choice("policyholder.behaviour", Behaviour, self.behaviour)
@@ -98,6 +101,10 @@ class Policyholder:
                 raise InputError(
                     "policyholder.mortality", "A joint life needs the first life's too. Add it."
                 )
+        if self.mortality_risk and self.mortality is None:
+            raise InputError(
+                "policyholder.mortality", "mortality_risk scales a table's deaths. Add the table."
+            )
         static = behaviour in (Behaviour.STATIC, Behaviour.STATIC_WITH_SURRENDER)
         for name, accepted in (
             ("income_start_age", limits.EXACT_AGE),

@@ -101,8 +101,10 @@ class Target(NamedTuple):
 class Product(ABC):
     """Payments on some dates that depend on one account. A subclass is a frozen dataclass."""
 
-    unit_name = "premium"
-    """What the product's unit is, for messages."""
+    @property
+    def unit_name(self) -> str:
+        """What the product's unit is, for messages."""
+        return "premium"
 
     @property
     @abstractmethod

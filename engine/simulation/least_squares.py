@@ -42,7 +42,7 @@ class LeastSquares:
     def __init__(self, case: Case, market: Paths, pairs: int, random: np.random.Generator) -> None:
         self._rules: dict[int, tuple[_Basis, Floats]] = {}
         draws = Antithetic(self.training_pairs(case, pairs), random)
-        ledger = case.product.ledger(case.policy, draws.paths)
+        ledger = case.product.ledger(case.policy, draws.paths, draws.normals)
         seen = []
         for date, period in enumerate(market.periods(draws)):
             ledger.grow(date, period)

@@ -65,16 +65,17 @@ def simulate(
     valuing, training = np.random.default_rng(int(seed)).spawn(2)
     choose = _chooser(case, market, numerics, resources, strategy, pairs, training)
 
-    sample = product.ledger(case.policy, 0)
+    sample = product.ledger(case.policy, 0, Antithetic(0, valuing).normals)
     means = ControlledMeans(len(sample.totals), controls=2)
     flows, bonds = sample.flows.copy(), np.exp(case.log_discounts)
     percentiles: list[Floats] = []
     with np.errstate(all="ignore"):
         for start in range(0, pairs, _BATCH_PAIRS):
             batch = min(_BATCH_PAIRS, pairs - start)
-            ledger = product.ledger(case.policy, 2 * batch)
+            draws = Antithetic(batch, valuing)
+            ledger = product.ledger(case.policy, draws.paths, draws.normals)
             bond_surprises = np.zeros(2 * batch)
-            for date, period in enumerate(market.periods(Antithetic(batch, valuing))):
+            for date, period in enumerate(market.periods(draws)):
                 ledger.grow(date, period)
                 bond_surprises += ledger.discounts - bonds[date]
                 present = ledger.in_force > 0

@@ -110,7 +110,10 @@ def _rounds(
     model, bonds = paths_for(market, timeline), np.exp(market.log_discount(timeline.times))
     for uniforms in sobol_rounds(points, _POINTS_PER_ROUND, _SHIFTS, random):
         draws = SobolDraws(uniforms, len(timeline), random)
-        ledger, controls = product.ledger(policy, draws.paths), Controls(bonds, draws.paths)
+        ledger, controls = (
+            product.ledger(policy, draws.paths, draws.normals),
+            Controls(bonds, draws.paths),
+        )
         with np.errstate(all="ignore"):
             for date, period in enumerate(model.periods(draws)):
                 controls.add(date, ledger, period)

@@ -166,7 +166,10 @@ class Solver:
         if transition.benchmark is not None:
             reason = 'Raise steps_per_period, or use the method "quadrature".'
         elif error <= Accuracy.FAST.tolerance and self.levels.converges_slowly:
-            reason = "CIR rates, fee tiers and threshold behaviour promise only 0.05."
+            reason = (
+                "CIR rates, fee tiers, threshold behaviour, and Hull-White rates with Heston or "
+                "regimes promise only 0.05."
+            )
         elif transition.bias > error / 2:
             reason = "A finer grid would not lower it."
         return [

@@ -25,7 +25,7 @@ from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.first_period import Outcomes, first_period
-from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, fund_shocks
+from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Cost, Draws, FirstPeriod, Transition
 from engine.transitions.lognormal import Spread, with_jumps
@@ -75,7 +75,7 @@ class Chain:
         # √r moves about as a Gaussian factor with half the volatility, but returns half as fast.
         moments = gaussian.moments(horizon)
         variance = max(moments.factor_variance, moments.duration / 2)
-        by_fund = market.correlation * market.fund.volatility * moments.duration
+        by_fund = market.correlation * constant_volatility(market) * moments.duration
         self._below = (
             self._volatility / 2 * (_DEVIATIONS_BELOW * math.sqrt(variance) + max(-by_fund, 0.0))
         )
@@ -98,7 +98,7 @@ class Chain:
             return 0.0
         feller = 2 * rates.mean_reversion * rates.long_run_rate / self._volatility**2
         share = min(max(_UNBIASED_FELLER - feller, 0), 1)
-        return _BIAS * market.fund.volatility * market.correlation**4 * share
+        return _BIAS * constant_volatility(market) * market.correlation**4 * share
 
     @property
     def warnings(self) -> list[str]:
@@ -150,7 +150,7 @@ class Chain:
 
     def _generators(self, nodes: Floats, speeds: Floats) -> Floats:
         """Q(u) for the three powers, on nodes that move at some speeds."""
-        rates, fund = self.rates, self.market.fund.volatility
+        rates, fund = self.rates, constant_volatility(self.market)
         drift = rates.mean_reversion * (rates.long_run_rate - nodes) - speeds
         gaps = np.diff(nodes)
         below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
@@ -185,7 +185,7 @@ class _ChainLattice:
         market, self._times = chain.market, chain.timeline.times.tolist()
         self._period = chain.timeline.period
         self._shared_variance = (
-            market.fund.volatility**2 * (1 - market.correlation**2) * self._period
+            constant_volatility(market) ** 2 * (1 - market.correlation**2) * self._period
         )
         self._mixture = with_jumps(
             math.sqrt(self._shared_variance), market.fund.jumps.law(self._period)
@@ -213,7 +213,7 @@ class _ChainLattice:
         # Near a rate of 0 a move's ends say little of a correlated fund, whose law is then far
         # from lognormal. Today's single state would show that, so its period is taken in parts.
         parts = 1 + int(8 * abs(market.correlation) ** 3) if nodes[0] == 0 else 1
-        width = market.fund.volatility * math.sqrt(years) / 2 + 1e-9
+        width = constant_volatility(market) * math.sqrt(years) / 2 + 1e-9
         steps = [
             chain.transition(part * years / parts, years / parts, count) for part in range(parts)
         ]
@@ -238,7 +238,7 @@ class _ChainLattice:
 
     def cost(self, accounts: Floats) -> Cost:
         market = self._chain.market
-        tied = abs(market.correlation) * market.fund.volatility * math.sqrt(self._period)
+        tied = abs(market.correlation) * constant_volatility(market) * math.sqrt(self._period)
         points = 1.5 * min(self._count, 45 * self._resolution) + 4 * tied / self._spacing
         cost = move_cost(accounts, self._mixture, points)
         steps = [

@@ -27,7 +27,7 @@ from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.first_period import Outcomes, first_period
-from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, fund_shocks
+from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
 from engine.transitions.interface import Cost, Draws, FirstPeriod
 from engine.transitions.lognormal import (
     SAMPLED,
@@ -88,7 +88,7 @@ def _law(market: Market, years: float, random_rates: bool) -> _Law:
     rates = market.rates.as_gaussian(years)
     moments = rates.moments(years)
     drag = rates.volatility * moments.integral_with_factor
-    covariance = drag + market.correlation * market.fund.volatility * moments.duration
+    covariance = drag + market.correlation * constant_volatility(market) * moments.duration
     loading = covariance / moments.factor_variance
     return _Law(
         years=years,
@@ -185,7 +185,7 @@ class GaussianTransition:
         # Cover x under every measure that weighs on the value: the fund's and each bond's.
         windows, deviations = [], _WINDOW + _WINDOW_GROWTH * math.log(1 + resolution)
         for moments, duration in zip(self._moments, self._durations, strict=True):
-            by_fund = market.correlation * market.fund.volatility * moments.duration
+            by_fund = market.correlation * constant_volatility(market) * moments.duration
             by_bonds = moments.integral_with_factor + moments.factor_variance * duration
             width = deviations * math.sqrt(moments.factor_variance)
             low = min(by_fund, 0.0) - rate_volatility * by_bonds - width
@@ -247,6 +247,12 @@ class GaussianLattice:
 
     def first_period(self) -> FirstPeriod:
         """The rule from today, on shocks to x of its own."""
+        reading, outcomes, step = self.first_outcomes()
+        jumps = self.model.market.fund.jumps.law(self.model.first.years)
+        return first_period(reading, outcomes, jumps, self.nodes.resolution, step)
+
+    def first_outcomes(self) -> tuple[Floats, Outcomes, float]:
+        """`FirstPeriod.reading`, each point's outcome, and the step between their log growth."""
         model, resolution = self.model, self.nodes.resolution
         period = model.first
         slope, shock_step = period.loading * period.deviation, _SHOCK_STEP / resolution
@@ -261,10 +267,7 @@ class GaussianLattice:
         fund = model.market.fund
         dividends = math.exp(-fund.dividend_yield * period.years)
         outcomes = _outcomes(shocks, slope, period.residual, model.first_bond, dividends)
-        jumps = fund.jumps.law(period.years)
-        return first_period(
-            reading, Outcomes(*outcomes), jumps, resolution, abs(slope) * shock_step
-        )
+        return reading, Outcomes(*outcomes), abs(slope) * shock_step
 
 
 @kernel

@@ -6,22 +6,34 @@ from typing import NamedTuple
 from engine.errors import InputError
 from engine.market.cir import Cir
 from engine.market.funds import BlackScholes, Merton
+from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.market.regimes import RegimeFund, RegimeRates
 from engine.numerics import Method, Numerics
 from engine.timeline import Timeline
 from engine.transitions.cir import CirPaths, cir_transition
+from engine.transitions.heston import HestonModel
 from engine.transitions.hull_white import GaussianPaths, GaussianTransition
 from engine.transitions.interface import Paths, Transition
+from engine.transitions.regimes import RegimeModel
+from engine.transitions.switching import Switching, SwitchingTransition, check_independence
 from engine.transitions.tree import Tree
 
 
 class _Model(NamedTuple):
     transition: Callable[[Market, Timeline], Transition]
     paths: Callable[[Market, Timeline], Paths]
+    check: Callable[[Market], None] | None = None
+    """Refuses a market that only the paths can serve."""
+
+
+def _switching(model: type[Switching]) -> _Model:
+    return _Model(lambda *given: SwitchingTransition(model(*given)), model, check_independence)
 
 
 _GAUSSIAN, _CIR = _Model(GaussianTransition, GaussianPaths), _Model(cir_transition, CirPaths)
+_HESTON, _REGIMES = _switching(HestonModel), _switching(RegimeModel)
 
 # By exact type: a subclass may add a parameter that its parent's module would never read.
 _MODELS: dict[tuple[type, type], _Model] = {
@@ -29,6 +41,11 @@ _MODELS: dict[tuple[type, type], _Model] = {
     (HullWhite, Merton): _GAUSSIAN,
     (Cir, BlackScholes): _CIR,
     (Cir, Merton): _CIR,
+    (HullWhite, Heston): _HESTON,
+    (HullWhite, RegimeFund): _REGIMES,
+    (RegimeRates, RegimeFund): _REGIMES,
+    (RegimeRates, BlackScholes): _REGIMES,
+    (RegimeRates, Merton): _REGIMES,
 }
 
 
@@ -37,7 +54,14 @@ def transition_for(market: Market, timeline: Timeline, numerics: Numerics) -> Tr
     model = _model(market)
     if numerics.method is Method.TREE:
         return Tree(market, timeline, numerics.tree_steps, numerics.initial_rate)
+    check_induction(market)
     return model.transition(market, timeline)
+
+
+def check_induction(market: Market) -> None:
+    """Raise an `InputError` that says why, if the induction cannot serve a market."""
+    if check := _model(market).check:
+        check(market)
 
 
 def paths_for(market: Market, timeline: Timeline) -> Paths:

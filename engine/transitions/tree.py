@@ -22,6 +22,7 @@ from engine.market.model import Market
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.first_period import Outcomes, first_period
+from engine.transitions.fund_shocks import constant_volatility
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Cost, FirstPeriod
 from engine.transitions.lognormal import Spread
@@ -42,6 +43,8 @@ def _check(market: Market) -> HullWhite:
     cure = 'Use the method "quadrature".'
     if not isinstance(market.rates, HullWhite):
         raise InputError("market.rates.model", f"The tree is built for Hull-White rates. {cure}")
+    if market.factor:
+        raise InputError("market.fund.model", f"The tree has a constant volatility. {cure}")
     if market.fund.jumps.variance:
         raise InputError("market.fund.model", f"The tree has no jumps in the fund. {cure}")
     if not isinstance(market.curve, FlatCurve | SvenssonCurve):
@@ -77,7 +80,7 @@ class Tree:
         self._thetas = self._mid_step_thetas()
         self.nodes = list(self._reachable_nodes())
         """The rates on each date."""
-        self.residual = market.fund.volatility * math.sqrt(1 - market.correlation**2)
+        self.residual = constant_volatility(market) * math.sqrt(1 - market.correlation**2)
 
     def lattice(self, resolution: float, kink_sharpness: float) -> "_TreeLattice":
         """The tree, with a first period of some resolution."""
@@ -142,7 +145,7 @@ class Tree:
         starts, rates, integral = starts[kept], rates[kept], total[kept] * years / (self.steps + 1)
         drift = self._thetas[period].sum() * step - self._rates.mean_reversion * integral
         shock = (rates - first_rates[starts] - drift) / self._rates.volatility
-        loading = market.correlation * market.fund.volatility
+        loading = market.correlation * constant_volatility(market)
         log_growth = (
             integral + loading * shock - (market.fund.dividend_yield + loading**2 / 2) * years
         )

@@ -17,6 +17,7 @@ PUBLIC_NAMES = """
     greeks policy_maps price simulate value_book warm_up
     AgeBand AnniversaryEvents DeathBenefit DeathBenefitReduction FeeBasis FigureGreeks Lapse Life
     NetCostParts NoSolutionError Rider RiderComponents RiderMap RollUp Solution solve
+    Heston MortalityRisk RegimeFund RegimeRates Regimes
 """
 
 

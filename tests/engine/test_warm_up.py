@@ -17,6 +17,10 @@ ROUTES = {
     "a rider": reference("as sold, optimal")["request"] | {"state": state(2.5, 70, 80)},
     "a rider with an extra amount": reference("term rider")["request"],
     "a simulated rider": reference("simple roll-up and return of premium")["request"],
+    "a rider under Heston": reference("Heston, rider")["request"],
+    "a rider under regimes": reference("regimes and Hull-White, rider")["request"],
+    "a rider under mortality risk": reference("mortality risk, rider")["request"],
+    "mortality risk": {"policyholder": {"mortality_risk": {"volatility": 0.1}}},
     "a static holder in force": {
         "policyholder": {"behaviour": "static"},
         "state": state(2.5, 70, 80),

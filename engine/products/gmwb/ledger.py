@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.compiled import inlined, kernel
 from engine.market.period import Period
+from engine.mortality.risk import scaled_survival
 from engine.products.annuity import Offer, Outlook, PolicyAmounts
 from engine.products.gmwb.choice import TIE, Actions, best_actions
 from engine.products.gmwb.grids import continuation_on
@@ -58,6 +59,7 @@ class GmwbLedger:
         self._schedule = schedule
         self.accounts, self.bases = np.full(paths, policy[0]), np.full(paths, policy[1])
         self.in_force, self.discounts = np.full(paths, float(any(policy))), np.ones(paths)
+        self.force_scale = np.ones(paths)
         self.totals, self.surprise = np.zeros((len(Total), paths)), np.zeros(paths)
         self.flows = np.zeros((len(schedule.dates), len(Flow)))
 
@@ -74,16 +76,20 @@ class GmwbLedger:
         terms, conduct = self._schedule.dates[date]
         bases, deaths, leaving = _offers(terms, self.accounts, self.bases)
         weights = self.discounts * self.in_force
-        paid = weights * (deaths + conduct.survival * (leaving - deaths))
+        survival = scaled_survival(conduct.survival, self.force_scale)
+        paid = weights * (deaths + survival * (leaving - deaths))
         surrendered = self.totals[Total.PAID] + paid
-        return Offer(self.accounts.copy(), bases, weights * conduct.survival, surrendered)
+        return Offer(self.accounts.copy(), bases, weights * survival, surrendered)
 
     def settle(self, date: int, choice: Outlook | Flags | None) -> None:
         """Pay the date's deaths, then carry out the survivors' actions."""
         terms, conduct = self._schedule.dates[date]
         state = self.accounts, self.bases, self.in_force, self.discounts
-        actions = self._actions(date, choice)
-        _settle(*state, self.totals, self.flows[date], terms, conduct.survival, *actions)
+        actions, survival = (
+            self._actions(date, choice),
+            scaled_survival(conduct.survival, self.force_scale),
+        )
+        _settle(*state, self.totals, self.flows[date], terms, survival, *actions)
 
     def present_values(self, parts: NetCostParts) -> PresentValues:
         """Fees, dividends, claims and penalties."""
@@ -174,13 +180,13 @@ def _settle(
     totals: Floats,
     flows: Floats,
     terms: Terms,
-    survival: float,
+    survival: Floats,
     withdrawals: Floats,
     waits: Flags,
     surrenders: Flags,
 ) -> None:
     for path in range(accounts.size):
-        account, base, living = accounts[path], bases[path], in_force[path] * survival
+        account, base, living = accounts[path], bases[path], in_force[path] * survival[path]
         died, benefit = in_force[path] - living, death_benefit(terms, account, base)
         flows[Flow.IN_FORCE.value] += living
         flows[Flow.DEATH_BENEFITS.value] += died * benefit

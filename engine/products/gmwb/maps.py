@@ -30,6 +30,9 @@ class PolicyMap:
     """0 where the holder surrenders."""
     surrender: Flags
     value: Floats
+    variance: float | None = None
+    regime: int | None = None
+    """The state of the market's other factor, if it has one."""
 
 
 def map_corner(contract: Contract, extent: Extent) -> tuple[float, float]:

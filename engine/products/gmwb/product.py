@@ -16,11 +16,11 @@ from engine.arrays import Floats
 from engine.compiled import kernel, plain
 from engine.grid.factors import FactorLayout
 from engine.market.reach import Reach
-from engine.products.annuity import Annuity, PolicyAmounts
+from engine.products.annuity import Annuity, Normals, PolicyAmounts
 from engine.products.gmwb.accounts import has_sharp_kinks
 from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_choose
 from engine.products.gmwb.ledger import GmwbLedger
-from engine.products.gmwb.rules import Fees, share_kept
+from engine.products.gmwb.rules import Date, Fees, share_kept
 from engine.products.gmwb.schedule import Extent, Schedule
 from engine.products.gmwb.step import Decision
 from engine.products.gmwb.terms import Contract
@@ -50,6 +50,16 @@ class Gmwb(Annuity):
     def timeline(self) -> Timeline:
         """The dates that remain."""
         return self.schedule.timeline
+
+    @property
+    def survival(self) -> Floats:
+        """The holder's."""
+        return np.array([conduct.survival for _, conduct in self.schedule.dates])
+
+    def with_survival(self, chance: float) -> Self:
+        """The dates stay."""
+        dates = (Date(terms, own._replace(survival=chance)) for terms, own in self.schedule.dates)
+        return type(self)(replace(self.schedule, dates=tuple(dates)))
 
     @property
     def kink_sharpness(self) -> float:
@@ -126,7 +136,7 @@ class Gmwb(Annuity):
         """The tiers keep their fees."""
         return type(self)(replace(self.schedule, fee_rates=(fee, *self.schedule.fee_rates[1:])))
 
-    def ledger(self, policy: PolicyAmounts, paths: int) -> GmwbLedger:
+    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> GmwbLedger:
         """Both accounts on each path."""
         return GmwbLedger(self.schedule, policy, paths)
 

@@ -45,7 +45,7 @@ def _choose(
     for index in range(actions.size):
         holding, best = holding_at(holdings, index), -np.inf
         for action in range(_ACTIONS):
-            if not is_open(terms, holding, action):
+            if holding.base == 0 or not is_open(terms, holding, action):
                 continue
             after, cash = settle(terms, setting.lapses, 1.0, holding, action)
             flows, score = flows_of(cash, after, setting.drain), -action * TIE * holding.base

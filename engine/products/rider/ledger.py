@@ -10,6 +10,7 @@ import numpy as np
 from engine.arrays import Flags, Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.market.period import Period
+from engine.mortality.risk import scaled_survival
 from engine.products.annuity import Offer, Outlook, PolicyAmounts
 from engine.products.results import NetCostParts, Percentiles, RiderDateFlows
 from engine.products.rider.choice import best_actions, holding_at
@@ -39,6 +40,7 @@ class RiderLedger:
         self._holdings = np.tile([*policy, schedule.locked_rate, schedule.withdrew], (paths, 1))
         self.accounts, self.bases = self._holdings[:, 0], self._holdings[:, 1]
         self.in_force, self.discounts = np.full(paths, float(any(policy))), np.ones(paths)
+        self.force_scale = np.ones(paths)
         self.totals, self.surprise = np.zeros((1 + _PARTS, paths)), np.zeros(paths)
         self.flows = np.zeros((len(schedule.timeline), _PARTS + len(_Flow)))
 
@@ -53,7 +55,7 @@ class RiderLedger:
         """Settle a copy in which every holder surrenders."""
         copies = copy.deepcopy(self._state(date))
         _settle(*copies, *self._rules(date), np.full(self.in_force.size, SURRENDER))
-        weights = self.discounts * self.in_force * self._schedule.survival[date]
+        weights = self.discounts * self.in_force * self._survival(date)
         return Offer(self.accounts.copy(), self.bases.copy(), weights, copies[3][0])
 
     def settle(self, date: int, choice: Outlook | Flags | None) -> None:
@@ -88,9 +90,12 @@ class RiderLedger:
     def _state(self, date: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         return self._holdings, self.in_force, self.discounts, self.totals, self.flows[date]
 
-    def _rules(self, date: int) -> tuple[Any, LapseCurve, float]:
+    def _survival(self, date: int) -> Floats:
+        return scaled_survival(float(self._schedule.survival[date]), self.force_scale)
+
+    def _rules(self, date: int) -> tuple[Any, LapseCurve, Floats]:
         schedule = self._schedule
-        return schedule.terms[date : date + 1], schedule.lapses, float(schedule.survival[date])
+        return schedule.terms[date : date + 1], schedule.lapses, self._survival(date)
 
 
 @kernel
@@ -129,7 +134,7 @@ def _settle(
     flows: Floats,
     date: Any,
     lapses: LapseCurve,
-    survival: float,
+    survival: Floats,
     actions: Integers,
 ) -> None:
     _settle_paths(holdings, in_force, discounts, totals, flows, date[0], lapses, survival, actions)
@@ -144,11 +149,13 @@ def _settle_paths(
     flows: Floats,
     terms: Any,
     lapses: LapseCurve,
-    survival: float,
+    survival: Floats,
     actions: Integers,
 ) -> None:
     for path in range(in_force.size):
-        after, cash = settle(terms, lapses, survival, holding_at(holdings, path), actions[path])
+        after, cash = settle(
+            terms, lapses, survival[path], holding_at(holdings, path), actions[path]
+        )
         parts = cash.withdrawal_claim, cash.death_claim, cash.rider_fee, 0.0, cash.surrender_charge
         paid = cash.withdrawal, cash.death_benefit, cash.surrender, cash.maturity
         chance = in_force[path]
@@ -158,8 +165,11 @@ def _settle_paths(
         for payment in range(len(paid)):
             flows[_PARTS + payment] += chance * paid[payment]
             totals[0, path] += chance * discounts[path] * paid[payment]
-        flows[_Flow.IN_FORCE.value] += chance * survival
+        flows[_Flow.IN_FORCE.value] += chance * survival[path]
         in_force[path] = chance * cash.staying
         for field, amount in enumerate(after[:6]):
             holdings[path, field] = amount
         holdings[path, 6] = after.withdrew
+        if actions[path] == SURRENDER:
+            # The grids hold no state for a holder who has left, and none is read without a base.
+            holdings[path, 1] = 0.0

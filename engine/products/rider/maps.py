@@ -31,6 +31,9 @@ class RiderMap:
     """The account over the benefit base."""
     action: list[list[str]]
     """[date][ratio]: "wait", "withdraw" or "surrender"."""
+    variance: float | None = None
+    regime: int | None = None
+    """The state of the market's other factor, if it has one."""
 
 
 class MapDrawing:

@@ -18,7 +18,7 @@ from engine.grid.axes import power_of_two
 from engine.grid.factors import FactorLayout
 from engine.market.reach import Reach
 from engine.numerics import Method
-from engine.products.annuity import Annuity, PolicyAmounts
+from engine.products.annuity import Annuity, Normals, PolicyAmounts
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.interface import Figure, FirstStep, Grid, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
@@ -49,8 +49,6 @@ class RiderProduct(Annuity):
     entering: Floats | None = None
     """Statuses to cover besides those that today's leads to: see `reachable`."""
 
-    unit_name = "the larger of the account and the benefit base"
-
     @classmethod
     def resolve(
         cls, contract: Rider, holder: Policyholder, state: State | None, dividend_yield: float
@@ -62,6 +60,21 @@ class RiderProduct(Annuity):
     def timeline(self) -> Timeline:
         """The dates until the term, or until next to nobody is alive."""
         return self.schedule.timeline
+
+    @property
+    def unit_name(self) -> str:
+        """A rider in force need have no premium."""
+        return "the larger of the account and the benefit base"
+
+    @property
+    def survival(self) -> Floats:
+        """Of the last to die."""
+        return self.schedule.survival
+
+    def with_survival(self, chance: float) -> Self:
+        """The dates stay."""
+        survival = np.full(len(self.timeline), chance)
+        return replace(self, schedule=replace(self.schedule, survival=survival))
 
     @cached_property
     def figures(self) -> Sequence[Figure]:
@@ -187,7 +200,7 @@ class RiderProduct(Annuity):
         set_fee(terms, fee, self.schedule.fee_on)
         return replace(self, schedule=replace(self.schedule, terms=terms, fee=fee))
 
-    def ledger(self, policy: PolicyAmounts, paths: int) -> RiderLedger:
+    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> RiderLedger:
         """A holding on each path."""
         return RiderLedger(self.schedule, policy, paths)
 

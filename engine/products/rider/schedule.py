@@ -10,7 +10,7 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.mortality.survival import Life, survival_by_date
+from engine.mortality.survival import NEGLIGIBLE_SURVIVAL, survival_by_date
 from engine.products.holder import Behaviour, Lapse, Policyholder
 from engine.products.rider.rules import LapseCurve, Part, Terms
 from engine.products.rider.terms import (
@@ -123,7 +123,7 @@ def resolve(
     _check(contract, holder, state)
     per_year, elapsed = contract.withdrawals_per_year, state.years_elapsed if state else 0.0
     lives = holder.lives()
-    timeline, survival = _dates(contract, lives, elapsed)
+    timeline, survival = _dates(contract, holder, elapsed)
     ages = [life.issue_age for life in lives] or [holder.issue_age or 0]
     terms = _terms(contract, holder, timeline, min(ages))
     set_fee(terms, contract.fee, contract.fee_on)
@@ -185,9 +185,9 @@ def _check(contract: Rider, holder: Policyholder, state: State | None) -> None:
             )
 
 
-def _dates(contract: Rider, lives: Sequence[Life], elapsed: float) -> tuple[Timeline, Floats]:
+def _dates(contract: Rider, holder: Policyholder, elapsed: float) -> tuple[Timeline, Floats]:
     """The dates until the term or the last death, whichever is first."""
-    per_year = contract.withdrawals_per_year
+    per_year, lives = contract.withdrawals_per_year, holder.lives()
     if contract.term_years is not None:
         timeline = Timeline.of_term(int(contract.term_years), per_year, elapsed)
     else:
@@ -195,7 +195,11 @@ def _dates(contract: Rider, lives: Sequence[Life], elapsed: float) -> tuple[Time
         timeline = Timeline.until(
             max(oldest, position(elapsed, per_year)[0]) + 1, per_year, elapsed
         )
-    survival = survival_by_date(lives, timeline)
+    # Under mortality risk, far more may be alive than the table says.
+    at_risk = holder.mortality_risk and (
+        holder.mortality_risk.volatility or holder.mortality_risk.drift
+    )
+    survival = survival_by_date(lives, timeline, 0.0 if at_risk else NEGLIGIBLE_SURVIVAL)
     return timeline.first(survival.size), survival
 
 

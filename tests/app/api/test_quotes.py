@@ -149,7 +149,7 @@ def test_every_example_in_the_schema_runs_as_it_stands(service):
         for content in operations.get("post", {}).get("requestBody", {}).get("content", {}).values()
         for example in content.get("examples", {}).values()
     ]
-    assert len({path for path, _ in examples}) == 9
+    assert len({path for path, _ in examples}) == 10
     for path, body in examples:
         if "/jobs/" in path:
             job = service.run(path.rpartition("/")[2], body)

@@ -165,7 +165,8 @@ def test_a_simulated_gmwb_has_a_net_cost():
     row = reference("2021 static")
     found = engine.price(case(row["request"]), engine.Numerics(method="simulation"))
     assert found.value == pytest.approx(row["value"], abs=found.error_estimate + row["uncertainty"])
-    assert found.net_cost == pytest.approx(row["value"] - 100, abs=0.05)
+    dividends = found.present_values.account_fees
+    assert found.net_cost - dividends == pytest.approx(row["value"] - 100, abs=0.05)
     assert engine.price(case(row["request"])).net_cost is None
 
 
@@ -192,3 +193,14 @@ def test_the_control_variates_leave_no_bias_on_few_paths():
     numerics = (engine.Numerics(method="simulation", paths=4096, seed=seed) for seed in range(200))
     errors = [engine.price(case(row["request"]), own).value - row["value"] for own in numerics]
     assert abs(np.mean(errors)) < 3 * np.std(errors) / np.sqrt(200)
+
+
+def test_a_holder_who_surrenders_before_the_income_starts_is_simulated():
+    """Surrendering locks a rate on a date on which no holder who stays has one."""
+    holder = {"behaviour": "static_with_surrender", "income_start_age": 80}
+    priced = case(OPTIMAL, policyholder=holder, market=CONSTANT, contract={"roll_up_rate": 0})
+    followed = engine.simulate(priced, paths=20_000)
+    assert sum(date.surrenders for date in followed.by_date[:15]) > 50
+    assert followed.value == pytest.approx(
+        engine.price(priced).value, abs=4 * followed.standard_error + 0.002
+    )

@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.solver.key import grid_key
-from tests.support.cases import CIR, MAKEHAM, MERTON, case, reference, state
+from tests.support.cases import CIR, MAKEHAM, MERTON, case, reference, request, state
 
 RICH = {
     "contract": {
@@ -29,6 +29,14 @@ RICH = {
 CASES = {
     "jumps": case(**RICH, market={"fund": MERTON}),
     "CIR": case(**RICH, market={"curve": None, "rates": CIR}),
+    "Heston": case(
+        **RICH, market={"fund": reference("Heston, static")["request"]["market"]["fund"]}
+    ),
+    "regimes and mortality risk": case(
+        request(**RICH),
+        policyholder={"mortality_risk": {"volatility": 0.1}},
+        market=reference("regimes and Hull-White, rider")["request"]["market"],
+    ),
     "rider": case(
         reference("joint life")["request"],
         contract={

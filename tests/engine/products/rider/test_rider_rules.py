@@ -108,7 +108,7 @@ def test_the_rules_bend_only_at_the_listed_kinks(seed):
 
 def test_a_ledger_books_the_continuous_fees():
     priced = case(PLAIN, contract={"fee_on": "account", "account_fee": 0.03})
-    ledger = priced.product.ledger(priced.policy, 1)
+    ledger = priced.product.ledger(priced.policy, 1, None)
     ledger.grow(0, Period(1.0, np.zeros((1, 1)), np.ones(1), np.ones(1)))
     taken = -np.expm1(-0.04)
     assert ledger.accounts[0] == pytest.approx(1 - taken)
