@@ -39,7 +39,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         supervisor.start()
         print(
             f"Starting on {address}. The first start compiles the kernels, which takes "
-            "about a minute.",
+            "a minute or two.",
             flush=True,
         )
         config = uvicorn.Config(
