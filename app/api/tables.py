@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Form, Request, UploadFile
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from app.api.context import context_of
 from app.importers.curves import import_curve
 from app.importers.mortality import import_mortality
 from app.importers.sheets import is_workbook
-from app.schemas.base import Schema
+from app.schemas.base import Schema, blank_in_forms
 from app.schemas.tables import (
     CurveChoices,
     ImportedCurve,
@@ -26,6 +26,8 @@ _Imported = TypeVar("_Imported")
 
 
 class _Upload(Schema):
+    model_config = ConfigDict(json_schema_extra=blank_in_forms)
+
     file: UploadFile
     """CSV, text columns, xls, xlsx or XML, as its publisher issues it. At most 30 MB."""
 

@@ -37,6 +37,8 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{2,3}})*\{mark}[0-9]{{3}}")
     for mark in ".,"
 }
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜ"
+_FOOTNOTE = re.compile(rf"(?<=\S) ?(?:[*†‡{_RAISED}]+\)?|[(\[][a-c1-9][)\]])$")
 _WRAPPED = re.compile(r"""^=?"(.*)"$|^'""")
 
 
@@ -50,6 +52,11 @@ class Row(NamedTuple):
     def is_property(self) -> bool:
         """Whether it is a line of a preamble, such as `Table Name:,…`."""
         return text_of(self.at(0)).endswith(":")
+
+    @property
+    def text(self) -> str:
+        """Its cells as one line."""
+        return " ".join(filter(None, map(text_of, self.cells)))
 
     def at(self, column: int) -> Cell:
         """A cell, empty past the row's end."""
@@ -108,11 +115,17 @@ def unwrapped(text: str) -> str:
     return _WRAPPED.sub(r"\1", text) if text.startswith(("'", '="')) else text
 
 
+def unmarked(cell: Cell) -> Cell:
+    """A label without its footnote mark: "10*" is "10"."""
+    return _FOOTNOTE.sub("", cell) if isinstance(cell, str) and len(cell) < 40 else cell
+
+
 def _parts(text: str) -> tuple[str, str, str] | None:
     if len(text) > 40:
         return None
     match = _NUMBER.fullmatch(text)
-    if not match:
+    # Normalising would turn a raised footnote mark into a further digit.
+    if not match and not any(char in _RAISED for char in text):
         text = unicodedata.normalize("NFKC", unwrapped(text)).replace("−", "-").replace("–", "-")
         text = _GROUP_SPACE.sub("", text)
         match = _NUMBER.fullmatch(

@@ -1,19 +1,25 @@
 """Settling what a file leaves open: by the user's choice, or by asking for one."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
 
 from app.importers.cells import Row, Sheet, folded, number, text_of
+from app.importers.report import Report, listed
 from app.problems import Problem, invalid, shown
 
 _Found = TypeVar("_Found")
+_Choices = TypeVar("_Choices", bound=BaseModel)
 
 Heading = tuple[str, ...]
 """The cells above a column, from the top."""
 
-_MOST_LISTED, _MOST_OPTIONS = 12, 500
+_MOST_OPTIONS, _LONGEST_LABEL = 500, 200
+_MOST_OPTIONS_TRIED, _MOST_TRIALS = 30, 100
 _MOST_HEADER_ROWS = 10
 _MOST_TABLE_ROWS, _MOST_TABLE_CELLS = 400_000, 6_000_000
 
@@ -21,11 +27,61 @@ _MOST_TABLE_ROWS, _MOST_TABLE_CELLS = 400_000, 6_000_000
 def ask(field: str, reason: str, options: Iterable[str]) -> Problem:
     """A 422 that names a choice and lists the options found."""
     options = list(options)
-    listed = ", ".join(options[:_MOST_LISTED])
-    more = f", and {len(options) - _MOST_LISTED:,} more" if len(options) > _MOST_LISTED else ""
     return invalid(
-        field, f"{reason} Set {field} to one of: {listed}{more}.", options=options[:_MOST_OPTIONS]
+        field,
+        f"{reason} Set {field} to one of: {listed(options)}.",
+        options=options[:_MOST_OPTIONS],
     )
+
+
+def _error(problem: Problem) -> dict[str, Any]:
+    return dict(problem.extra.get("errors", [{}])[0])
+
+
+def without_dead_ends(read: Callable[[_Choices], _Found], choices: _Choices) -> _Found:
+    """Call `read`. If it asks a question, offer only the options that can lead to an answer."""
+    trials = 0
+
+    def refusals(question: Problem, own: _Choices) -> Iterable[tuple[str, Problem | None]]:
+        field, options = _error(question)["field"], _error(question)["options"]
+        for option in options:
+            tried = len(options) <= _MOST_OPTIONS_TRIED
+            yield (
+                option,
+                refusal(own.model_validate(vars(own) | {field: option})) if tried else None,
+            )
+
+    def refusal(own: _Choices) -> Problem | None:
+        nonlocal trials
+        trials += 1
+        try:
+            if trials <= _MOST_TRIALS:
+                read(own)
+        except Problem as problem:
+            if not _error(problem).get("options"):
+                return problem
+            for _, later in refusals(problem, own):
+                if later is None:
+                    return None
+            return later
+        return None
+
+    try:
+        return read(choices)
+    except Problem as question:
+        error = _error(question)
+        if not error.get("options"):
+            raise
+        dead = {option: why for option, why in refusals(question, choices) if why}
+        if not dead:
+            raise
+    option, why = next(iter(dead.items()))
+    if len(dead) == len(error["options"]):
+        raise why
+    reason = error["message"].rpartition(f" Set {error['field']} to")[0]
+    if error["field"] in ("column", "sex", "year", "date"):
+        reason += f" {shown(option)} cannot be read ({_error(why)['message']})"
+    raise ask(error["field"], reason, (own for own in error["options"] if own not in dead))
 
 
 def table_rows(sheet: Sheet) -> list[Row]:
@@ -56,15 +112,38 @@ def from_sheets(
                 "sheet", f"There is no sheet {shown(chosen)}.", (sheet.name for sheet in sheets)
             )
         sheets = named
-    found, refusals = {}, []
+    found: dict[str, Sequence[_Found]] = {}
+    refusals = {}
     for sheet in sheets:
         try:
-            found[sheet.name] = find(sheet)
+            if own := find(sheet):
+                found[sheet.name] = own
         except Problem as refusal:
-            refusals.append(refusal)
-    if refusals and not any(found.values()):
-        raise refusals[0]
-    return {name: own for name, own in found.items() if own}
+            refusals[sheet.name] = refusal
+    # A sheet that needs only an answer may be the one that the caller wants.
+    open_sheets = [name for name, own in refusals.items() if _error(own).get("field") != "file"]
+    if open_sheets and len(open_sheets) + len(found) > 1:
+        raise ask("sheet", "Several sheets may hold the data.", [*found, *open_sheets])
+    if refusals and not found:
+        raise refusals[(open_sheets or list(refusals))[0]]
+    return found
+
+
+def sheet_report(sheets: Sequence[Sheet], used: str) -> Report:
+    """Which sheet of a workbook was read."""
+    report = Report([f"The sheet {shown(used)} was read."] if used else [])
+    report.left_out("Sheets", (sheet.name for sheet in sheets if sheet.name != used))
+    return report
+
+
+def titles_in(above: Sequence[Row]) -> list[Row]:
+    """Those of the rows above a table that speak of all of it, and not of one column."""
+    filled = [sum(cell != "" for cell in row.cells) for row in above]
+    return [
+        row
+        for row, count in zip(above, filled, strict=True)
+        if row.is_property or count == 1 or (count < filled[-1] and row.at(0) != "")
+    ]
 
 
 def headings(
@@ -101,17 +180,41 @@ def headings(
     return [tuple(cells) for cells in result]
 
 
-def labels(options: Sequence[Heading]) -> list[str]:
-    """Names for some headings: as few of their top cells as tell them apart."""
-    for depth in range(1, max(map(len, options), default=0)):
-        short = [" ".join(heading[:depth]) for heading in options]
-        if len(set(short)) == len(short):
-            return short
-    return [" ".join(heading) for heading in options]
+def labels(options: Iterable[Heading]) -> dict[Heading, str]:
+    """A name of its own for each heading: as few of the top cells as tell them all apart."""
+    options = list(dict.fromkeys(options))
+    for depth in range(1, max([1, *map(len, options)]) + 1):
+        names = [" ".join(own[:depth])[:_LONGEST_LABEL].strip() or "unnamed" for own in options]
+        if len(set(names)) == len(names):
+            break
+    counts = Counter(names)
+    return {
+        heading: name if counts[name] == 1 else f"{name} #{index}"
+        for index, (heading, name) in enumerate(zip(options, names, strict=True), 1)
+    }
 
 
-def matching(options: Sequence[Heading], chosen: str) -> list[Heading]:
-    """The headings that a choice names: in whole, by their top cells, by one cell or by words."""
+def column_names(titles: Sequence[Heading]) -> list[str]:
+    """A name for each column: its heading, or its place where that is missing or repeated."""
+    names = [heading[-1][:_LONGEST_LABEL].strip() if heading else "" for heading in titles]
+    counts = Counter(map(folded, names))
+    return [
+        name if name and counts[folded(name)] == 1 else f"{name} column {place}".strip()
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def column_named(names: Sequence[str], chosen: str, field: str, likely: Iterable[int]) -> int:
+    """The column that a choice names, by its heading or as "column 2"."""
+    for column, name in enumerate(names):
+        if folded(chosen) in (folded(name), f"column {column + 1}"):
+            return column
+    options = [names[column] for column in likely] or names
+    raise ask(field, f"There is no column {shown(chosen)}.", options)
+
+
+def matching(names: dict[Heading, str], chosen: str) -> list[Heading]:
+    """The headings that a choice names: by label, in whole, by their top cells, a cell or words."""
     wanted = folded(chosen)
     tests: list[Callable[[list[str]], bool]] = [
         lambda cells: " ".join(cells) == wanted,
@@ -119,17 +222,9 @@ def matching(options: Sequence[Heading], chosen: str) -> list[Heading]:
         lambda cells: wanted in cells,
         lambda cells: bool(wanted) and set(wanted.split()) <= set(" ".join(cells).split()),
     ]
-    exact = [heading for heading in options if " ".join(heading) == chosen]
-    found = ([heading for heading in options if test(list(map(folded, heading)))] for test in tests)
-    return exact or next(filter(None, found), [])
-
-
-def one_column(options: Iterable[Heading], chosen: str | None, what: str) -> Heading:
-    """The heading chosen, or the only one."""
-    options = list(dict.fromkeys(options))
-    found = matching(options, chosen) if chosen else options
-    if not found:
-        raise ask("column", f"There is no column {shown(chosen)}.", labels(options))
-    if len(found) > 1:
-        raise ask("column", f"The file holds several {what}.", labels(found))
-    return found[0]
+    exact = [own for own, name in names.items() if chosen in (name, " ".join(own))]
+    found = ([heading for heading in names if test(list(map(folded, heading)))] for test in tests)
+    named = [own for own in exact if names[own] == chosen] or exact or next(filter(None, found), [])
+    if not named:
+        raise ask("column", f"There is no column {shown(chosen)}.", names.values())
+    return named

@@ -1,10 +1,11 @@
 """Dates as people spell them."""
 
 import re
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 
-from app.importers.cells import Cell, folded
+from app.importers.cells import Cell, Row, folded, text_of
 
 _MONTHS = (
     "jan",
@@ -27,6 +28,8 @@ _THREE_PARTS = re.compile(
     r"th)?[-/., ]+(\d{1,4})"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)|(\d\d)([a-z]{3})(\d{4})")
+_JAPANESE_ERAS = {"s": 1925, "h": 1988, "r": 2018}
+_PARTS = ("year|yr|jahr|annee|ano|年", "month|mon|monat|mois|mes|月", "day|tag|jour|dia|日")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -39,9 +42,12 @@ def readings(cell: Cell, *, serials: bool = False) -> tuple[date | None, date | 
     text = _TIME.sub("", _WEEKDAY.sub("", folded(cell)))[:40]
     if serials and re.fullmatch(r"[2-6][0-9]{4}", text):
         return (_SPREADSHEET_EPOCH + timedelta(int(text)),) * 2
+    text = re.sub("[年月]", "-", text).rstrip("日-")
+    if era := re.fullmatch(r"([shr])(\d\d?)(\.\d\d?\.\d\d?)", text):
+        text = f"{_JAPANESE_ERAS[era[1]] + int(era[2])}{era[3]}"
     if compact := _COMPACT.fullmatch(text):
         text = "-".join(filter(None, compact.groups()))
-    if re.fullmatch(r"(19|20)\d\d-\d\d", text):
+    if re.fullmatch(r"(19|20)\d\d-\d\d?", text):
         text += "-01"
     match = _THREE_PARTS.fullmatch(text)
     if not match:
@@ -59,6 +65,38 @@ def readings(cell: Cell, *, serials: bool = False) -> tuple[date | None, date | 
 def is_date(cell: Cell, *, serials: bool = False) -> bool:
     """Whether a cell is a date under any reading."""
     return any(readings(cell, serials=serials))
+
+
+def possible_orders(cells: Iterable[Cell]) -> list[int]:
+    """The indices into `readings` that fit every date. Both only if they differ somewhere."""
+    pairs = [pair for cell in cells if any(pair := readings(cell, serials=True))]
+    orders = [order for order in (0, 1) if all(pair[order] for pair in pairs)]
+    return orders[:1] if all(first == second for first, second in pairs) else orders
+
+
+def with_dates_joined(rows: Sequence[Row]) -> Sequence[Row]:
+    """The rows, with columns for the year, the month and the day made into one of dates."""
+    for index, header in enumerate(rows[: min(len(rows) - 1, 30)]):
+        names = list(map(folded, header.cells[:20]))
+        year, month, day = (
+            next((at for at, name in enumerate(names) if re.fullmatch(words, name)), None)
+            for words in _PARTS
+        )
+        if year is None or month is None:
+            continue
+        parts = [year, month] if day is None else [year, month, day]
+        if re.fullmatch(r"(19|20)\d\d", text_of(rows[index + 1].at(year))):
+            body = [
+                _joined(row, parts, "-".join([*(text_of(row.at(at)) for at in parts), "1"][:3]))
+                for row in rows[index + 1 :]
+            ]
+            return [*rows[:index], _joined(header, parts, "date"), *body]
+    return rows
+
+
+def _joined(row: Row, parts: Sequence[int], joined: str) -> Row:
+    cells = [joined if at == parts[0] else cell for at, cell in enumerate(row.cells)]
+    return Row(row.line, [cell for at, cell in enumerate(cells) if at not in parts[1:]])
 
 
 def _date(year: str, month: str, day: str) -> date | None:

@@ -10,18 +10,29 @@ from app.importers.cells import Number, decimal_mark, is_missing, number
 from app.importers.choosing import ask
 from app.importers.life_layouts import Column, Entry
 from app.importers.life_words import unit_in
+from app.importers.report import Report, listed
 from app.problems import invalid, shown
 from app.schemas.market import from_percent
+from app.schemas.tables import MortalityChoices
 
-_PLACES = {"decimal": 0, "percent": 2, "per_mille": 3, "per_100000": 5}
-_UNITS = ("decimal", "percent", "per_mille")
+_PLACES = {"decimal": 0, "percent": 2, "per_mille": 3, "per_10000": 4, "per_100000": 5}
 
 
 def death_probabilities(
-    column: Column, unit: str | None, notes: list[str]
+    column: Column, choices: MortalityChoices, report: Report
 ) -> tuple[int, list[float]]:
     """The first age, and a probability for each age from it on."""
-    kind = column.kind or guessed_kind(column)
+    kind, unit, notes = (
+        choices.quantity or column.kind or guessed_kind(column),
+        choices.unit,
+        report.notes,
+    )
+    if kind == "unsure":
+        raise ask(
+            "quantity",
+            "The column falls with age, and its heading does not say what it holds.",
+            ("lx", "px"),
+        )
     first, numbers = _by_age(column.entries, large=kind == "lx")
     if kind == "lx":
         notes.append("The column holds survivors, so qx = 1 − l(x+1)/l(x).")
@@ -33,6 +44,12 @@ def death_probabilities(
         rates = [round(1 - rate, 15) for rate in rates]
     if kind == "mx":
         notes.append("The column holds central death rates, so qx = 1 − exp(−mx).")
+    if kind == "force":
+        report.warnings.append(
+            "The column holds forces of mortality. Each was taken to hold for its whole year of "
+            "age, so qx = 1 − exp(−μ). If they are forces at exact ages, that is about 5% too low."
+        )
+    if kind in ("mx", "force"):
         rates = [-math.expm1(-max(rate, -1)) for rate in rates]
     for age, rate in enumerate(rates, first):
         if not 0 <= rate <= 1:
@@ -42,7 +59,7 @@ def death_probabilities(
                 "and the unit.",
             )
     if (
-        column.kind is None
+        not (column.kind or choices.quantity)
         and first <= 65
         and len(rates) > 90 - first
         and rates[90 - first] < rates[65 - first]
@@ -52,15 +69,50 @@ def death_probabilities(
             "Its rates are lower at age 90 than at 65, as those of an improvement scale are. "
             "Give death probabilities, and head their column qx.",
         )
-    return first, rates[: rates.index(1.0) + 1] if 1.0 in rates else rates
+    if 1.0 in rates[:-1]:
+        rates = rates[: rates.index(1.0) + 1]
+        notes.append(f"No one survives age {first + len(rates) - 1}, so later ages were left out.")
+    _check_shape(first, rates, report)
+    return first, rates
+
+
+def _check_shape(first: int, rates: Sequence[float], report: Report) -> None:
+    far = [
+        str(age)
+        for age, (before, rate, after) in enumerate(
+            zip(rates, rates[1:], rates[2:], strict=False), first + 1
+        )
+        if rate > 4 * max(before, after) or 4 * rate < min(before, after)
+    ]
+    if far:
+        report.warnings.append(
+            f"The rate is far from its neighbours at these ages: {listed(far)}. Check the "
+            "digits there."
+        )
+    adult = rates[max(40 - first, 0) : max(95 - first, 0)]
+    if len(adult) > 5 and adult[-1] <= adult[0]:
+        report.warnings.append(
+            "The rates do not rise with age. Check that they are rates of death."
+        )
+
+
+def looks_like_mortality(column: Column) -> bool:
+    """Whether a column without a telling heading has the shape of death rates or of survivors."""
+    values = _values(column)
+    rises = len(values) > 1 and min(values) > 0 and values[-1] > values[len(values) // 2 - 1]
+    return guessed_kind(column) == "lx" or (rises and not all(own.is_integer() for own in values))
+
+
+def _values(column: Column) -> list[float]:
+    try:
+        return [own.value for own in _numbers(column.entries, large=True).values() if own.value]
+    except ValueError:
+        return []
 
 
 def guessed_kind(column: Column) -> str:
     """What a column without a telling heading holds, by its shape."""
-    try:
-        values = [own.value for own in _numbers(column.entries, large=True).values() if own.value]
-    except ValueError:
-        return "qx"
+    values = _values(column)
     falls = (
         len(values) > 2
         and values[0] > values[-1]
@@ -68,6 +120,8 @@ def guessed_kind(column: Column) -> str:
     )
     if falls and (values[0] >= 1000 or values[0] in (1, 100)):
         return "lx"
+    if falls and (0.5 < values[0] < 1 or all(own.is_integer() for own in values)):
+        return "unsure"
     return "other" if falls and values[0] > 1 else "qx"
 
 
@@ -139,8 +193,11 @@ def _in_decimals(
         return [own.plain for own in numbers]
     values = [own.value for own in numbers]
     said = unit_in(" ".join(column.heading))
-    if said is None and max(values) > 1:
-        said = unit_in(column.titles, with_percent=False)
+    # The comments of the Society of Actuaries' files speak of the printed table, not of the file.
+    if said is None and (max(values) > 1 or "\\" not in column.age_heading):
+        said = unit_in(column.titles)
+        # A title's unit may be that of another column.
+        said = "unsure" if said and max(values) <= 1 else said
     # A workbook keeps a cell that shows 1.2% as 0.012.
     if said == "percent" and max(values) <= 1 and not isinstance(column.entries[0].cell, str):
         said = "unsure"
@@ -150,7 +207,7 @@ def _in_decimals(
         raise ask(
             "unit",
             f"The file does not show the unit of its rates, which reach {max(values):g}.",
-            _UNITS,
+            _PLACES,
         )
     notes.append(f"unit: {unit or said}, {'as chosen' if unit else 'as the file shows'}.")
     return [from_percent(value, _PLACES[str(unit or said)]) for value in values]

@@ -1,207 +1,223 @@
-"""From a file to one mortality table. Nothing is guessed in silence: it is noted, or asked."""
+"""From a file to one mortality table. Every part is used, named as left out, or asked about."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from pydantic import ValidationError
 
-from app.importers.cells import Sheet, folded, is_missing
-from app.importers.choosing import ask, from_sheets, matching, one_column, table_rows
-from app.importers.life_layouts import Column, Entry, find_columns
-from app.importers.life_values import death_probabilities, guessed_kind
-from app.importers.life_words import kind_of, sex_in, year_in
+from app.importers.cells import Sheet, folded
+from app.importers.choosing import (
+    ask,
+    from_sheets,
+    labels,
+    matching,
+    sheet_report,
+    table_rows,
+    without_dead_ends,
+)
+from app.importers.life_layouts import Column, find_columns
+from app.importers.life_values import death_probabilities, guessed_kind, looks_like_mortality
+from app.importers.life_words import NOT_DEATHS, kind_of, sexes_of, year_in
+from app.importers.report import Report
+from app.importers.select_tables import SelectTable, rates_from_issue, select_tables
 from app.importers.sheets import TABLE_BYTES, read_sheets
 from app.problems import invalid, problem_of, shown
 from app.schemas.contract import MortalityTable
 from app.schemas.tables import ImportedMortality, MortalityChoices
 
-_PREFERENCE = ("qx", "lx", "px", None, "mx")
-_NOT_DEATHS = (
-    r"projection|improvement|lapse|termination|claim|incidence|selection factor|remarriage|"
-    r"premium|recovery"
-)
+_PREFERENCE = ("qx", "lx", "px", None, "mx", "force")
+_OTHER_RATES = {"improvement": "an improvement scale", "not deaths": "lapse or other rates"}
 
 
 def import_mortality(content: bytes, choices: MortalityChoices) -> ImportedMortality:
     """Read a table, or raise a `Problem` that names the cause or the choice to make."""
     sheets, notes = read_sheets(content, TABLE_BYTES)
-    found = from_sheets(sheets, choices.sheet, _usable_columns)
+    found = from_sheets(sheets, choices.sheet, partial(_columns_on, choices))
     if not found:
         raise invalid(
             "file",
             "No life table was found. Give a column of ages beside one of death probabilities (qx) "
-            "or survivors (lx).",
+            "or survivors (lx). If a column holds the ages, name it in age_column.",
         )
-    sex = sex_in(choices.sex) or folded(choices.sex) if choices.sex else None
-    year = year_in(choices.year) or choices.year if choices.year else None
-    for name, wanted in (("sex", sex), ("year", year)):
+    for name in ("sex", "year"):
         fitting = {
-            sheet: own
-            for sheet, own in found.items()
-            if wanted and any(getattr(column, name) == wanted for column in own)
+            sheet: own for sheet, own in found.items() if _option(name, own, getattr(choices, name))
         }
         found = fitting or found
     if len(found) > 1:
         raise ask("sheet", "Several sheets hold life tables.", found)
     ((sheet, columns),) = found.items()
-    notes += [f"The sheet {shown(sheet)} was read."] if sheet else []
-
-    if choices.column and not _durations(columns):
-        headings = list(dict.fromkeys(column.heading for column in columns))
-        named = matching(headings, choices.column) or [
-            one_column(headings, choices.column, "tables")
-        ]
-        columns = [column for column in columns if column.heading in named]
-    columns = _narrow(_best_kind(columns), "sex", sex, "sexes", notes)
-    columns = _narrow(columns, "year", year, "years", notes)
-    column = (
-        _select(columns, choices.issue_age, notes)
-        if _durations(columns)
-        else _only(columns, choices.column, notes)
+    return without_dead_ends(
+        partial(_read, columns, Report(notes) + sheet_report(sheets, sheet)), choices
     )
-    first, rates = death_probabilities(column, choices.unit, notes)
+
+
+def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) -> ImportedMortality:
+    report = report + Report()
+    column = _choose(every, choices, report)
+    report += column.report
+    used = column.parts if isinstance(column, SelectTable) else [column]
+    name = " ".join(column.heading)
+    report.notes += [f"The column {shown(name)} was read."] if name else []
+    headings = {own.heading for own in used}
+    report.left_out(
+        "Series", (" ".join(own.heading) for own in every if own.heading not in headings)
+    )
+    if isinstance(column, SelectTable):
+        column = rates_from_issue(column, choices, report)
+    elif choices.issue_age is not None:
+        report.notes.append("This is no select table, so `issue_age` was not used.")
+    if not (column.kind or choices.quantity) and guessed_kind(column) == "qx":
+        report.notes.append(
+            "No heading says what the column holds. It was read as qx, and `quantity` changes that."
+        )
+    if _kind_in_titles(column) in _OTHER_RATES:
+        report.warnings.append(
+            "A title speaks of other rates than those of death. Check the column."
+        )
+    first, rates = death_probabilities(column, choices, report)
     last = first + len(rates) - 1
-    notes.append(
+    report.notes.append(
         f"The ages are {first} to {last}."
         + ("" if rates[-1] == 1 else f" A contract must end by age {last + 1}.")
     )
     try:
-        return ImportedMortality(
-            mortality=MortalityTable(type="table", first_age=first, qx=rates), notes=notes
-        )
+        table = MortalityTable(type="table", first_age=first, qx=rates)
     except ValidationError as error:
         raise invalid("file", f"It gives no valid table. {problem_of(error).detail}") from None
+    return ImportedMortality(mortality=table, **vars(report))
 
 
-def _usable_columns(sheet: Sheet) -> list[Column]:
-    columns = find_columns(table_rows(sheet), sheet.name)
+def _kind_in_titles(column: Column) -> str | None:
+    """What the titles say of columns that do not speak for themselves, if it is not qx."""
+    if re.search("(?im)^(content type|table description):", column.titles):
+        return None
+    kinds = (kind_of((line,)) for line in column.titles.splitlines() if len(line) < 100)
+    return next((kind for kind in kinds if kind in ("mx", "force", *_OTHER_RATES)), None)
+
+
+def _columns_on(choices: MortalityChoices, sheet: Sheet) -> list[Column]:
+    columns = find_columns(table_rows(sheet), sheet.name, choices.age_column)
     if not columns:
         return []
     titles = columns[0].titles
     declared = re.search(r"(?im)^content type: ?(.*)$", titles)
     if declared:
-        wrong = bool(re.search(_NOT_DEATHS, folded(declared[1])))
-    else:
-        short = [line for line in (sheet.name, *titles.splitlines()) if len(line) < 100]
-        unlabelled = all(column.kind in (None, "improvement") for column in columns)
-        wrong = unlabelled and any(kind_of((line,)) == "improvement" for line in short)
-    if wrong or all(column.kind == "improvement" for column in columns):
+        # A description names the rates' sources, and says nothing reliable of their kind.
+        columns = [replace(own, kind=None) for own in columns]
+    columns = [replace(own, kind=own.kind or _kind_in_titles(own)) for own in columns]
+    what = None
+    if declared and re.search("(?i)projection|improvement", declared[1]):
+        what = _OTHER_RATES["improvement"]
+    elif declared and re.search(NOT_DEATHS, folded(declared[1])):
+        what = declared[1]
+    elif not (choices.quantity or any(own.kind in _PREFERENCE for own in columns)):
+        what = next((_OTHER_RATES[own.kind] for own in columns if own.kind in _OTHER_RATES), None)
+        if not what:
+            return []
+    if what:
         name = re.search(r"(?im)^table name: ?(.*)$", titles)
-        what = (
-            declared[1]
-            if declared and not re.search("(?i)projection|improvement", declared[1])
-            else "an improvement scale"
-        )
         raise invalid(
             "file",
             f"{shown(name[1]) if name else 'It'} holds {what}, not death probabilities. Give the "
             "base mortality table.",
         )
-    if re.search(r"(?im)->id: (?!age|attained|issue)\w", titles):
+    columns = [
+        own for own in columns if not re.search(r"(?im)->id: (?!age|attained|issue)\w", own.titles)
+    ]
+    if not columns:
         raise invalid("file", "Its rows are not ages. Give a table of death probabilities by age.")
-    return [column for column in columns if column.kind in _PREFERENCE]
+    return columns
+
+
+def _choose(every: Sequence[Column], choices: MortalityChoices, report: Report) -> Column:
+    selects = select_tables(every, asserted=bool(choices.select_rows))
+    parts = {own for table in selects for own in table.parts}
+    durations = {own for table in selects for own in table.durations}
+    offered = [*selects, *(own for own in every if own not in durations)]
+    names = labels(own.heading for own in offered)
+    found = [own for own in offered if own not in parts]
+    chosen = choices.column
+    # The sexes may head their columns by codes, such as 1 and 2.
+    coded = not chosen and any(own.heading[-1:] == (choices.sex,) and not own.sex for own in every)
+    chosen = choices.sex if coded else chosen
+    if chosen and any(names):
+        one_duration = [
+            own for own in durations if own.heading[-1] == chosen and chosen not in names.values()
+        ]
+        named = set() if one_duration else set(matching(names, chosen))
+        found = one_duration or [own for own in offered if own.heading in named]
+    usable = _usable(found, choices)
+    usable = _narrow(usable, "sex", None if coded else choices.sex, "sexes", report)
+    usable = _best_kind(_narrow(usable, "year", choices.year, "years", report))
+    if len(usable) > 1:
+        options = dict.fromkeys(names.get(own.heading, " ".join(own.heading)) for own in usable)
+        raise ask("column", "The file holds several tables.", options)
+    return usable[0]
+
+
+def _usable(columns: Sequence[Column], choices: MortalityChoices) -> list[Column]:
+    """The columns that say that they hold mortality, and the unlabelled ones that could."""
+    if choices.quantity and len(columns) == 1:
+        return list(columns)
+    labelled = any(own.kind and own.kind in _PREFERENCE for own in columns)
+    found = [
+        own
+        for own in columns
+        if own.kind in _PREFERENCE
+        and (own.kind or (looks_like_mortality(own) if labelled else guessed_kind(own) != "other"))
+    ]
+    if not found:
+        raise invalid(
+            "file",
+            "No column looks like death probabilities or survivors. Name the right one in column, "
+            "and say what it holds in quantity.",
+        )
+    return found
 
 
 def _best_kind(columns: Sequence[Column]) -> list[Column]:
     """Death probabilities if there are any, and else the next best source of them."""
-    best = min(_PREFERENCE.index(column.kind) for column in columns)
-    kept = [column for column in columns if _PREFERENCE.index(column.kind) == best]
-    kept = [column for column in kept if column.kind or guessed_kind(column) != "other"]
-    if not kept:
-        raise invalid(
-            "file",
-            "No column looks like death probabilities or survivors. Head the right one qx or lx.",
-        )
+    best = min((own.kind for own in columns), key=_PREFERENCE.index)
+    kept = [own for own in columns if (own.kind or (best and guessed_kind(own))) == best]
     # Lx, the years lived, differs from lx only by its case.
-    return [
-        column for column in kept if not re.search(r"\bL[ _(]?x", " ".join(column.heading))
-    ] or kept
+    return [own for own in kept if not re.search(r"\bL[ _(]?x", " ".join(own.heading))] or kept
+
+
+def _option(name: str, columns: Sequence[Column], wanted: str | None) -> str | None:
+    """The sex or the year in the file that a choice means."""
+    if not wanted:
+        return None
+    options = {folded(own): own for column in columns if (own := getattr(column, name))}
+    if name == "year":
+        meant = year_in(wanted)
+    else:
+        meant = sexes_of([wanted, *(cell for own in columns for cell in own.heading)]).get(wanted)
+    return options.get(folded(wanted)) or options.get(meant or "")
 
 
 def _narrow(
-    columns: Sequence[Column], name: str, wanted: str | None, plural: str, notes: list[str]
+    columns: Sequence[Column], name: str, wanted: str | None, plural: str, report: Report
 ) -> list[Column]:
     options = sorted(
         {own for column in columns if (own := getattr(column, name))}, reverse=name == "year"
     )
     if not options:
-        notes += (
+        report.warnings += (
             [f"The table does not state its {name}, so `{name}` was not used."] if wanted else []
         )
         return list(columns)
-    if wanted is None and len(options) > 1:
+    if not wanted and len(options) > 1:
         raise ask(name, f"The file holds tables for several {plural}.", options)
-    if wanted is not None and wanted not in options:
+    if not wanted:
+        stated = all(getattr(own, name) for own in columns)
+        report.notes += [f"{name}: {options[0]}."] if stated else []
+        return list(columns)
+    option = _option(name, columns, wanted)
+    if option is None:
         raise ask(name, f"The file has no table for the {name} {shown(wanted)}.", options)
-    notes.append(f"{name}: {wanted or options[0]}.")
-    return [column for column in columns if getattr(column, name) == wanted or wanted is None]
-
-
-def _only(columns: Sequence[Column], chosen: str | None, notes: list[str]) -> Column:
-    if len({column.heading for column in columns}) < len(columns):
-        columns = [
-            replace(column, heading=(*column.heading, f"#{index}"))
-            for index, column in enumerate(columns, 1)
-        ]
-    heading = one_column(
-        (column.heading for column in columns), chosen if len(columns) > 1 else None, "tables"
-    )
-    notes += [f"The column {shown(' '.join(heading))} was read."] if heading else []
-    return next(column for column in columns if column.heading == heading)
-
-
-def _durations(columns: Sequence[Column]) -> list[Column]:
-    """The columns of a select table, which are headed by the years since selection."""
-    own = [
-        column
-        for column in columns
-        if column.block == columns[0].block
-        and column.heading[-1:]
-        and column.heading[-1].isdecimal()
-    ]
-    years = [int(column.heading[-1][:6]) for column in own]
-    return (
-        own
-        if len(own) > 1 and years[0] <= 1 and years == list(range(years[0], years[0] + len(own)))
-        else []
-    )
-
-
-def _select(columns: Sequence[Column], issue_age: int | None, notes: list[str]) -> Column:
-    """One issue age's select rates, followed by the ultimate ones."""
-    durations = _durations(columns)
-    ages = sorted(
-        {
-            entry.age
-            for column in durations
-            for entry in column.entries
-            if not is_missing(entry.cell)
-        }
-    )
-    if issue_age not in ages or issue_age is None:
-        raise ask(
-            "issue_age",
-            "This is a select table, whose rates depend on the age at issue.",
-            map(str, ages),
-        )
-    entries = [
-        Entry(issue_age + years, entry.cell, entry.line)
-        for years, column in enumerate(durations)
-        for entry in column.entries
-        if entry.age == issue_age and not is_missing(entry.cell)
-    ]
-    notes.append(
-        f"The first {len(entries)} years are the select rates of issue age {issue_age}. Use it for "
-        "that age only."
-    )
-    ultimate = [column for column in columns if not any(column is own for own in durations)][:1]
-    for column in ultimate:
-        # Beside the select rates, a row's ultimate rate is that of the year after them.
-        beside = column.block == durations[0].block
-        later = (
-            entry._replace(age=entry.age + beside * len(durations)) for entry in column.entries
-        )
-        entries += [entry for entry in later if entry.age > entries[-1].age]
-        notes.append("The ultimate rates follow them.")
-    return replace(durations[0], kind="qx", entries=entries)
+    report.notes.append(f"{name}: {option}.")
+    report.left_out(plural.capitalize(), (own for own in options if own != option))
+    return [column for column in columns if getattr(column, name) == option]

@@ -15,6 +15,7 @@ from pydantic import BaseModel, TypeAdapter
 from app.documents import read_json
 from app.importers.curves import import_curve, preview
 from app.importers.mortality import import_mortality
+from app.importers.report import Report
 from app.problems import REFUSALS, Problem, invalid, problem_of, shown
 from app.schemas.contract import Makeham, Mortality, MortalityTable
 from app.schemas.market import AnyCurve, Curve
@@ -143,15 +144,15 @@ class Catalogue:
         }
         for name in sorted(own | _SHIPPED[kind.name].keys()):
             try:
-                contents, notes = self._find(kind, name)
-                yield {"name": name, kind.name: contents, "notes": notes}
+                contents, report = self._find(kind, name)
+                yield {"name": name, kind.name: contents, **vars(report)}
             except Problem as problem:
                 try:
                     self._find(other, name)
                 except Problem:
                     yield {"name": name, "error": problem.extra["errors"][0]["message"]}
 
-    def _find(self, kind: _Kind[_Contents], name: str) -> tuple[_Contents, list[str]]:
+    def _find(self, kind: _Kind[_Contents], name: str) -> tuple[_Contents, Report]:
         files, shipped = self._files(), _SHIPPED[kind.name]
         paths = files.get(name, [])
         if len(paths) > 1:
@@ -167,10 +168,10 @@ class Catalogue:
             return outcome
         if name not in shipped:
             raise kind.unknown(name, shipped)
-        return kind.adapter.validate_python(shipped[name][0]), [shipped[name][1]]
+        return kind.adapter.validate_python(shipped[name][0]), Report([shipped[name][1]])
 
-    def _load(self, kind: _Kind[_Contents], path: Path) -> tuple[_Contents, list[str]] | str:
-        """A file's contents and notes, or why it cannot be read."""
+    def _load(self, kind: _Kind[_Contents], path: Path) -> tuple[_Contents, Report] | str:
+        """A file's contents and report, or why it cannot be read."""
         beside = path.with_name(path.stem + CHOICES_SUFFIX)
         try:
             stamp = [
@@ -183,28 +184,28 @@ class Catalogue:
                     self._read[kind.name, path] = stamp, _import(kind, path, beside)
         except OSError as error:
             return f"The file {path.name} cannot be read: {error.strerror}."
-        outcome: tuple[_Contents, list[str]] | str = self._read[kind.name, path][1]
+        outcome: tuple[_Contents, Report] | str = self._read[kind.name, path][1]
         return outcome
 
 
-def _import(kind: _Kind[Any], path: Path, beside: Path) -> tuple[Any, list[str]] | str:
+def _import(kind: _Kind[Any], path: Path, beside: Path) -> tuple[Any, Report] | str:
     try:
         if path.suffix.lower() == ".json":
             contents = kind.adapter.validate_python(read_json(path.read_bytes(), "file"))
             if kind is _CURVES:
                 preview(contents)
-            return contents, []
+            return contents, Report()
         choices = read_json(beside.read_bytes(), beside.name) if beside.exists() else {}
         if kind is _CURVES:
             curve = import_curve(path.read_bytes(), CurveChoices.model_validate(choices))
-            return curve.curve, curve.notes
+            return curve.curve, Report(curve.notes, curve.warnings)
         table = import_mortality(path.read_bytes(), MortalityChoices.model_validate(choices))
     except REFUSALS as error:
         return (
             f"The file {path.name} gives no {kind.name}. {problem_of(error).detail} Its "
             f"choices go in {beside.name}."
         )
-    return table.mortality, table.notes
+    return table.mortality, Report(table.notes, table.warnings)
 
 
 class FrozenTables:

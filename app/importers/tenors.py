@@ -1,23 +1,29 @@
 """What a cell says of a point on a curve: its tenor, or which Svensson parameter it is."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.importers.cells import Cell, folded
+from app.importers.cells import Cell, folded, number, unmarked
+from app.importers.choosing import ask
+from app.importers.report import Report
 
 TENOR_WORDS = re.compile(
-    r"tenor|maturit|\bterm\b|^term_|^t$|^ttm|^mat\b|laufzeit|echeance|scadenza|plazo|"
-    r"duration|horizon|"
-    r"^(years?|yrs?|months?|days?|jahre?|monate?)\b"
+    r"tenor|maturit|\bterm\b|^term_|^(t|time|tau)( ?[(\[_]| in |$)|time.to|^ttm|^mat\b|laufzeit|"
+    r"echeance|scadenza|plazo|duration|horizon|year.?frac|年限|期間|期限|"
+    r"^(years?|yrs?|months?|mths?|weeks?|days?|jahre?|monate?)\b"
 )
+YEARS_IN = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365, "days": 1 / 365}
 
 _UNITS = {
-    "y|yrs?|years?|j|jahre?n?|ans?|ann[oi]|anos?": 1.0,
-    "m|mos?|mths?|mons?|months?|monate?n?|mois|mes[ei]s?": 1 / 12,
-    "w|wks?|weeks?|wochen?": 7 / 365,
-    "d|days?|tage?": 1 / 365,
+    "y|yrs?|years?|j|jahre?n?|ans?|annees?|ann[oi]|anos?|年": YEARS_IN["years"],
+    "m|mos?|mths?|mons?|months?|monate?n?|mois|mes[ei]s?|[ヶケかカ个個]?月": YEARS_IN["months"],
+    "w|wks?|weeks?|wochen?|週間?": YEARS_IN["weeks"],
+    "d|days?|tagen?|tag|jours?|日": YEARS_IN["days"],
+    "quarters?|qtrs?": 0.25,
 }
+_USUAL_LAST_YEAR, _LONGEST_YEARS = 30, 150
 _AMOUNT = rf"(\d{{1,5}}(?:[.,]\d+)?)[ _-]?({'|'.join(_UNITS)})"
 _SPELLED = re.compile(
     rf"(?P<before>.*?)(?<![\d.,]){_AMOUNT}(?: ?{_AMOUNT})?(?![a-z\d])\.?(?P<after>.*)"
@@ -50,19 +56,67 @@ class Key(NamedTuple):
     """A tenor in years, or a parameter's name."""
 
 
+def bare_tenor(cell: Cell) -> float | None:
+    """A number that could be a tenor in some unit."""
+    own = number(unmarked(cell))
+    return own.value if own and not own.sign and own.value >= 0 else None
+
+
+def unit_named(word: Cell) -> float | None:
+    """The years in a unit that is written alone, such as "M" or "months"."""
+    text = folded(word).replace("(s)", "")
+    return next((years for unit, years in _UNITS.items() if re.fullmatch(unit, text)), None)
+
+
 def years_per_unit(heading: str) -> float | None:
-    """The unit that a heading gives to bare tenors."""
-    words = [word for word in re.findall("[a-z]+", folded(heading)) if len(word) > 2]
-    return next(
-        (years for word in words for unit, years in _UNITS.items() if re.fullmatch(unit, word)),
-        None,
+    """The unit that a heading gives to bare tenors. A lone letter counts only at its end."""
+    words = re.findall(r"[^\W\d_]+", folded(heading))
+    long = [word for word in words[:-1] if len(word) > 2]
+    return next(filter(None, map(unit_named, [*words[-1:], *long])), None)
+
+
+def tenor_unit(
+    tenors: Collection[float], heading: str, titles: str, chosen: str | None, report: Report
+) -> float:
+    """The years in one unit of bare tenors: as chosen, as written, or as their values allow."""
+    if chosen:
+        report.notes.append(f"tenor_unit: {chosen}, as chosen.")
+        return YEARS_IN[chosen]
+    phrase = re.search(
+        r"(?:tenor|maturit|\bterm|laufzeit)\w*\W+(?:\w+ )??(?:in )?(\w+)\b", folded(titles)
     )
+    in_unit = re.search(r"\bin (months|days|weeks|years|monaten|jahren)\b", folded(titles))
+    said = years_per_unit(heading) or next(
+        filter(None, (unit_named(own[1]) for own in (in_unit, phrase) if own)), None
+    )
+    if said:
+        name = next((name for name, years in YEARS_IN.items() if years == said), "quarters")
+        report.notes.append(f"tenor_unit: {name}, as the file shows.")
+        return said
+    longest = max(tenors)
+    # Months and days are quoted at 1, 2, 3, 6, 9, 12, 18 and so on, and years at 5, 7 and 10 too.
+    in_threes = all(own in (1, 2, 4) or own % 3 == 0 for own in tenors)
+    like_months = in_threes and longest >= 12 and longest != _USUAL_LAST_YEAR
+    if like_months or longest > _LONGEST_YEARS:
+        raise ask(
+            "tenor_unit",
+            f"The tenors reach {longest:g}, and the file does not give their unit.",
+            (
+                name
+                for name, years in YEARS_IN.items()
+                if longest * years <= _LONGEST_YEARS or name == "days"
+            ),
+        )
+    (report.warnings if longest > 60 and len(tenors) < longest else report.notes).append(
+        "The tenors have no unit, and were read as years. `tenor_unit` changes that."
+    )
+    return 1.0
 
 
 @lru_cache(maxsize=8192)
 def key_of(cell: Cell) -> Key | None:
     """A cell's key, unless it is none or only a bare number."""
-    text = folded(cell)
+    text = folded(unmarked(cell))
     if not isinstance(cell, str) or not text or len(text) > 300 or text.endswith("_flags"):
         return None
     issuers = re.search(r"g_n_[ac]", text)
@@ -77,7 +131,7 @@ def key_of(cell: Cell) -> Key | None:
             return Key(series, int(code[code.lastindex or 1]) * years)
     if text in ("on", "o/n", "overnight"):
         return Key("", 1 / 365)
-    spelled = _SPELLED.fullmatch(text)
+    spelled = None if re.match(r"\d{4}年", text) else _SPELLED.fullmatch(text)
     if not spelled or len(text) > 120:
         return None
     amounts = [(spelled[at], spelled[at + 1]) for at in (2, 4) if spelled[at]]

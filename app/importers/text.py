@@ -13,6 +13,7 @@ from app.problems import invalid
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 400_000, 400
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_JAPANESE = re.compile("[0-9](年|歳)|年齢".encode("cp932"))
 _WIDE_GAP, _GAP = r"\s{2,}|\t", r"\s+"
 # In order of preference, when two split a file equally well.
 _DELIMITERS = ("\t", ";", "|", ",", _WIDE_GAP, _GAP)
@@ -29,6 +30,8 @@ def decode(content: bytes) -> tuple[str, list[str]]:
         for start in range(0, len(content), 2**20):
             decoder.decode(content[start : start + 2**20], start + 2**20 >= len(content))
     except UnicodeError:
+        if _JAPANESE.search(content[:_SAMPLE_BYTES]):
+            return "cp932", ["The file is not UTF-8, and was read as Japanese text (Shift JIS)."]
         encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
         notes = ["The file is not UTF-8, and was read as Western European text."]
     if _CONTROLS.search(content[:_SAMPLE_BYTES].decode(encoding, "ignore").rstrip("\x00")):
@@ -61,7 +64,7 @@ def text_sheet(content: bytes, encoding: str) -> Sheet:
     return Sheet("", rows, delimiter)
 
 
-def _score(sample: list[str], delimiter: str) -> tuple[int, int]:
+def _score(sample: list[str], delimiter: str) -> tuple[float, int]:
     """A good delimiter frees many numbers, and failing that many cells."""
     values = cells = 0
     for line in sample:
@@ -81,7 +84,8 @@ def _score(sample: list[str], delimiter: str) -> tuple[int, int]:
             # A piece that still holds a likelier delimiter was split in the wrong place.
             values += found - sum(any(mark in text for mark in "\t;|") for text in texts)
             cells += len(texts) * (len(delimiter) == 1)
-    return values, cells
+    # Single spaces also split names such as "Euribor 6M", so they must free many more numbers.
+    return values / (1.5 if delimiter == _GAP else 1), cells
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

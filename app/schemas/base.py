@@ -15,6 +15,13 @@ IF_ANY = Field(exclude_if=lambda value: value is None)
 the same without it, and so does the request that an idempotency key stands for."""
 
 
+def blank_in_forms(schema: dict[str, Any]) -> None:
+    """Make Swagger UI leave a form's optional fields empty. Otherwise it sends samples in them."""
+    for name, field in schema["properties"].items():
+        if name not in schema.get("required", ()):
+            field["examples"] = [""]
+
+
 class Schema(BaseModel):
     """An input. Each field's docstring is its description in the OpenAPI schema."""
 

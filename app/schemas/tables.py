@@ -1,5 +1,6 @@
 """Imported and named curves and mortality tables."""
 
+import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -26,25 +27,39 @@ class CurveChoices(Choices):
 
     date: _Text | None = None
     """The curve's date, as YYYY-MM-DD."""
-    unit: Literal["decimal", "percent"] | None = None
-    """Whether 3% is written 0.03 or 3."""
+    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    """Whether 3% is written 0.03, 3 or 300."""
     compounding: engine.Compounding | None = None
     """How zero rates compound. For par yields, how often the coupons are paid."""
     quote: Literal["zero", "par", "discount"] | None = None
     """What the numbers are."""
+    tenor_column: _Text | None = None
+    """The column of tenors or maturity dates: its heading, `column 2`, or `header row`."""
+    tenor_unit: Literal["years", "months", "weeks", "days"] | None = None
+    """The unit of tenors that are bare numbers."""
+    valuation_date: datetime.date | None = None
+    """For a curve by maturity dates: the day from which they are counted."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 01/02/2030 has the day or the month first."""
 
 
 class MortalityChoices(Choices):
     """What a mortality file may leave open."""
 
     sex: _Text | None = None
-    """`male`, `female` or `total`."""
+    """`male`, `female`, `total`, or the file's own code."""
     year: _Text | None = None
     """The calendar year or the period of the table."""
     issue_age: Annotated[int, Field(ge=0, le=120)] | None = None
     """For a select table: the age at selection."""
-    unit: Literal["decimal", "percent", "per_mille"] | None = None
+    unit: Literal["decimal", "percent", "per_mille", "per_10000", "per_100000"] | None = None
     """The unit of the death probabilities."""
+    age_column: _Text | None = None
+    """The column of ages: its heading, or `column 2`."""
+    select_rows: Literal["issue_age", "attained_age"] | None = None
+    """For a select table: which age a row stands for."""
+    quantity: Literal["qx", "lx", "px", "mx"] | None = None
+    """Death probabilities, survivors, survival probabilities, or central rates and forces."""
 
 
 class PreviewPoint(Answer):
@@ -66,7 +81,9 @@ class ImportedCurve(Answer):
     preview: list[PreviewPoint]
     """Each whole year covered, up to 50."""
     notes: list[str]
-    """How the file was read."""
+    """How the file was read, and what was left out."""
+    warnings: list[str]
+    """What is doubtful, and should be checked."""
 
 
 class ImportedMortality(Answer):
@@ -75,7 +92,9 @@ class ImportedMortality(Answer):
     mortality: MortalityTable
     """Ready to paste into a request as `policyholder.mortality`."""
     notes: list[str]
-    """How the file was read."""
+    """How the file was read, and what was left out."""
+    warnings: list[str]
+    """What is doubtful, and should be checked."""
 
 
 class _Listed(Answer):
@@ -83,6 +102,8 @@ class _Listed(Answer):
     """For `{"type": "named", "name": …}`."""
     notes: list[str] = []
     """Where it comes from, and how it was read."""
+    warnings: list[str] = []
+    """What is doubtful in its file."""
     error: str | None = None
     """In place of the contents: why its file cannot be read."""
 

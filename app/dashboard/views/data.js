@@ -46,7 +46,7 @@ function importer(name, form) {
 
   function ask({ field, options: found }) {
     const depth = choices.length;
-    const select = h("select", { id: `${name}-choice-${field}` }, options([["", "Choose…"], ...found.map((own) => [own, own.replace("per_mille", "per mille")])]));
+    const select = h("select", { id: `${name}-choice-${field}` }, options([["", "Choose…"], ...found.map((own) => [own, own.replace(/^(per|basis|issue|attained)_/, "$1 ")])]));
     const label = h("label", {}, field[0].toUpperCase() + field.slice(1).replace("_", " "), select);
     select.addEventListener("change", () => {
       while (label.nextSibling) label.nextSibling.remove();
@@ -65,6 +65,7 @@ function importer(name, form) {
       const use = () => form.set({ ...kind.settings, [name]: UPLOADED, [`${name}_data`]: JSON.stringify(answer[name]) });
       return [
         h("button", { id: `${name}-use`, type: "button", class: "primary", onclick: use }, "Price with it"),
+        ...notices(answer.warnings),
         kind.plot(answer),
         h("ul", {}, [`From ${file.name}.`, ...answer.notes].map((note) => h("li", {}, note))),
       ];
