@@ -29,7 +29,10 @@ cli = typer.Typer(
 _Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", dir_okay=False, help="The CSV file to write, in place of standard output."
+        "--output",
+        "-o",
+        dir_okay=False,
+        help="The CSV or .parquet file to write, in place of standard output.",
     ),
 ]
 
@@ -96,14 +99,22 @@ def sweep(
 
     _run(
         lambda: plan(SweepRequest.model_validate(read_json(file.read_bytes(), file.name))),
-        file,
+        [file],
         output,
     )
 
 
 @cli.command()
 def portfolio(
-    file: Annotated[Path, _file("A portfolio request as JSON, or policies as CSV or xlsx.")],
+    file: Annotated[
+        Path, _file("A portfolio request as JSON, or policies as CSV, xlsx or Parquet.")
+    ],
+    settings: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="The fields of a portfolio request, as a JSON file."
+        ),
+    ] = None,
     defaults: Annotated[
         Path | None,
         typer.Option(
@@ -117,43 +128,85 @@ def portfolio(
         str | None, typer.Option(help="The workbook's sheet, if several hold policies.")
     ] = None,
     output: _Output = None,
+    summary: Annotated[
+        Path | None,
+        typer.Option(
+            dir_okay=False,
+            help="A JSON file for the whole result, with the cash flows and the assumptions.",
+        ),
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with a failure if any row fails.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only say how the file is read, and its first errors.")
+    ] = False,
 ) -> None:
-    """Value a book of policies, and write CSV."""
+    """Value a book of policies, and write CSV. It fails if no row could be valued."""
+    from app.books.check import check_book
     from app.documents import read_json
-    from app.importers.policies import holds_json, read_book
+    from app.importers.named import Catalogue
+    from app.importers.policies import Book, holds_json, read_book
     from app.jobs.kinds.portfolio import plan
 
-    def planned() -> "Plan":
-        options: dict[str, Any] = {"outputs": outputs.replace(",", " ").split()} if outputs else {}
-        if defaults:
-            options["defaults"] = read_json(defaults.read_bytes(), "defaults")
-        return plan(
-            read_book(file, None, options)
-            if holds_json(file)
-            else read_book(file, options | {"sheet": sheet})
+    def book() -> Book:
+        options = read_json(settings.read_bytes(), "settings") if settings else {}
+        if not isinstance(options, dict):
+            _fail("settings: Must be a JSON object.")
+        options |= {"outputs": outputs.replace(",", " ").split()} if outputs else {}
+        options |= {"defaults": read_json(defaults.read_bytes(), "defaults")} if defaults else {}
+        options |= {"sheet": sheet} if sheet else {}
+        return read_book(file, None, options) if holds_json(file) else read_book(file, options)
+
+    if check:
+        with _refusals():
+            found = check_book(book(), Catalogue(_settings().tables_dir))
+        print(found.model_dump_json(indent=2, exclude_none=True))
+        raise typer.Exit(bool(found.errors))
+    inputs = [own for own in (file, settings, defaults) if own]
+    _check_writable(summary, [*inputs, *filter(None, [output])])
+    result, first_error = _run(lambda: plan(book()), inputs, output)
+    if summary:
+        with _refusals():
+            summary.write_text(json.dumps(result, indent=2))
+    if not result["succeeded"] or (strict and result["failed"]):
+        _fail(f"{result['failed']:,} of the rows failed. One error: {first_error}")
+
+
+def _check_writable(path: Path | None, taken: list[Path]) -> None:
+    if path and (
+        not path.parent.is_dir()
+        or any(
+            path.resolve() == own.resolve()
+            or (path.exists() and own.exists() and path.samefile(own))
+            for own in taken
         )
+    ):
+        _fail(f"Cannot write {path}. Choose a file other than the input, in a folder that exists.")
 
-    _run(planned, file, output)
 
-
-def _run(planned: Callable[[], "Plan"], source: Path, output: Path | None) -> None:
-    """Write a table's CSV, with its progress and its summary on standard error."""
+def _run(
+    planned: Callable[[], "Plan"], inputs: list[Path], output: Path | None
+) -> tuple[dict[str, Any], str | None]:
+    """Write a table's rows, with its progress and its summary on standard error."""
     settings = _settings()
     from app.importers.named import Catalogue
     from app.jobs.local import run_locally
 
-    if output and (not output.parent.is_dir() or (output.exists() and output.samefile(source))):
-        _fail(
-            f"Cannot write {output}. Choose a file other than the input, in a folder that exists."
-        )
+    _check_writable(output, inputs)
+    parquet = bool(output and output.suffix.lower() == ".parquet")
     with _refusals():
         plan = planned()
         tables = Catalogue(settings.tables_dir).freeze(plan.names)
         with typer.progressbar(length=plan.rows, label="Valuing", file=sys.stderr) as bar:
-            result, blocks = run_locally(plan, tables, settings.job_seconds, bar.update)
+            result, blocks, error = run_locally(
+                plan, tables, settings.job_seconds, bar.update, parquet=parquet
+            )
         with output.open("wb") if output else nullcontext(sys.stdout.buffer) as target:
             target.writelines(blocks)
-    print(json.dumps(result, indent=2), file=sys.stderr)
+    short = {name: own for name, own in result.items() if name not in ("cash_flows", "assumptions")}
+    print(json.dumps(short, indent=2), file=sys.stderr)
+    return result, error
 
 
 def _settings() -> Settings:

@@ -14,6 +14,8 @@ _LONGEST_NAME = 80
 _VARIANTS = {
     "curve": {"flat", "svensson", "zero", "discount", "par", "named"},
     "mortality": {"table", "makeham", "named"},
+    "male": {"table", "makeham", "named"},
+    "female": {"table", "makeham", "named"},
     "rates": {"hull_white", "cir", "regime_switching"},
     "fund": {"black_scholes", "merton", "heston", "regime_switching"},
     "contract": {"gmwb", "rider"},

@@ -14,7 +14,7 @@ from pymort import MortXML
 
 from app.importers.mortality import import_mortality
 from app.problems import Problem
-from app.schemas.contract import MortalityTable
+from app.schemas.mortality import MortalityTable
 from app.schemas.tables import MortalityChoices
 from benchmarks.measure import publish
 

@@ -1,11 +1,15 @@
 """Valuation of guaranteed withdrawals. The names here are the library's public interface."""
 
 from engine.analytics.book import BookValuation, value_book
+from engine.analytics.book_policies import BookPolicy, ValuedPolicies
 from engine.analytics.decomposition import Components, Decomposition, RiderComponents, decompose
 from engine.analytics.fair_fee import FairFee, fair_fee
 from engine.analytics.greeks import FigureGreeks, Greeks, KeyRate, greeks
+from engine.analytics.induced_book import solve_group
 from engine.analytics.policy import Policy, policy_maps
+from engine.analytics.simulated_book import simulate_block
 from engine.analytics.solve import Solution, solve
+from engine.analytics.stress import Stress
 from engine.case import Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
 from engine.market.cir import Cir
@@ -23,6 +27,7 @@ from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.market.regimes import RegimeFund, RegimeRates, Regimes
+from engine.mortality.adjusted import AdjustedMortality, Improvement
 from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life
 from engine.mortality.tables import Makeham, MortalityTable
@@ -41,7 +46,7 @@ from engine.products.rider.terms import (
     Rider,
     RollUp,
 )
-from engine.products.state import State
+from engine.products.state import Amounts, State
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.simulation.results import Simulation
 from engine.valuation import Valuation, check_work, price
@@ -51,10 +56,13 @@ from engine.warm_up import warm_up
 __all__ = [
     "VERSION",
     "Accuracy",
+    "AdjustedMortality",
     "AgeBand",
+    "Amounts",
     "AnniversaryEvents",
     "Behaviour",
     "BlackScholes",
+    "BookPolicy",
     "BookValuation",
     "Case",
     "Cir",
@@ -75,6 +83,7 @@ __all__ = [
     "GridCache",
     "Heston",
     "HullWhite",
+    "Improvement",
     "InputError",
     "KeyRate",
     "Lapse",
@@ -107,10 +116,12 @@ __all__ = [
     "State",
     "StepUp",
     "StepUpDates",
+    "Stress",
     "Surrender",
     "SvenssonCurve",
     "TooHeavyError",
     "Valuation",
+    "ValuedPolicies",
     "ZeroCurve",
     "check_work",
     "decompose",
@@ -119,7 +130,9 @@ __all__ = [
     "policy_maps",
     "price",
     "simulate",
+    "simulate_block",
     "solve",
+    "solve_group",
     "value_book",
     "warm_up",
 ]

@@ -1,6 +1,6 @@
 """A contract, its holder and its market, checked together."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from engine.products.gmwb.terms import Contract
 from engine.products.holder import Policyholder
 from engine.products.rider.terms import Rider
 from engine.products.state import Amounts, State
+from engine.timeline import Timeline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,24 +63,32 @@ class Case:
 
     def input_warnings(self) -> list[str]:
         """Name the inputs that are valid but more likely a slip than meant."""
-        timeline, market = self.product.timeline, self.market
-        fees = self.contract.fees_by_field().items()
-        suspects = (
-            *((f"contract.{name}", fee, limits.PLAUSIBLE_FEE) for name, fee in fees),
-            (
-                "market.curve" if market.curve else "market.rates",
-                max((-self.log_discounts / timeline.times).tolist(), key=abs),
-                limits.PLAUSIBLE_ZERO_RATE,
-            ),
-            (
-                "market.rates.volatility",
-                market.rates.as_gaussian(timeline.horizon).volatility,
-                limits.PLAUSIBLE_RATE_VOLATILITY,
-            ),
-        )
-        return [*self.contract.warnings(), *market.fund.warnings()] + [
-            f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
-            "It was priced as given: check that it is a decimal and not a percentage."
-            for name, value, limit in suspects
-            if abs(value) > limit + 1e-12
-        ]
+        in_market = market_warnings(self.market, self.product.timeline, self.log_discounts)
+        return [*contract_warnings(self.contract), *in_market, *self.policyholder.warnings()]
+
+
+def contract_warnings(contract: Contract | Rider) -> list[str]:
+    """The contract's share of `Case.input_warnings`."""
+    fees = contract.fees_by_field().items()
+    suspects = ((f"contract.{name}", fee, limits.PLAUSIBLE_FEE) for name, fee in fees)
+    return contract.warnings() + _implausible(suspects)
+
+
+def market_warnings(market: Market, timeline: Timeline, log_discounts: Floats) -> list[str]:
+    """The market's share of them, over some dates."""
+    rate = max((-log_discounts / timeline.times).tolist(), key=abs)
+    volatility = market.rates.as_gaussian(timeline.horizon).volatility
+    suspects = (
+        ("market.curve" if market.curve else "market.rates", rate, limits.PLAUSIBLE_ZERO_RATE),
+        ("market.rates.volatility", volatility, limits.PLAUSIBLE_RATE_VOLATILITY),
+    )
+    return [*market.fund.warnings(), *_implausible(suspects)]
+
+
+def _implausible(suspects: Iterable[tuple[str, float, float]]) -> list[str]:
+    return [
+        f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
+        "It was priced as given: check that it is a decimal and not a percentage."
+        for name, value, limit in suspects
+        if abs(value) > limit + 1e-12
+    ]

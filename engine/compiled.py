@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Named = TypeVar("_Named")
 
 # Fused multiply-add and vectorised maxima, but no reordering of sums.
 _OPTIONS: dict[str, Any] = {
@@ -52,3 +54,31 @@ def plain(named: tuple[Any, ...]) -> Any:
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into the kernels that call it, from any file, as `@inlined`."""
     return cast(_Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
+
+
+def record_reader(named: type[_Named], **flags: bool) -> Callable[[Any], _Named]:
+    """For kernels: a function that copies a numpy record into a named tuple, in single precision.
+
+    A loop that reads a record's fields under conditions cannot use vector instructions. The `flags`
+    replace some fields by constants, so that the compiler drops the code that they switch off.
+    """
+    names: tuple[str, ...] = cast(Any, named)._fields
+
+    def typed(_: Any, record: Any) -> Any:
+        stored = [record.typeof(name) for name in names]
+        kinds = [numba.float32 if own == numba.float64 else own for own in stored]
+        result = cast(Any, numba.types.BaseTuple).from_types(kinds, named)
+
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            values = []
+            for name, source, kind in zip(names, stored, kinds, strict=True):
+                value = context.get_getattr(record, name)(
+                    context, builder, record, arguments[0], name
+                )
+                value = context.cast(builder, value, source, kind)
+                values.append(context.get_constant(kind, flags[name]) if name in flags else value)
+            return context.make_tuple(builder, result, values)
+
+        return result(record), generate
+
+    return cast(Callable[[Any], _Named], intrinsic(typed))

@@ -4,6 +4,7 @@ from engine.case import Case
 from engine.errors import InputError
 from engine.market.model import Market
 from engine.numerics import Method, Numerics, Resources
+from engine.products.annuity import Annuity
 from engine.products.interface import Product
 from engine.solver.levels import Levels
 from engine.solver.refinement import Solver
@@ -30,10 +31,15 @@ def own_solver(case: Case, numerics: Numerics, resources: Resources) -> Solver:
 
 def is_simulated(case: Case, numerics: Numerics) -> bool:
     """Whether simulation was asked for, or is the only way to value a holder that it can follow."""
-    if numerics.may_simulate and not case.product.chooses:
+    return needs_simulation(case.product, case.market, numerics)
+
+
+def needs_simulation(product: Annuity, market: Market, numerics: Numerics) -> bool:
+    """The same, for a product without a policy."""
+    if numerics.may_simulate and not product.chooses:
         try:
-            case.product.check_induction(numerics.method)
-            check_induction(case.market)
+            product.check_induction(numerics.method)
+            check_induction(market)
         except InputError:
             return True
     return numerics.method is Method.SIMULATION

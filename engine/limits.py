@@ -118,6 +118,9 @@ MOST_LAPSE_POINTS = 20
 FADE_BELOW = Range(0.02, 1, decimal=True)
 MINIMUM_GAIN = Range(0, 1, decimal=True)
 DEATH_PROBABILITY = Range(0, 1)
+MORTALITY_MULTIPLIER = Range(0, 20, decimal=True)
+IMPROVEMENT_RATE = Range(-0.25, 0.25, decimal=True)
+CALENDAR_YEAR = Range(1800, 2300, whole=True)
 MORTALITY_VOLATILITY = Range(0, 0.5, decimal=True)
 MORTALITY_DRIFT = Range(-0.25, 0.25, decimal=True)
 MAKEHAM_LEVEL = Range(0, 1)
@@ -143,6 +146,12 @@ REGIMES = Range(2, 6, whole=True)
 REGIME = Range(0, REGIMES.high - 1, whole=True)
 SWITCH_RATE = Range(0, 52)
 CORRELATION = Range(-1, 1, decimal=True)
+
+RELATIVE_STRESS = Range(-1, 10, decimal=True)
+RATE_STRESS = Range(-0.2, 0.2, decimal=True)
+VOLATILITY_STRESS = Range(-1, 1, decimal=True)
+MOST_STRESSES = 20
+POLICY_COUNT = Range(0, 1e9)
 
 TREE_STEPS = Range(1, 10, whole=True)
 PATHS = Range(4, 2_000_000, whole=True)

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from engine.analytics.book_policies import BookPolicy
 from engine.analytics.greeks import greeks
 from engine.analytics.policy import policy_maps
+from engine.analytics.simulated_book import simulate_block
 from engine.case import Case
 from engine.market.cir import Cir
 from engine.market.curves import FlatCurve
@@ -11,10 +13,11 @@ from engine.market.funds import BlackScholes
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
-from engine.numerics import Accuracy, Method, Numerics
+from engine.numerics import Accuracy, Method, Numerics, Resources
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.rider.terms import Rider
+from engine.products.state import Amounts
 from engine.simulation.monte_carlo import SimulationStrategy, simulate
 from engine.valuation import price
 
@@ -40,6 +43,8 @@ def warm_up() -> None:
     simulate(rider, fast, paths=4)
     static = replace(rider, policyholder=Policyholder(behaviour=Behaviour.STATIC))
     price(static, Numerics(method=Method.SIMULATION, paths=4))
+    book = [BookPolicy(static.contract, static.policyholder, Amounts.of(1, None))]
+    simulate_block(book, case.market, Numerics(paths=4), Resources(), outputs=["value"])
 
     heston = Heston(
         initial_variance=0.04,

@@ -14,7 +14,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 import engine
-from app.api import health, jobs, quotes, submissions, tables
+from app.api import books, health, jobs, quotes, submissions, tables
 from app.api.context import Context
 from app.api.errors import PROBLEM_TYPE, handle_errors
 from app.api.gate import Gate, needs_key
@@ -55,7 +55,7 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    for module in (quotes, submissions, jobs, tables, health):
+    for module in (quotes, submissions, books, jobs, tables, health):
         app.include_router(module.router)
     serve_dashboard(app)
     handle_errors(app)
@@ -105,6 +105,7 @@ def _with_problems(schema: dict[str, Any], *, keyed: bool) -> dict[str, Any]:
             }
             if keyed and needs_key(path):
                 operation["security"] = [{"key": []}]
+    schema["components"]["schemas"] = books.BOOK_SCHEMAS | schema["components"]["schemas"]
     for unused in ("HTTPValidationError", "ValidationError"):
         schema["components"]["schemas"].pop(unused, None)
     if keyed:

@@ -21,6 +21,9 @@ JSON_BYTES = 2**20
 _BODY_LIMITS = {
     "/v1/curves/import": TABLE_BYTES,
     "/v1/mortality/import": TABLE_BYTES,
+    "/v1/improvement/import": TABLE_BYTES,
+    "/v1/volatilities/import": TABLE_BYTES,
+    "/v1/portfolio/check": PORTFOLIO_BYTES,
     "/v1/jobs/portfolio": PORTFOLIO_BYTES,
 }
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)

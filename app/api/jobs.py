@@ -16,6 +16,7 @@ from app.schemas.jobs import MOST_POLICIES, Job, JobPage, RowPage
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 
+_MEDIA = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
 _Id = Annotated[str, Path(alias="id", description="The job's id.")]
 _Offset = Annotated[int, Query(ge=0, le=10**9, description="How many to skip.")]
 
@@ -62,7 +63,7 @@ def cancel_job(job: _Id, request: Request) -> Response:
 @router.get(
     "/{id}/results",
     response_model=RowPage,
-    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    responses={200: {"content": {own: {"schema": {"type": "string"}} for own in _MEDIA.values()}}},
 )
 def get_results(
     job: _Id,
@@ -70,7 +71,8 @@ def get_results(
     offset: _Offset = 0,
     limit: Annotated[int, Query(ge=1, le=100_000, description="The most rows to return.")] = 1000,
     form: Annotated[
-        Literal["json", "csv"], Query(alias="format", description="`csv` streams all rows.")
+        Literal["json", "csv", "parquet"],
+        Query(alias="format", description="`csv` and `parquet` stream all rows."),
     ] = "json",
     failed_only: Annotated[
         bool, Query(description="Return only the rows with an error, from `offset` on.")
@@ -84,13 +86,14 @@ def get_results(
         raise Problem(
             404, "Only a sweep or a portfolio has rows. This job's answer is its `result`."
         )
-    if form == "csv":
+    if form != "json":
+        write = row_format.csv if form == "csv" else row_format.parquet
         return StreamingResponse(
-            row_format.csv(store.rows(record, row_format, 0, MOST_POLICIES)),
-            media_type="text/csv",
+            write(store.rows(record, row_format, 0, MOST_POLICIES)),
+            media_type=_MEDIA[form],
             headers={
                 "Content-Disposition": (
-                    f'attachment; filename="{record.fields["kind"]}-{record.id}.csv"'
+                    f'attachment; filename="{record.fields["kind"]}-{record.id}.{form}"'
                 )
             },
         )

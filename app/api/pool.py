@@ -81,7 +81,7 @@ def _reader_context() -> BaseContext:
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["app.api.submissions", "app.api.tables"])
+    context.set_forkserver_preload(["app.api.books", "app.api.tables"])
     return context
 
 

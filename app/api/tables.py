@@ -8,6 +8,7 @@ from pydantic import ConfigDict, model_validator
 
 from app.api.context import context_of
 from app.importers.curves import import_curve
+from app.importers.improvement import import_improvement
 from app.importers.mortality import import_mortality
 from app.importers.sheets import is_workbook
 from app.schemas.base import Schema, blank_in_forms
@@ -15,9 +16,12 @@ from app.schemas.tables import (
     CurveChoices,
     ImportedCurve,
     ImportedMortality,
+    ImportedScale,
     MortalityChoices,
     NamedCurve,
     NamedMortality,
+    NamedScale,
+    ScaleChoices,
 )
 
 router = APIRouter(prefix="/v1", tags=["Curves and mortality"])
@@ -45,6 +49,10 @@ class MortalityUpload(MortalityChoices, _Upload):
     """A mortality file, and the choices that it leaves open."""
 
 
+class ScaleUpload(ScaleChoices, _Upload):
+    """An improvement scale's file, and the choices that it leaves open."""
+
+
 @router.post("/curves/import")
 async def import_curve_file(
     upload: Annotated[CurveUpload, Form(media_type="multipart/form-data")], request: Request
@@ -59,6 +67,20 @@ async def import_mortality_file(
 ) -> ImportedMortality:
     """Read a mortality table. Where the file leaves a choice open, a 422 lists the options."""
     return await _read(request, import_mortality, upload, MortalityChoices(**upload.fields("file")))
+
+
+@router.post("/improvement/import")
+async def import_scale_file(
+    upload: Annotated[ScaleUpload, Form(media_type="multipart/form-data")], request: Request
+) -> ImportedScale:
+    """Read an improvement scale. Where the file leaves a choice open, a 422 lists the options."""
+    return await _read(request, import_improvement, upload, ScaleChoices(**upload.fields("file")))
+
+
+@router.get("/improvement", response_model_exclude_none=True)
+def list_scales(request: Request) -> list[NamedScale]:
+    """List the improvement scales that a request can name."""
+    return context_of(request).catalogue.scales()
 
 
 @router.get("/curves", response_model_exclude_none=True)

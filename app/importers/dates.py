@@ -40,7 +40,7 @@ def readings(cell: Cell, *, serials: bool = False) -> tuple[date | None, date | 
     With `serials`, a spreadsheet's count of days is a date too.
     """
     text = _TIME.sub("", _WEEKDAY.sub("", folded(cell)))[:40]
-    if serials and re.fullmatch(r"[2-6][0-9]{4}", text):
+    if serials and re.fullmatch(r"[1-7][0-9]{4}", text):
         return (_SPREADSHEET_EPOCH + timedelta(int(text)),) * 2
     text = re.sub("[年月]", "-", text).rstrip("日-")
     if era := re.fullmatch(r"([shr])(\d\d?)(\.\d\d?\.\d\d?)", text):

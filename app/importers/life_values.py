@@ -33,7 +33,7 @@ def death_probabilities(
             "The column falls with age, and its heading does not say what it holds.",
             ("lx", "px"),
         )
-    first, numbers = _by_age(column.entries, large=kind == "lx")
+    first, numbers = by_age(column.entries, large=kind == "lx")
     if kind == "lx":
         notes.append("The column holds survivors, so qx = 1 − l(x+1)/l(x).")
         first, rates = _from_survivors(first, [own.value for own in numbers])
@@ -147,7 +147,8 @@ def _numbers(entries: Sequence[Entry], *, large: bool) -> dict[int, Number]:
     return result
 
 
-def _by_age(entries: Sequence[Entry], *, large: bool) -> tuple[int, list[Number]]:
+def by_age(entries: Sequence[Entry], *, large: bool) -> tuple[int, list[Number]]:
+    """The first age, and a number for each age from it on."""
     try:
         numbers = _numbers(entries, large=large)
     except ValueError as error:

@@ -24,7 +24,7 @@ YEAR_HEADING = re.compile(
 )
 
 _AGE = re.compile(
-    r"(?:age |y|y_ge|>= ?|≥ ?)?(\d{1,3})(?:[.,]0+)?(?: ?[-–] ?(\d{1,3}))?"
+    r"(?:age |y|y_ge|[<>]= ?|[≥≤] ?)?(\d{1,3})(?:[.,]0+)?(?: ?[-–] ?(\d{1,3}))?"
     r"(?: ?(?:years?|yrs?|jahre?|ans?|anni|anno|anos?|jaar|歳|才|岁)(?:以上)?)?"
     r"(?: ?\+| (?:and|or|und|et|ou|e|y|of) [a-z ]{3,14})?"
 )

@@ -1,7 +1,7 @@
 """From a file to one mortality table. Every part is used, named as left out, or asked about."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +24,7 @@ from app.importers.report import Report
 from app.importers.select_tables import SelectTable, rates_from_issue, select_tables
 from app.importers.sheets import TABLE_BYTES, read_sheets
 from app.problems import invalid, problem_of, shown
-from app.schemas.contract import MortalityTable
+from app.schemas.mortality import MortalityTable
 from app.schemas.tables import ImportedMortality, MortalityChoices
 
 _PREFERENCE = ("qx", "lx", "px", None, "mx", "force")
@@ -41,17 +41,21 @@ def import_mortality(content: bytes, choices: MortalityChoices) -> ImportedMorta
             "No life table was found. Give a column of ages beside one of death probabilities (qx) "
             "or survivors (lx). If a column holds the ages, name it in age_column.",
         )
-    for name in ("sex", "year"):
-        fitting = {
-            sheet: own for sheet, own in found.items() if _option(name, own, getattr(choices, name))
-        }
-        found = fitting or found
-    if len(found) > 1:
-        raise ask("sheet", "Several sheets hold life tables.", found)
-    ((sheet, columns),) = found.items()
+    sheet, columns = on_sheet(found, {"sex": choices.sex, "year": choices.year})
     return without_dead_ends(
         partial(_read, columns, Report(notes) + sheet_report(sheets, sheet)), choices
     )
+
+
+def on_sheet(
+    found: Mapping[str, Sequence[Column]], wanted: Mapping[str, str | None]
+) -> tuple[str, Sequence[Column]]:
+    """The one sheet that has the sex and the year wanted, and its columns."""
+    for name, choice in wanted.items():
+        found = {sheet: own for sheet, own in found.items() if _option(name, own, choice)} or found
+    if len(found) > 1:
+        raise ask("sheet", "Several sheets hold tables.", found)
+    return next(iter(found.items()))
 
 
 def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) -> ImportedMortality:
@@ -150,8 +154,8 @@ def _choose(every: Sequence[Column], choices: MortalityChoices, report: Report) 
         named = set() if one_duration else set(matching(names, chosen))
         found = one_duration or [own for own in offered if own.heading in named]
     usable = _usable(found, choices)
-    usable = _narrow(usable, "sex", None if coded else choices.sex, "sexes", report)
-    usable = _best_kind(_narrow(usable, "year", choices.year, "years", report))
+    usable = narrowed(usable, "sex", None if coded else choices.sex, "sexes", report)
+    usable = _best_kind(narrowed(usable, "year", choices.year, "years", report))
     if len(usable) > 1:
         options = dict.fromkeys(names.get(own.heading, " ".join(own.heading)) for own in usable)
         raise ask("column", "The file holds several tables.", options)
@@ -198,9 +202,10 @@ def _option(name: str, columns: Sequence[Column], wanted: str | None) -> str | N
     return options.get(folded(wanted)) or options.get(meant or "")
 
 
-def _narrow(
+def narrowed(
     columns: Sequence[Column], name: str, wanted: str | None, plural: str, report: Report
 ) -> list[Column]:
+    """The columns of the sex or the year wanted, or of the only one."""
     options = sorted(
         {own for column in columns if (own := getattr(column, name))}, reverse=name == "year"
     )

@@ -1,4 +1,4 @@
-"""Named curves and mortality tables: those shipped, and the files in GMWB_TABLES_DIR.
+"""Named curves, mortality tables and scales: those shipped, and the files in GMWB_TABLES_DIR.
 
 A name is only ever compared with the folder's listing, so it cannot point outside it.
 """
@@ -14,12 +14,20 @@ from pydantic import BaseModel, TypeAdapter
 
 from app.documents import read_json
 from app.importers.curves import import_curve, preview
+from app.importers.improvement import import_improvement
 from app.importers.mortality import import_mortality
 from app.importers.report import Report
 from app.problems import REFUSALS, Problem, invalid, problem_of, shown
-from app.schemas.contract import Makeham, Mortality, MortalityTable
 from app.schemas.market import AnyCurve, Curve
-from app.schemas.tables import CurveChoices, MortalityChoices, NamedCurve, NamedMortality
+from app.schemas.mortality import Makeham, Mortality, MortalityTable, Scale
+from app.schemas.tables import (
+    CurveChoices,
+    MortalityChoices,
+    NamedCurve,
+    NamedMortality,
+    NamedScale,
+    ScaleChoices,
+)
 
 _Contents = TypeVar("_Contents", bound=BaseModel)
 
@@ -32,7 +40,7 @@ def _euro(*parameters: float) -> dict[str, Any]:
 
 
 _EURO_NOTE = "The ECB's Svensson parameters for Fontana and Rotondi's {} scenario."
-_SHIPPED = {
+_SHIPPED: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
     "curve": {
         "euro-2015": (
             _euro(3.027, -3.381, 37.9604, -43.1112, 1.5904, 1.6993),
@@ -55,6 +63,7 @@ _SHIPPED = {
             "illustration.",
         )
     },
+    "improvement": {},
 }
 
 
@@ -77,13 +86,20 @@ _CURVES: _Kind[AnyCurve] = _Kind("curve", "market.curve.name", TypeAdapter(Curve
 _MORTALITY: _Kind[MortalityTable | Makeham] = _Kind(
     "mortality", "policyholder.mortality.name", TypeAdapter(Mortality), "GET /v1/mortality"
 )
+_SCALES: _Kind[Scale] = _Kind(
+    "improvement",
+    "policyholder.mortality.improvement.name",
+    TypeAdapter(Scale),
+    "GET /v1/improvement",
+)
+_KINDS: tuple[_Kind[Any], ...] = (_CURVES, _MORTALITY, _SCALES)
 
 
 class Catalogue:
     """The names as they are now. A file is read again when it or its choices change."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self._lock = folder, threading.Lock()
+        self.folder, self._lock = folder, threading.Lock()
         self._read: dict[tuple[str, Path], tuple[object, Any]] = {}
 
     def curve(self, name: str) -> AnyCurve:
@@ -94,24 +110,31 @@ class Catalogue:
         """A named mortality table."""
         return self._find(_MORTALITY, name)[0]
 
+    def improvement(self, name: str) -> Scale:
+        """A named improvement scale."""
+        return self._find(_SCALES, name)[0]
+
+    def scales(self) -> list[NamedScale]:
+        """Every scale, and every file that gives nothing, with the reason."""
+        return [NamedScale(**entry) for entry in self._listing(_SCALES)]
+
     def curves(self) -> list[NamedCurve]:
-        """Every curve, and every file that is neither a curve nor a table, with the reason."""
-        listed = [NamedCurve(**entry) for entry in self._listing(_CURVES, _MORTALITY)]
+        """Every curve, and every file that gives nothing, with the reason."""
+        listed = [NamedCurve(**entry) for entry in self._listing(_CURVES)]
         return [
             own.model_copy(update={"preview": preview(own.curve)}) if own.curve else own
             for own in listed
         ]
 
     def mortality_tables(self) -> list[NamedMortality]:
-        """Every table, and every file that is neither a curve nor a table, with the reason."""
-        return [NamedMortality(**entry) for entry in self._listing(_MORTALITY, _CURVES)]
+        """Every table, and every file that gives nothing, with the reason."""
+        return [NamedMortality(**entry) for entry in self._listing(_MORTALITY)]
 
     def freeze(self, names: Iterable[str]) -> dict[str, Any]:
         """What some names hold now, for `FrozenTables`."""
         files = self._files()
         frozen: dict[str, Any] = {}
-        kinds: tuple[_Kind[Any], ...] = (_CURVES, _MORTALITY)
-        for kind in kinds:
+        for kind in _KINDS:
             frozen[kind.name] = {}
             for name in (files.keys() | _SHIPPED[kind.name].keys()) & set(names):
                 try:
@@ -123,8 +146,8 @@ class Catalogue:
     def _files(self) -> dict[str, list[Path]]:
         """Each file under its full name, and under that without its extension."""
         files: dict[str, list[Path]] = {}
-        if self._folder:
-            with suppress(OSError), os.scandir(self._folder) as entries:
+        if self.folder:
+            with suppress(OSError), os.scandir(self.folder) as entries:
                 for entry in entries:
                     if (
                         entry.is_file()
@@ -135,7 +158,7 @@ class Catalogue:
                             files.setdefault(name, []).append(Path(entry.path))
         return files
 
-    def _listing(self, kind: _Kind[Any], other: _Kind[Any]) -> Iterable[dict[str, Any]]:
+    def _listing(self, kind: _Kind[Any]) -> Iterable[dict[str, Any]]:
         files = self._files()
         own = {
             path.stem if len(files[path.stem]) == 1 else path.name
@@ -147,10 +170,13 @@ class Catalogue:
                 contents, report = self._find(kind, name)
                 yield {"name": name, kind.name: contents, **vars(report)}
             except Problem as problem:
-                try:
-                    self._find(other, name)
-                except Problem:
+                if not any(self._holds(other, name) for other in _KINDS):
                     yield {"name": name, "error": problem.extra["errors"][0]["message"]}
+
+    def _holds(self, kind: _Kind[Any], name: str) -> bool:
+        with suppress(Problem):
+            return bool(self._find(kind, name))
+        return False
 
     def _find(self, kind: _Kind[_Contents], name: str) -> tuple[_Contents, Report]:
         files, shipped = self._files(), _SHIPPED[kind.name]
@@ -199,6 +225,9 @@ def _import(kind: _Kind[Any], path: Path, beside: Path) -> tuple[Any, Report] | 
         if kind is _CURVES:
             curve = import_curve(path.read_bytes(), CurveChoices.model_validate(choices))
             return curve.curve, Report(curve.notes, curve.warnings)
+        if kind is _SCALES:
+            scale = import_improvement(path.read_bytes(), ScaleChoices.model_validate(choices))
+            return scale.improvement, Report(scale.notes, scale.warnings)
         table = import_mortality(path.read_bytes(), MortalityChoices.model_validate(choices))
     except REFUSALS as error:
         return (
@@ -222,8 +251,12 @@ class FrozenTables:
         """A named mortality table."""
         return self._find(_MORTALITY, name)
 
+    def improvement(self, name: str) -> Scale:
+        """A named improvement scale."""
+        return self._find(_SCALES, name)
+
     def _find(self, kind: _Kind[_Contents], name: str) -> _Contents:
-        contents = self._frozen[kind.name].get(name)
+        contents = self._frozen.get(kind.name, {}).get(name)
         if contents is None:
             raise kind.unknown(name, _SHIPPED[kind.name])
         if isinstance(contents, str):

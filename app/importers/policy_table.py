@@ -1,307 +1,349 @@
-"""A table of policies: an `id` column, and columns named as the fields of a request."""
+"""A table of policies: finding its header, and reading each row's fields."""
 
-import json
 import math
 import re
 from collections.abc import Iterator, Sequence
+from datetime import date
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from app.documents import read_json
-from app.importers.cells import (
-    AmbiguousNumberError,
-    Cell,
-    Row,
-    Sheet,
-    decimal_mark,
-    folded,
-    number,
-    text_of,
-    unwrapped,
-)
+from app.anniversaries import anniversary
+from app.importers.cells import Cell, Row, Sheet, decimal_mark, folded, number, text_of, unwrapped
 from app.importers.choosing import ask, from_sheets
+from app.importers.dates import readings
+from app.importers.policy_columns import (
+    Source,
+    amounts_factor,
+    columns_by_field,
+    field_named,
+    plain_name,
+    unit_factor,
+)
+from app.importers.policy_fields import (
+    AMOUNTS,
+    CURRENCY,
+    DATES,
+    PARTS,
+    RATES,
+    YEARS,
+    cell_number,
+    cell_value,
+)
+from app.importers.report import listed
+from app.importers.total_rows import TotalRows
 from app.problems import Problem, invalid, shown
-from app.schemas.contract import Contract, Policyholder, State
-from app.schemas.market import from_percent
-from app.schemas.rider import Rider
-from engine.products.state import Amounts
+from app.schemas.books import ColumnReading, PortfolioOptions
 
-AMOUNTS = tuple(("contract" if name == "premium" else "state", name) for name in Amounts._fields)
-"""The fields in which policies that share a solve may differ."""
+NUMBERS = (*AMOUNTS, "years_elapsed", "count")
+"""The fields in which policies of one product differ."""
 
-_PARTS = {
-    name: part
-    for part, schema in (
-        ("contract", Contract),
-        ("contract", Rider),
-        ("policyholder", Policyholder),
-        ("state", State),
-    )
-    for name in schema.model_fields
-}
-_WORDS = (
-    "step_up",
-    "step_up_dates",
-    "surrender",
-    "behaviour",
-    "type",
-    "fee_on",
-    "roll_up",
-    "anniversary_events",
-    "death_benefit",
-    "death_benefit_reduction",
-)
-_RATES = (
-    "fee",
-    "penalty",
-    "withdrawal_rate",
-    "bonus_rate",
-    "minimum_gain",
-    "protected_rate",
-    "account_fee",
-    "roll_up_rate",
-    "locked_rate",
-    "utilisation",
-    "lapse",
-)
-_FLAGS = ("lifetime", "roll_up_resumes", "roll_up_resets")
-_TRUTHS = {
-    "true": True,
-    "yes": True,
-    "y": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "n": False,
-    "0": False,
-}
-_ALIASES = {"behavior": "behaviour", "stepup": "step_up", "utilization": "utilisation"}
-_ID_ALIASES = ("policy_id", "policy_number", "policy_no")
+_PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{0,20})?")
 _SEARCHED_ROWS, _SAMPLE_ROWS, _MOST_REMEMBERED = 50, 5000, 100_000
-_CURRENCY = re.compile(r"^(?:[$€£¥]|USD|EUR|GBP|CHF)\s?|\s?(?:[$€£¥]|USD|EUR|GBP|CHF)$")
-_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|%|\*)$")
-_TOTAL = re.compile(r"(grand )?(totals?|summe?|gesamt):?")
-NO_AMOUNTS = (math.nan,) * len(AMOUNTS)
 
 
-def _name(heading: Cell) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(heading))
-    name = re.sub(r"[\s_-]+", "_", _UNIT.sub("", folded(spaced)).strip("# "))
-    name = re.sub(r"^(contract|policyholder|state)\.", "", name)
-    return _ALIASES.get(name, name)
+class Record(NamedTuple):
+    """One policy as its source gives it."""
+
+    id: str
+    line: int
+    terms: dict[str, Any] | str
+    """A partial request without the `NUMBERS`, with the fields that stand beside one; or an error.
+
+    Rows with the same terms may share the object.
+    """
+    numbers: Sequence[float] = (math.nan,) * len(NUMBERS)
+    dates: Sequence[date | None] = (None,) * len(DATES)
+    product: str = ""
 
 
-def find_table(sheets: Sequence[Sheet], chosen: Any, notes: list[str]) -> "PolicyTable":
-    """The one sheet with an `id` column."""
+def find_table(sheets: Sequence[Sheet], options: PortfolioOptions) -> "PolicyTable":
+    """The one sheet with a column of ids, or failing that the first with a header."""
+    mapped = {
+        folded(heading)
+        for key, own in options.columns.items()
+        if plain_name(key) == "id"
+        for heading in ([own] if isinstance(own, str) else own)
+    }
 
-    def tables(sheet: Sheet) -> list[PolicyTable]:
-        rows = sheet.rows()
-        for row in islice(rows, _SEARCHED_ROWS):
-            names = list(map(_name, row.cells))
-            if key := next((name for name in ("id", *_ID_ALIASES) if name in names), None):
-                return [
-                    PolicyTable(
-                        row,
-                        ["id" if name == key else name for name in names],
-                        rows,
-                        sheet.delimiter,
-                        notes,
-                    )
-                ]
+    def headers(sheet: Sheet) -> list[tuple[Sheet, Row]]:
+        for row in islice(sheet.rows(), _SEARCHED_ROWS):
+            cells = row.cells[:2000]
+            if any(folded(own) in mapped if mapped else field_named(own) == "id" for own in cells):
+                return [(sheet, row)]
         return []
 
-    found = from_sheets(sheets, str(chosen) if chosen else None, tables)
-    if not found:
-        raise invalid(
-            "file",
-            "Has no column headed id. Add one, and head the others as the fields of the request, "
-            "such as premium.",
+    def widest(sheet: Sheet) -> list[tuple[Sheet, Row]]:
+        rows = list(islice(sheet.rows(), _SEARCHED_ROWS))
+        return (
+            [(sheet, max(rows, key=lambda row: len(row.cells) - row.cells.count("")))]
+            if rows
+            else []
         )
+
+    found = from_sheets(sheets, options.sheet, headers)
     if len(found) > 1:
         raise ask("sheet", "Several sheets hold policies.", found)
-    return next(iter(found.values()))[0]
-
-
-def _names_products(sample: Sequence[Row], column: int) -> bool:
-    """Many files have a column headed "type" that means something else."""
-    types = {folded(row.at(column)) for row in sample} - {""}
-    return "rider" in types or types <= {"gmwb"}
+    found = found or from_sheets(sheets, options.sheet, widest)
+    if not found:
+        raise invalid("file", "Holds no policies. Add at least one.")
+    return PolicyTable(*next(iter(found.values()))[0], options)
 
 
 class PolicyTable:
-    """The rows under a header. A row that cannot be read gets its error in place of a product."""
+    """The rows under a header. A row that cannot be read gets its error in place of its terms."""
 
-    def __init__(
-        self,
-        header: Row,
-        names: list[str],
-        rows: Iterator[Row],
-        delimiter: str | None,
-        notes: list[str],
-    ) -> None:
-        if "age" in names:
+    def __init__(self, sheet: Sheet, header: Row, options: PortfolioOptions) -> None:
+        self._sheet, self._header, self._options = sheet, header, options
+        self._sample = list(islice(self._body(), _SAMPLE_ROWS))
+        self.headings = list(map(text_of, header.cells))
+        self.sources: dict[str, list[Source]] = {}
+        self.warnings: list[str] = []
+        self.refusals: list[Problem] = []
+        """Why the file cannot be valued as it is mapped."""
+        self._known: dict[tuple[Cell, ...], dict[str, Any]] = {}
+        self._days: dict[tuple[str, Cell], date] = {}
+        self._order = 0
+        for step in (self._map_columns, self._check_columns, self._settle_date_order):
+            try:
+                step()
+            except Problem as refusal:
+                self.refusals.append(refusal)
+                break
+        numeric = [
+            own.column for name in self.sources if name in PARTS for own in self.sources[name]
+        ]
+        cells = (row.at(column) for row in self._sample for column in numeric)
+        mark = decimal_mark(CURRENCY.sub("", cell) for cell in cells if isinstance(cell, str))
+        self._mark = mark or ("." if sheet.delimiter == "," else None)
+
+    @property
+    def ignored_columns(self) -> list[str]:
+        """The headings that give no field."""
+        read = {own.column for sources in self.sources.values() for own in sources}
+        return [own[:80] for at, own in enumerate(self.headings) if own and at not in read][:200]
+
+    def readings(self) -> list[ColumnReading]:
+        """How each column is read."""
+        result = []
+        for column, heading in enumerate(self.headings[:1000]):
+            uses = {
+                name: own.factor
+                for name, sources in self.sources.items()
+                for own in sources
+                if own.column == column
+            }
+            cells = dict.fromkeys(text_of(row.at(column))[:80] for row in self._sample[:50])
+            examples = list(filter(None, cells))[:3]
+            factor = next(iter(uses.values()), 1.0)
+            result.append(
+                ColumnReading(heading=heading, fields=list(uses), factor=factor, examples=examples)
+            )
+        return result
+
+    def _body(self) -> Iterator[Row]:
+        header = self._header
+        return (
+            row
+            for row in self._sheet.rows()
+            if row.line > header.line
+            and row.cells.count("") < len(row.cells)
+            and row.cells != header.cells
+        )
+
+    def _map_columns(self) -> None:
+        options = self._options
+        columns = columns_by_field(self._header.cells, options.columns)
+        mapped = set(map(plain_name, options.columns))
+        if "type" in columns and "type" not in mapped:
+            # Many files have a column headed "type" that means something else.
+            types = {folded(row.at(columns["type"][0])) for row in self._sample} - {""}
+            if not ("rider" in types or types <= {"gmwb"}):
+                del columns["type"]
+        if not options.mortality_by_sex:
+            if "sex" in mapped:
+                self.warnings.append("The sex was not used, because mortality_by_sex is not set.")
+            columns.pop("sex", None)
+        # Without today's date, dates say nothing that the file's own numbers do not.
+        in_force = "account_value" in columns and "years_elapsed" not in columns
+        if not options.valuation_date and not (
+            mapped & set(DATES) or (in_force and "issue_date" in columns)
+        ):
+            columns = {name: own for name, own in columns.items() if name not in DATES}
+
+        self._units_line, headings = 0, list(self.headings)
+        first = self._sample[0] if self._sample and "id" in columns else None
+        if first and first.at(columns["id"][0]) == "" and not any(map(number, first.cells)):
+            # A row of units under the headings is a part of them.
+            self._units_line = first.line
+            headings = [
+                f"{own} ({first.at(at)})" if first.at(at) else own
+                for at, own in enumerate(headings)
+            ]
+        above = islice(self._sheet.rows(), _SEARCHED_ROWS)
+        scale = amounts_factor(" ".join(row.text for row in above if row.line < self._header.line))
+        for name, own in columns.items():
+            factors = [unit_factor(headings[column], name, self.warnings) for column in own]
+            factors = [scale if name in AMOUNTS and factor == 1 else factor for factor in factors]
+            self.sources[name] = list(map(Source, own, factors))
+        scaled = (
+            f"{shown(headings[own.column])} by {own.factor:.6g}"
+            for name, sources in self.sources.items()
+            for own in sources
+            if own.factor != 1 and not (name in RATES and own.factor == 0.01)
+        )
+        if text := listed(scaled):
+            self.warnings.append(f"For their units, these columns were multiplied: {text}.")
+
+    def _check_columns(self) -> None:
+        names, unread = self.sources.keys(), listed(map(shown, self.ignored_columns)) or "none"
+        if "id" not in names:
             raise invalid(
                 "file",
-                "The column age could be the age today. Give the age at issue, and head "
-                "it issue_age.",
+                f"Has no column headed id. Its unread headings are: {unread}. Add one, or map it "
+                'in columns, as {"id": "PolicyNo"}.',
             )
-        sample = list(islice(rows, _SAMPLE_ROWS))
-        self._rows = chain(sample, rows)
-        if "type" in names and not _names_products(sample, names.index("type")):
-            names = ["other_type" if name == "type" else name for name in names]
-        known = [name for name in names if name in _PARTS or name == "id"]
-        if repeated := next((name for name in known if known.count(name) > 1), None):
-            raise invalid("file", f"The column {repeated} stands twice. Remove one.")
-        self._header, self._notes = header, notes
-        self._id = names.index("id")
-        self._amounts = [names.index(name) if name in names else None for _, name in AMOUNTS]
-        self._others = {
-            column: name
-            for column, name in enumerate(names)
-            if name in _PARTS and column not in self._amounts
-        }
-        self._needed = 1 + max(names.index(name) for name in known)
-        self._percent = {
-            name
-            for name, cell in zip(names, header.cells, strict=True)
-            if name in _RATES and re.search("(?i)%|percent", text_of(cell))
-        }
-        for name, cell in zip(names, header.cells, strict=True):
-            if name in _PARTS and re.search(
-                r"(?i)[(\[].*(\bbps?\b|basis|000|thousand|million|\bk\b|month|day)", text_of(cell)
-            ):
-                raise invalid(
-                    "file",
-                    f"The column {shown(cell)} has a unit of its own. Give plain amounts, years "
-                    "and decimals.",
-                )
-        self.ignored_columns = [
-            text_of(cell)[:80]
-            for name, cell in zip(names, header.cells, strict=True)
-            if name and name not in known
-        ][:200]
+        if not names & {"premium", "account_value"}:
+            raise invalid(
+                "file",
+                "Gives neither a premium nor an account_value, so every row would be the default "
+                f"contract. Its unread headings are: {unread}. Map them in columns, as "
+                '{"account_value": "Fund", "benefit_base": "Guarantee"}.',
+            )
+        if "age" in map(plain_name, self.ignored_columns) and not names & {
+            "issue_age",
+            "birth_date",
+        }:
+            raise invalid(
+                "file",
+                "The column age could be the age today. Give the age at issue, and head it "
+                "issue_age.",
+            )
+        if names & set(DATES) and not self._options.valuation_date:
+            raise invalid("valuation_date", "The file gives dates. Add today's, as YYYY-MM-DD.")
+        if self._options.products is not None and "product" not in names:
+            raise invalid(
+                "products",
+                f"The file has no product column. Map one of these in columns: {unread}.",
+            )
 
-        read = [column for column, name in enumerate(names) if name in _PARTS]
-        self._mark = decimal_mark(
-            _CURRENCY.sub("", text_of(row.at(column)))
-            for row in sample
-            for column in read
-            if isinstance(row.at(column), str)
-        )
-        self._mark = self._mark or ("." if delimiter == "," else None)
-        self._products: dict[tuple[Any, ...], str] = {}
+    def _settle_date_order(self) -> None:
+        """The first date that can be read only one way settles it for the whole file."""
+        columns = [self.sources[name][0].column for name in DATES if name in self.sources]
+        if self._options.date_order or not columns:
+            self._order = int(self._options.date_order == "mdy")
+            return
+        doubtful = None
+        for row in chain(self._sample, islice(self._body(), _SAMPLE_ROWS, None)):
+            for column in columns:
+                day_first, month_first = readings(row.at(column), serials=True)
+                if bool(day_first) != bool(month_first):
+                    self._order = int(not day_first)
+                    return
+                if day_first != month_first:
+                    doubtful = doubtful or row.at(column)
+        if doubtful:
+            raise ask(
+                "date_order",
+                f"No date shows whether the day or the month comes first, as in {shown(doubtful)}.",
+                ("dmy", "mdy"),
+            )
 
-    def policies(self) -> Iterator[tuple[str, int, str, tuple[float, ...]]]:
-        """Each row's id, line, product and amounts, as `Policy` holds them."""
-        width, skipped = len(self._header.cells), []
-        for row in self._rows:
-            cells = row.cells
-            if cells.count("") == len(cells) or cells == self._header.cells:
+    def records(self) -> Iterator[Record]:
+        """Each policy. Once all are read, `warnings` names the rows that were left out."""
+        sources, width = self.sources, len(self.headings)
+        needed = 1 + max(own.column for columns in sources.values() for own in columns)
+        id_at, code_at = sources["id"][0].column, sources.get("product", [Source(-1, 1)])[0].column
+        others = [
+            (name, own) for name, own in sources.items() if name not in ("id", *NUMBERS, *DATES)
+        ]
+        other_columns = [own.column for _, columns in others for own in columns]
+        numbers = [(at, name, sources[name]) for at, name in enumerate(NUMBERS) if name in sources]
+        dates = [(name, sources[name][0].column if name in sources else None) for name in DATES]
+        totals = TotalRows(width)
+        for row in self._body():
+            if row.line == self._units_line:
                 continue
-            if self._is_remark(row):
-                skipped.append(row.line)
-                continue
-            name = text_of(row.at(self._id))
+            cells, name = row.cells, text_of(row.at(id_at))
             name = unwrapped(name) if name.startswith('="') else name
+            code, values = (
+                text_of(row.at(code_at)) if code_at >= 0 else "",
+                [math.nan] * len(NUMBERS),
+            )
             try:
-                if len(cells) < self._needed or any(cell != "" for cell in cells[width:]):
+                if len(cells) < needed or any(cells[width:]):
                     raise invalid(
                         "row",
                         f"Has {len(cells)} cells, and the header {width}. Quote any cell that "
                         "holds the delimiter.",
                     )
-                yield name, row.line, *self._read(cells)
+                for at, field, columns in numbers:
+                    values[at] = self._sum(field, columns, cells)
+                key = tuple([cells[column] for column in other_columns])
+                terms = self._known.get(key)
+                if terms is None:
+                    terms = self._terms(others, cells)
+                    if len(self._known) < _MOST_REMEMBERED:
+                        self._known[key] = terms
+                days = [
+                    None if at is None or cells[at] == "" else self._day(field, cells[at])
+                    for field, at in dates
+                ]
+                record = Record(name, row.line, terms, values, days, code)
             except Problem as problem:
-                yield name or "?", row.line, json.dumps(problem.detail), NO_AMOUNTS
-        if skipped:
-            self._notes.append(
-                "These lines are notes or totals, and were left out: "
-                f"{', '.join(map(str, skipped[:20]))}."
-            )
+                record = Record(name or "?", row.line, problem.detail, product=code)
+            if totals.is_policy(row, name, values[: len(AMOUNTS)]):
+                yield record
+        self.warnings += totals.warnings()
 
-    def _is_remark(self, row: Row) -> bool:
-        first = row.cells[0]
-        if not isinstance(first, str) or not (" " in first or first[:1] in "TtSsG#"):
-            return False
-        alone = len(self._header.cells) > 1 and row.cells.count("") == len(row.cells) - 1
-        sentence = first.count(" ") > 1 or ": " in first or first.startswith(("# ", "* "))
-        return bool(_TOTAL.fullmatch(first.lower())) or (alone and sentence)
+    def _sum(self, field: str, columns: Sequence[Source], cells: Sequence[Cell]) -> float:
+        """The sum of the cells that are not empty, or NaN if all are."""
+        total = math.nan
+        for column, factor in columns:
+            cell = cells[column]
+            if cell == "":
+                continue
+            if (
+                factor == 1
+                and self._mark == "."
+                and isinstance(cell, str)
+                and _PLAIN.fullmatch(cell)
+            ):
+                value = float(cell)
+            else:
+                value = cell_number(field, cell, self._mark, factor)
+            total = value if math.isnan(total) else total + value
+        return total
 
-    def _read(self, cells: list[Cell]) -> tuple[str, tuple[float, ...]]:
-        amounts = tuple(
-            math.nan
-            if column is None or cells[column] == ""
-            else self._number(field[1], cells[column], large=True)
-            for field, column in zip(AMOUNTS, self._amounts, strict=True)
-        )
-        key = (*(cells[column] for column in self._others), *map(math.isnan, amounts))
-        product = self._products.get(key)
-        if product is None:
-            request: dict[str, dict[str, Any]] = {}
-            for (part, name), amount in zip(AMOUNTS, amounts, strict=True):
-                if not math.isnan(amount):
-                    request.setdefault(part, {})[name] = 1
-            for column, name in self._others.items():
-                if cells[column] != "":
-                    request.setdefault(_PARTS[name], {})[name] = self._value(name, cells[column])
-            product = json.dumps(request, sort_keys=True, separators=(",", ":"))
-            if len(self._products) < _MOST_REMEMBERED:
-                self._products[key] = product
-        return product, amounts
+    def _terms(
+        self, others: Sequence[tuple[str, list[Source]]], cells: Sequence[Cell]
+    ) -> dict[str, Any]:
+        terms: dict[str, Any] = {}
+        for name, columns in others:
+            if all(cells[own.column] == "" for own in columns):
+                continue
+            cell, factor = cells[columns[0].column], columns[0].factor
+            if len(columns) > 1:
+                cell, factor = self._sum(name, columns, cells), 1.0
+            value = cell_value(name, cell, self._mark, factor)
+            if name in YEARS and abs(value - round(value)) < 1e-9:
+                value = round(value)
+            (terms.setdefault(PARTS[name], {}) if name in PARTS else terms)[name] = value
+        return terms
 
-    def _value(self, name: str, cell: Cell) -> Any:
-        text = text_of(cell)
-        if name in _WORDS:
-            return re.sub(r"[\s-]+", "_", folded(cell))
-        if name == "mortality":
-            return None if folded(cell) == "none" else {"type": "named", "name": text}
-        if name in _FLAGS:
-            return _TRUTHS.get(folded(cell), text)
-        if name in ("fee_tiers", "joint", "mortality_risk") or (
-            name in _RATES and text.startswith(("[", "{"))
-        ):
-            return read_json(text, f"{_PARTS[name]}.{name}")
-        if name == "lapse":
-            return {"rates": self._number(name, cell)}
-        if name == "penalty" and re.search("[;|]", text):
-            return [self._number(name, part.strip()) for part in re.split("[;|]", text)]
-        return self._number(name, cell)
-
-    def _number(self, name: str, cell: Cell, *, large: bool = False) -> float:
-        if (
-            large
-            and isinstance(cell, str)
-            and self._mark == "."
-            and cell.isascii()
-            and cell.replace(".", "", 1).isdigit()
-            and len(cell) < 40
-        ):
-            return float(cell)
-        field = f"{_PARTS[name]}.{name}"
-        try:
-            value = number(
-                _CURRENCY.sub("", cell) if large and isinstance(cell, str) else cell,
-                self._mark,
-                large=large,
-            )
-        except AmbiguousNumberError:
+    def _day(self, field: str, cell: Cell) -> date:
+        if day := self._days.get((field, cell)):
+            return day
+        day, today = readings(cell, serials=True)[self._order], self._options.valuation_date
+        if day is None or today is None:
+            first = ("day", "month")[self._order]
             raise invalid(
-                field,
-                f"{shown(cell)} could have decimals or thousands. Write it without a "
-                "thousands mark.",
-            ) from None
-        if value is None or (value.sign and name not in _RATES):
-            raise invalid(
-                field,
-                f"{shown(cell)} is not a plain number. Mend it, or leave the cell empty for "
-                "the default.",
+                field, f"{shown(cell)} is no date with the {first} first. Write it as YYYY-MM-DD."
             )
-        if name in self._percent and not value.sign:
-            if not isinstance(cell, str) and 0 < cell < 0.2:
-                raise invalid(
-                    field,
-                    f"{cell:g} under a % heading could be {cell:g}% or {cell:.2%}. Head the column "
-                    f"{name}, and give decimals.",
-                )
-            return from_percent(value.value)
-        return value.plain
+        if not re.search(r"\d{4}", text_of(cell)):
+            # A year of two digits lies before today, or for a maturity after it.
+            year = today.year - (today.year - day.year) % 100
+            year += 100 * (field == "maturity_date" and year < today.year - 20)
+            day = anniversary(day, year - day.year)
+        if len(self._days) < _MOST_REMEMBERED:
+            self._days[field, cell] = day
+        return day

@@ -10,7 +10,7 @@ from functools import partial
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from app.importers.cells import Cell, Row, Sheet
+from app.importers.cells import Cell, Row, Sheet, text_of
 from app.importers.markup import markup_rows
 from app.importers.text import decode, text_sheet
 from app.problems import Problem, invalid
@@ -18,13 +18,14 @@ from app.problems import Problem, invalid
 TABLE_BYTES, PORTFOLIO_BYTES = 30 * 2**20, 200 * 2**20
 
 _UNPACKED_TIMES = 20
+_PARQUET = b"PAR1"
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as CSV or xlsx."
 
 
 def is_workbook(start: bytes) -> bool:
-    """Whether a file's first bytes are those of xlsx or xls."""
-    return start.startswith((_ZIP, _OLD_OFFICE))
+    """Whether a file's first bytes are those of xlsx, xls or Parquet, which unpack to any size."""
+    return start.startswith((_ZIP, _OLD_OFFICE, _PARQUET + b"\x15"))
 
 
 def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
@@ -33,6 +34,8 @@ def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
         raise Problem(
             413, f"The file is over the limit of {limit // 2**20} MB.", kind="content-too-large"
         )
+    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or is_workbook(content)):
+        return [Sheet("", partial(_parquet_rows, content), ",")], []
     if is_workbook(content):
         return _workbook(content, limit), []
     encoding, notes = decode(content)
@@ -54,6 +57,30 @@ def _workbook(content: bytes, limit: int) -> list[Sheet]:
         Sheet(name, partial(_rows, partial(workbook.get_sheet_by_name, name)))
         for name in workbook.sheet_names
     ]
+
+
+def _parquet_rows(content: bytes) -> Iterator[Row]:
+    """The column names are line 1."""
+    from pyarrow import ArrowException, parquet  # noqa: PLC0415 (it takes long to load)
+
+    try:
+        file, line = parquet.ParquetFile(io.BytesIO(content)), 1
+        yield Row(line, list(file.schema_arrow.names))
+        for batch in file.iter_batches(1000, use_threads=False):
+            for cells in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                line += 1
+                yield Row(line, [_parquet_cell(value) for value in cells])
+    except (ArrowException, OSError, ValueError, OverflowError):
+        raise invalid("file", f"Is a Parquet file that cannot be read. {_SAVE_AS}") from None
+
+
+def _parquet_cell(value: object) -> Cell:
+    """Numbers go as text, which keeps long ids whole. They have no format."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return text_of(value)
+    return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
 
 
 def _check_archive(content: bytes, most: int) -> None:

@@ -9,20 +9,28 @@ import engine
 from app.importers.named import FrozenTables
 from app.jobs import kinds
 from app.jobs.plan import LABELS_PER_PAGE, Json, Outcome, Plan, unpack
-from app.jobs.rows import RowFormat, summarise
+from app.jobs.results import summarise
+from app.jobs.rows import RowFormat
 from app.pricing.service import PricingService
 from app.settings import CORES
 
 
 def run_locally(
-    plan: Plan, tables: Json, seconds: float, on_rows: Callable[[int], None]
-) -> tuple[Json, Iterator[bytes]]:
-    """The job's result, and its CSV."""
+    plan: Plan,
+    tables: Json,
+    seconds: float,
+    on_rows: Callable[[int], None],
+    *,
+    parquet: bool = False,
+) -> tuple[Json, Iterator[bytes], str | None]:
+    """The job's result, its rows as CSV or Parquet, and the first error met."""
     form = RowFormat(plan.columns)
     stored, summaries = bytearray(plan.rows * form.width), []
     notes: dict[bytes, str] = {}
+    error = None
     for outcomes in _outcomes(plan, partial(_run_chunk, plan.kind, plan.shared, tables, seconds)):
         for outcome in outcomes:
+            error = error or outcome.error
             start = outcome.row * form.width
             stored[start : start + form.width] = form.encode(outcome, notes)
         summaries.append(summarise(outcomes))
@@ -34,7 +42,11 @@ def run_locally(
         own = {key: notes[key] for key in form.note_keys(rows)}
         return form.decode(unpack(plan.labels[index]), rows, own, "Not valued.")
 
-    return form.result(summaries), form.csv(map(page, range(len(plan.labels))))
+    return (
+        form.result(summaries),
+        (form.parquet if parquet else form.csv)(map(page, range(len(plan.labels)))),
+        error,
+    )
 
 
 def _outcomes(plan: Plan, run: Callable[[bytes], list[Outcome]]) -> Iterator[list[Outcome]]:

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
@@ -49,16 +49,16 @@ class Outcome(NamedTuple):
     outputs: Sequence[float] = ()
     error: str | None = None
     warnings: Sequence[str] = ()
-    contributions: Sequence[float] = ()
-    """What it adds to the totals."""
+    sums: Mapping[str, Sequence[float]] = {}
+    """What it adds to each of the job's sums, such as its `totals`."""
 
 
-def chunked(pieces: Iterable[Json]) -> Iterator[bytes]:
+def chunked(pieces: Iterable[Json], most_rows: int = ROWS_PER_CHUNK) -> Iterator[bytes]:
     """Pack pieces into chunks of bounded size."""
     chunk: list[Json] = []
     rows = 0
     for piece in pieces:
-        if chunk and (len(chunk) == PIECES_PER_CHUNK or rows + len(piece["rows"]) > ROWS_PER_CHUNK):
+        if chunk and (len(chunk) == PIECES_PER_CHUNK or rows + len(piece["rows"]) > most_rows):
             yield pack(chunk)
             chunk, rows = [], 0
         chunk.append(piece)

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import redis
 
 from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, Json, Outcome, Plan, pack, unpack
-from app.jobs.rows import RowFormat, summarise
+from app.jobs.results import summarise
+from app.jobs.rows import RowFormat
 from app.problems import Problem, invalid
 from app.settings import Settings
 from app.store.connections import connect

@@ -1,7 +1,8 @@
-"""The rows of a sweep or a portfolio: their stored form, their summary and their CSV.
+"""The rows of a sweep or a portfolio: their stored form, their CSV and their Parquet.
 
 A stored row is a state byte, the 8-byte key of its note (zeros for none), and one little-endian
-double for each output. A note is the JSON of its error and warnings, kept once for all its rows.
+double for each output, stressed output and extra, with NaN for an extra that it lacks.
+A note is the JSON of its error and warnings, kept once for all its rows.
 """
 
 import csv
@@ -10,16 +11,16 @@ import io
 import json
 import math
 import struct
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
-import engine
 from app.jobs.plan import Json, Outcome
+from app.jobs.results import table_result
 
 NO_NOTE = bytes(8)
 
-_MOST_WARNINGS = 20
+_ROWS_PER_GROUP = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -27,8 +28,12 @@ class RowFormat:
     """The rows of a table with some `columns`, as a `Plan` gives them."""
 
     def __init__(self, columns: Json) -> None:
-        self._columns, self._outputs = columns, columns["outputs"]
-        self._struct = struct.Struct(f"<?8s{len(self._outputs)}d")
+        self._columns, later = columns, [*columns.get("stressed", ()), *columns.get("extras", ())]
+        self._numbers = [*columns["outputs"], *later]
+        self._headings = [*columns["labels"], *columns["outputs"], "error"]
+        if "extras" in columns:
+            self._headings += ["warnings", "product", *later]
+        self._struct = struct.Struct(f"<?8s{len(self._numbers)}d")
         self.width = self._struct.size
 
     def encode(self, outcome: Outcome, notes: dict[bytes, str]) -> bytes:
@@ -38,7 +43,9 @@ class RowFormat:
             note = json.dumps([outcome.error, outcome.warnings])
             key = hashlib.sha256(note.encode()).digest()[:8]
             notes[key] = note
-        return self._struct.pack(True, key, *(outcome.outputs or [0.0] * len(self._outputs)))
+        # A job of format 1 has no room for the extras.
+        numbers = outcome.outputs[: len(self._numbers)] or [0.0] * len(self._numbers)
+        return self._struct.pack(True, key, *numbers)
 
     def note_keys(self, stored: bytes) -> set[bytes]:
         """The notes that some rows refer to."""
@@ -58,79 +65,72 @@ class RowFormat:
                 if place
                 else {"inputs": dict(zip(self._columns["labels"], label, strict=True))}
             )
+            if place and any(label[2:]):
+                row["product"] = label[2]
             error, warnings = parsed[key] if done else (unfinished, None)
             if error:
                 row["error"] = f"{place} {label[1]}: {error}" if place and done else error
             else:
-                row.update(zip(self._outputs, outputs, strict=True))
+                named = zip(self._numbers, outputs, strict=True)
+                row.update(own for own in named if not math.isnan(own[1]))
             if warnings:
                 row["warnings"] = warnings
             yield row
 
-    def csv(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
-        """A header, then one block of lines for each page of rows."""
-        labels = self._columns["labels"]
-        yield _csv_lines([[*labels, *self._outputs, "error"]])
-        for page in pages:
-            yield _csv_lines(
-                [
-                    *(row["inputs"].values() if "inputs" in row else [row["id"]]),
-                    *(row.get(name, "") for name in self._outputs),
-                    row.get("error", ""),
-                ]
-                for row in page
-            )
-
     def result(self, summaries: Sequence[Json]) -> Json:
         """A job's result, from the summaries of its parts."""
-        counts: Counter[str] = Counter()
-        for summary in summaries:
-            counts.update(summary["warnings"])
-        warnings = [
-            f"On {rows:,} of the rows: {text}" for text, rows in counts.most_common(_MOST_WARNINGS)
-        ]
-        if len(counts) > _MOST_WARNINGS:
-            warnings.append("There are more warnings on the rows themselves.")
-        versions = sorted({summary["engine_version"] for summary in summaries})
-        if len(versions) > 1:
-            warnings.insert(
-                0,
-                "The service was upgraded during this job, so its rows come from engines "
-                f"{' and '.join(versions)}. "
-                "Submit it again to have them all from one.",
-            )
-        result = {
-            "succeeded": sum(summary["succeeded"] for summary in summaries),
-            "failed": sum(summary["failed"] for summary in summaries),
-            "engine_version": ", ".join(versions),
-            "warnings": [*self._columns.get("warnings", ()), *warnings],
-        }
-        if "summary" in self._columns:
-            sums = _column_sums(summary["totals"] for summary in summaries) or [0.0] * len(
-                self._outputs
-            )
-            result |= {
-                "totals": dict(zip(self._outputs, sums, strict=True)),
-                **self._columns["summary"],
-            }
-        return result
+        return table_result(self._columns, summaries)
+
+    def csv(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
+        """A header, then one block of lines for each page of rows."""
+        yield _csv_lines([self._headings])
+        for page in pages:
+            yield _csv_lines(map(self._cells, page))
+
+    def parquet(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
+        """The same table, with nulls for empty cells. Text needs no guard against formulas."""
+        import pyarrow  # noqa: PLC0415 (it takes long to load)
+        from pyarrow import parquet  # noqa: PLC0415
+
+        schema = pyarrow.schema(
+            (name, pyarrow.float64() if name in self._numbers else pyarrow.string())
+            for name in self._headings
+        )
+        labels, sink = len(self._columns["labels"]), _Drained()
+        rows = (self._cells(row) for page in pages for row in page)
+        with parquet.ParquetWriter(sink, schema) as writer:
+            while group := list(islice(rows, _ROWS_PER_GROUP)):
+                columns = [
+                    [_text(own) if at < labels else None if own == "" else own for own in cells]
+                    for at, cells in enumerate(zip(*group, strict=True))
+                ]
+                writer.write_table(pyarrow.table(columns, schema=schema))
+                yield sink.drain()
+        yield sink.drain()
+
+    def _cells(self, row: Json) -> list[Any]:
+        labels = row["inputs"].values() if "inputs" in row else [row["id"]]
+        row = row | {"warnings": " ".join(row.get("warnings", ()))}
+        return [*labels, *(row.get(name, "") for name in self._headings[len(labels) :])]
 
 
-def summarise(outcomes: Sequence[Outcome]) -> Json:
-    """What some rows add to their job's result."""
-    failed = sum(outcome.error is not None for outcome in outcomes)
-    warnings = Counter(warning for outcome in outcomes for warning in outcome.warnings)
-    return {
-        "succeeded": len(outcomes) - failed,
-        "failed": failed,
-        "totals": _column_sums(outcome.contributions for outcome in outcomes),
-        "warnings": dict(warnings.most_common(_MOST_WARNINGS + 1)),
-        "engine_version": engine.VERSION,
-    }
+class _Drained(io.RawIOBase):
+    """A file whose bytes can be taken away while it is being written."""
+
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def write(self, part: Any) -> int:
+        self._parts.append(bytes(part))
+        return len(self._parts[-1])
+
+    def drain(self) -> bytes:
+        parts, self._parts = self._parts, []
+        return b"".join(parts)
 
 
-def _column_sums(rows: Iterable[Sequence[float]]) -> list[float]:
-    return [math.fsum(column) for column in zip(*filter(None, rows), strict=True)]
+def _text(value: Any) -> str:
+    return value.encode(errors="replace").decode() if isinstance(value, str) else json.dumps(value)
 
 
 def _csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:

@@ -1,9 +1,19 @@
 """The parts from which every schema is made."""
 
+import re
 from collections.abc import Sequence
-from typing import Any
+from datetime import date
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+)
 from pydantic_core import PydanticCustomError
 
 from engine.limits import Range
@@ -46,6 +56,18 @@ def refusal(message: str) -> PydanticCustomError:
     return PydanticCustomError("refused", "{message}", {"message": message})
 
 
+def _iso_day(value: Any) -> Any:
+    if isinstance(value, date) or (
+        isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)
+    ):
+        return value
+    raise refusal("Must be a date, written as YYYY-MM-DD.")
+
+
+Day = Annotated[date, BeforeValidator(_iso_day), PlainSerializer(date.isoformat, return_type=str)]
+"""pydantic alone would also take a number, as seconds since 1970."""
+
+
 class Within:
     """Marks a number as checked by one of the engine's ranges, which the schema then shows."""
 
@@ -80,3 +102,12 @@ def one_of(options: Sequence[int]) -> Any:
         WithJsonSchema({"type": "integer", "enum": list(options)}),
     ]
     return field
+
+
+class Named(Schema):
+    """A curve that the service keeps."""
+
+    type: Literal["named"]
+    """The kind of curve."""
+    name: Annotated[str, Field(max_length=255)]
+    """A name from `GET /v1/curves`."""

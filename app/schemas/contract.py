@@ -1,12 +1,12 @@
 """The contract, its holder and its state."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, Tag
 
 import engine
-from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Schema, Within, one_of
+from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Day, Schema, Within, one_of
+from app.schemas.mortality import MortalityOrName, MortalityTables, resolved
 from engine import limits
 
 Fee = Annotated[float, Within(limits.FEE)]
@@ -40,6 +40,8 @@ class Contract(Schema):
     """The single premium, in any currency. Both accounts start at it."""
     term_years: Annotated[int, Within(limits.TERM_YEARS)]
     """The whole years from issue to maturity."""
+    issue_date: Annotated[Day | None, IF_ANY] = None
+    """With `valuation_date`, in place of `state.years_elapsed`."""
     withdrawals_per_year: Annotated[int, one_of(limits.WITHDRAWALS_PER_YEAR)] = 1
     """The dates in a year. The first is one period after issue, and the last at maturity."""
     withdrawal_rate: Annotated[float, Within(limits.WITHDRAWAL_RATE)] | None = None
@@ -65,57 +67,9 @@ class Contract(Schema):
     def to_engine(self) -> engine.Contract:
         """The engine's contract."""
         tiers = [engine.FeeTier(**tier.fields()) for tier in self.fee_tiers or ()]
-        return engine.Contract(**self.fields("fee_tiers"), fee_tiers=tiers)
+        return engine.Contract(**self.fields("fee_tiers", "issue_date"), fee_tiers=tiers)
 
 
-class MortalityTable(Schema):
-    """One-year death probabilities by age."""
-
-    type: Literal["table"]
-    """The kind of mortality."""
-    first_age: _Age
-    """The age of the first probability."""
-    qx: Annotated[
-        list[Annotated[float, Within(limits.DEATH_PROBABILITY)]],
-        Field(min_length=1, max_length=250),
-    ]
-    """The probabilities, as decimals. A table that ends in 1 covers all later ages."""
-
-    def to_engine(self) -> engine.MortalityTable:
-        """The engine's table."""
-        return engine.MortalityTable(**self.fields())
-
-
-class Makeham(Schema):
-    """Makeham's law: the force of mortality at age x is a + b·cˣ."""
-
-    type: Literal["makeham"]
-    """The kind of mortality."""
-    a: Annotated[float, Within(limits.MAKEHAM_LEVEL)]
-    """The force that does not depend on age."""
-    b: Annotated[float, Within(limits.MAKEHAM_LEVEL)]
-    """The force that does, at age 0."""
-    c: Annotated[float, Within(limits.MAKEHAM_GROWTH)]
-    """Its growth factor per year of age."""
-
-    def to_engine(self) -> engine.Makeham:
-        """The engine's law."""
-        return engine.Makeham(**self.fields())
-
-
-class Named(Schema):
-    """A curve or a mortality table that the service keeps."""
-
-    type: Literal["named"]
-    """The kind of curve or mortality."""
-    name: Annotated[str, Field(max_length=255)]
-    """A name from `GET /v1/curves` or `GET /v1/mortality`."""
-
-
-Mortality = Annotated[MortalityTable | Makeham, Field(discriminator="type")]
-
-
-_MortalityOrName = Annotated[MortalityTable | Makeham | Named, Field(discriminator="type")]
 _LAPSE_POINTS = Field(max_length=limits.MOST_LAPSE_POINTS)
 
 
@@ -142,7 +96,7 @@ class Life(Schema):
 
     issue_age: _Age
     """The whole age at issue. The younger of the two ages counts for the terms."""
-    mortality: _MortalityOrName
+    mortality: MortalityOrName
     """This person's mortality."""
 
 
@@ -172,7 +126,9 @@ class Policyholder(Schema):
     """With `threshold`: the gain that moves the holder, as a share of the premium."""
     issue_age: _Age | None = None
     """The holder's whole age at issue, not today. Required with `mortality`."""
-    mortality: _MortalityOrName | None = None
+    birth_date: Annotated[Day | None, IF_ANY] = None
+    """With `valuation_date`, in place of `issue_age`, which is then that at the last birthday."""
+    mortality: MortalityOrName | None = None
     """Without it, nobody dies. A lifetime rider needs it."""
     income_start_age: Annotated[ExactAge | None, IF_ANY] = None
     """For a rider's static holder: the age from which to withdraw. By default the first allowed."""
@@ -185,29 +141,36 @@ class Policyholder(Schema):
     mortality_risk: Annotated[MortalityRisk | None, IF_ANY] = None
     """Random mortality, independent of the market. The holder sees it."""
 
-    def to_engine(self, named: Callable[[str], MortalityTable | Makeham]) -> engine.Policyholder:
+    def to_engine(
+        self, tables: MortalityTables, issue_age: int | None, issue_year: int | None
+    ) -> engine.Policyholder:
         """The engine's holder, with the names of tables looked up."""
-
-        def mortality(own: MortalityTable | Makeham | Named) -> Any:
-            return (named(own.name) if isinstance(own, Named) else own).to_engine()
-
-        joint, risk = self.joint, self.mortality_risk
+        joint, risk, own = self.joint, self.mortality_risk, self.mortality
+        second = None
+        if joint:
+            table = resolved(
+                joint.mortality, tables, joint.issue_age, issue_year, "policyholder.joint"
+            )
+            second = engine.Life(issue_age=joint.issue_age, mortality=table)
         return engine.Policyholder(
-            **self.fields("mortality", "lapse", "joint", "mortality_risk"),
+            **self.fields(
+                "mortality", "lapse", "joint", "mortality_risk", "birth_date", "issue_age"
+            ),
+            issue_age=issue_age,
             mortality_risk=engine.MortalityRisk(**risk.fields()) if risk else None,
-            mortality=mortality(self.mortality) if self.mortality else None,
-            lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
-            joint=engine.Life(issue_age=joint.issue_age, mortality=mortality(joint.mortality))
-            if joint
+            mortality=resolved(own, tables, issue_age or 0, issue_year, "policyholder")
+            if own
             else None,
+            lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
+            joint=second,
         )
 
 
 class State(Schema):
     """A contract in force, for a living holder. On a date, the state after that date's events."""
 
-    years_elapsed: Annotated[float, Within(limits.YEARS_ELAPSED)]
-    """The years since issue: under the term, if there is one."""
+    years_elapsed: Annotated[float, Within(limits.YEARS_ELAPSED)] | None = None
+    """The years since issue: under the term, if there is one. Required without `issue_date`."""
     account_value: _Amount
     """The investment account today. For a `gmwb` contract, at most 20 premiums."""
     benefit_base: _Amount

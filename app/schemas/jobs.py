@@ -2,19 +2,18 @@
 
 import math
 from datetime import datetime
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
 from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument, SolutionAnswer
 from app.schemas.base import Answer, Schema, refusal
-from engine.analytics.book import BOOK_OUTPUTS
+from app.schemas.books import Assumptions, CashFlow
 
 MOST_CELLS = 10_000
 MOST_POLICIES = 1_000_000
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
 
 
 def _plain(value: JsonValue) -> JsonValue:
@@ -47,25 +46,6 @@ class SweepRequest(Schema):
     """Up to three, with 10,000 cells in all. The last varies fastest."""
 
 
-class PortfolioOptions(Schema):
-    """What all the policies of a book share."""
-
-    defaults: dict[str, Any] = {}
-    """A partial pricing request."""
-    outputs: Annotated[list[Output], Field(min_length=1, max_length=20)] = ["value"]
-    """What each row gives."""
-
-
-class PortfolioRequest(PortfolioOptions):
-    """A book of policies."""
-
-    policies: list[dict[str, Any]]
-    """Each an `id` and a partial request, merged over the defaults field by field.
-
-    Lists, and objects with a new `type` or `model`, are replaced whole.
-    """
-
-
 class Progress(Answer):
     """Rows for a sweep or a portfolio, and steps of the induction for the rest."""
 
@@ -87,7 +67,15 @@ class TableResult(Answer):
     warnings: list[str]
     """The rows' warnings, each once, and those about the job."""
     totals: dict[str, float] | None = None
-    """Of a portfolio: the sum of each output, and for a delta of delta × account."""
+    """Of a portfolio: the sum of each output × count, and for a delta × the account too."""
+    total_standard_errors: dict[str, float] | None = None
+    """Of a portfolio: the sampling error of each total. It is 0 if no row was simulated."""
+    totals_by_product: dict[str, dict[str, float]] | None = None
+    """Of a portfolio: the totals of each code in the `product` column."""
+    cash_flows: list[CashFlow] | None = None
+    """Of a portfolio's simulated rows, without stress: the expected flows by projection year."""
+    assumptions: Assumptions | None = None
+    """Of a portfolio: what it was run with, and where each field came from."""
     ignored_columns: list[str] | None = None
     """Of a portfolio: the file's columns that name no field."""
     repeated_ids: list[str] | None = None
@@ -128,11 +116,22 @@ class Row(Answer):
     """One input of a sweep or a portfolio, with its outputs by name."""
 
     model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float]
 
     id: str | None = None
     """Of a portfolio: the policy's id."""
     inputs: dict[str, Any] | None = None
     """Of a sweep: the value of each axis."""
+    product: str | None = None
+    """Of a portfolio: the policy's product code, if it has one."""
+    account_value: float | None = None
+    """Of a portfolio: the account that was valued."""
+    value: float | None = None
+    """If it is an output."""
+    net_cost: float | None = None
+    """If it is an output. Every other output, and each OUTPUT:STRESS, is a further number."""
+    standard_error: float | None = None
+    """Of a simulated policy: that of the first of `value` and `net_cost` among the outputs."""
     error: str | None = None
     """In place of the outputs: why the row has none."""
     warnings: list[str] | None = None

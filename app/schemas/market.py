@@ -1,13 +1,13 @@
 """The market: today's curve, the rate model and the fund."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 import engine
-from app.schemas.base import IF_ANY, Schema, Within, one_of
-from app.schemas.contract import Named
+from app.schemas.base import IF_ANY, Named, Schema, Within, one_of
 from engine import limits
 
 MOST_TENORS = 2000
@@ -274,3 +274,14 @@ class Market(Schema):
     """That of the fund's shock with the short rate's."""
     regimes: Annotated[Regimes | None, IF_ANY] = None
     """Required if the fund or the rates are `regime_switching`."""
+
+    def to_engine(self, named: Callable[[str], AnyCurve]) -> engine.Market:
+        """The engine's market, with the curve's name looked up."""
+        curve = named(self.curve.name) if isinstance(self.curve, Named) else self.curve
+        return engine.Market(
+            curve=curve.to_engine() if curve else None,
+            rates=self.rates.to_engine(),
+            fund=self.fund.to_engine(),
+            correlation=self.correlation,
+            regimes=engine.Regimes(**self.regimes.fields()) if self.regimes else None,
+        )

@@ -1,14 +1,17 @@
 """The pricing request, what each route adds to it, and its mapping to the engine."""
 
+from datetime import date
 from typing import Annotated, Any, Protocol
 
 from pydantic import Discriminator, Field, Tag
 
 import engine
+from app import anniversaries
 from app.problems import invalid
-from app.schemas.base import IF_ANY, Schema, Within
-from app.schemas.contract import Contract, Makeham, MortalityTable, Named, Policyholder, State
+from app.schemas.base import IF_ANY, Day, Named, Schema, Within
+from app.schemas.contract import Contract, Policyholder, State
 from app.schemas.market import AnyCurve, Market
+from app.schemas.mortality import MortalityTables, has_names
 from app.schemas.rider import Rider
 from engine import limits
 from engine.products.state import Amounts
@@ -26,14 +29,11 @@ def _product(contract: Any) -> str:
 _PRODUCT = Discriminator(_product)
 
 
-class Tables(Protocol):
+class Tables(MortalityTables, Protocol):
     """Where names are looked up. An unknown name raises a `Problem`."""
 
     def curve(self, name: str) -> AnyCurve:
         """A named curve."""
-
-    def mortality(self, name: str) -> MortalityTable | Makeham:
-        """A named mortality table."""
 
 
 class Numerics(Schema):
@@ -51,7 +51,10 @@ class Numerics(Schema):
     initial_rate: _Rate | None = None
     """With `tree`: where it starts. By default the curve's short rate."""
     paths: Annotated[Annotated[int, Within(limits.PATHS)] | None, IF_ANY] = None
-    """With `simulation`: rounded up to a multiple of 32. By default enough for 0.05 per 100."""
+    """With `simulation`: by default enough for 0.05 per 100, or 1,000 in a book.
+
+    It is rounded up to a multiple of 32, or of 200 in a book.
+    """
     seed: Annotated[Annotated[int, Within(limits.SEED)] | None, IF_ANY] = None
     """With `simulation`: the same seed gives the same answer. By default 0."""
 
@@ -73,17 +76,18 @@ class PriceRequest(Schema):
     """Left out for a new contract."""
     numerics: Numerics = Numerics()
     """By default `standard` accuracy."""
+    valuation_date: Annotated[Day | None, IF_ANY] = None
+    """Today. Only dates of issue and of birth, and mortality improvement, need it."""
 
     def has_names(self) -> bool:
         """Whether any curve or table is given by its name."""
         holder = self.policyholder
-        tables = self.market.curve, holder.mortality, holder.joint and holder.joint.mortality
-        return any(isinstance(table, Named) for table in tables)
+        tables = holder.mortality, holder.joint.mortality if holder.joint else None
+        return isinstance(self.market.curve, Named) or any(map(has_names, tables))
 
     def amounts(self) -> Amounts:
         """The premium and today's amounts."""
-        state = engine.State(**self.state.fields()) if self.state else None
-        return Amounts.of(self.contract.premium, state)
+        return Amounts.of(self.contract.premium, self._state())
 
     def without_amounts(self) -> str:
         """All else, as text."""
@@ -92,21 +96,53 @@ class PriceRequest(Schema):
 
     def to_case(self, tables: Tables) -> engine.Case:
         """The engine's case, with names looked up."""
-        curve, regimes = self.market.curve, self.market.regimes
-        if isinstance(curve, Named):
-            curve = tables.curve(curve.name)
         return engine.Case(
             contract=self.contract.to_engine(),
-            policyholder=self.policyholder.to_engine(tables.mortality),
-            market=engine.Market(
-                curve=curve.to_engine() if curve else None,
-                rates=self.market.rates.to_engine(),
-                fund=self.market.fund.to_engine(),
-                correlation=self.market.correlation,
-                regimes=engine.Regimes(**regimes.fields()) if regimes else None,
-            ),
-            state=engine.State(**self.state.fields()) if self.state else None,
+            policyholder=self.holder(tables),
+            market=self.market.to_engine(tables.curve),
+            state=self._state(),
         )
+
+    def years_elapsed(self) -> float:
+        """The time since issue, as given or from the dates."""
+        issue, given = self.contract.issue_date, self.state.years_elapsed if self.state else 0.0
+        if issue is None:
+            if given is None:
+                raise invalid("state.years_elapsed", "Is required. Add it, or contract.issue_date.")
+            return given
+        elapsed = anniversaries.years_elapsed(issue, self._today("contract.issue_date"))
+        if self.state is None and elapsed:
+            raise invalid("state", "A contract issued before the valuation date needs it. Add it.")
+        if given is not None and abs(given - elapsed) > anniversaries.AGREEING_YEARS:
+            raise invalid(
+                "state.years_elapsed", f"The dates give {elapsed:.4f}. Leave this or them out."
+            )
+        return elapsed
+
+    def holder(self, tables: Tables) -> engine.Policyholder:
+        """The engine's holder, whose age and mortality may depend on the dates."""
+        holder, issue = self.policyholder, self.contract.issue_date
+        age, field = holder.issue_age, "policyholder.birth_date"
+        if issue is None and (self.valuation_date or holder.birth_date):
+            issue = anniversaries.issue_date(self._today(field), self.years_elapsed())
+        if holder.birth_date and issue:
+            age = anniversaries.issue_age(holder.birth_date, issue, "last", field)
+            if holder.issue_age not in (None, age):
+                raise invalid(
+                    "policyholder.issue_age", f"The dates give {age}. Leave this or them out."
+                )
+        return holder.to_engine(tables, age, issue.year if issue else None)
+
+    def _state(self) -> engine.State | None:
+        elapsed = self.years_elapsed()
+        return (
+            engine.State(**self.state.fields() | {"years_elapsed": elapsed}) if self.state else None
+        )
+
+    def _today(self, needed_by: str) -> date:
+        if self.valuation_date is None:
+            raise invalid("valuation_date", f"{needed_by} needs it. Add it, as YYYY-MM-DD.")
+        return self.valuation_date
 
 
 class PolicyChoice(Schema):

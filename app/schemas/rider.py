@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictBool, Tag
 
 import engine
-from app.schemas.base import NUMBER_OR_LIST, Schema, Within, one_of
+from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Day, Schema, Within, one_of
 from app.schemas.contract import ExactAge, Fee, Penalty
 from engine import limits
 
@@ -33,6 +33,8 @@ class Rider(Schema):
     """Whether the income lasts for life. Otherwise it stops when the remaining balance is spent."""
     term_years: Annotated[int, Within(limits.RIDER_TERM_YEARS)] | None = None
     """Required if not `lifetime`. On a lifetime rider it cuts the income short."""
+    issue_date: Annotated[Day | None, IF_ANY] = None
+    """With `valuation_date`, in place of `state.years_elapsed`."""
     withdrawals_per_year: Annotated[int, one_of(limits.WITHDRAWALS_PER_YEAR)] = 1
     """The dates in a year. The first is one period after issue."""
     withdrawal_rate: Annotated[
@@ -79,7 +81,7 @@ class Rider(Schema):
 
     def to_engine(self) -> engine.Rider:
         """The engine's rider."""
-        fields = self.fields()
+        fields = self.fields("issue_date")
         if isinstance(self.withdrawal_rate, list):
             bands = [engine.AgeBand(**band.fields()) for band in self.withdrawal_rate]
             fields["withdrawal_rate"] = bands

@@ -48,7 +48,9 @@ class SolveRequest(PriceRequest):
 
     def case_at(self, number: float, tables: Tables) -> engine.Case:
         """The engine's case, with the number in its place."""
-        document = self.model_dump(mode="json", exclude_unset=True, include=_PRICED)
+        document = self.model_dump(
+            mode="json", exclude_unset=True, include={*_PRICED, "valuation_date"}
+        )
         if self.field.split(".")[0] not in _PRICED or not set_field(document, self.field, number):
             raise invalid("field", f"The request has no place for {shown(self.field)}.")
         try:

@@ -7,8 +7,8 @@ from pydantic import Field
 
 import engine
 from app.schemas.base import Answer, Schema
-from app.schemas.contract import Mortality, MortalityTable
 from app.schemas.market import Curve
+from app.schemas.mortality import Mortality, MortalityTable, Scale
 
 _Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
 
@@ -62,6 +62,17 @@ class MortalityChoices(Choices):
     """Death probabilities, survivors, survival probabilities, or central rates and forces."""
 
 
+class ScaleChoices(Choices):
+    """What an improvement scale's file may leave open."""
+
+    sex: _Text | None = None
+    """`male`, `female`, `total`, or the file's own code."""
+    unit: Literal["decimal", "percent"] | None = None
+    """Whether an improvement of 1.3% is written 0.013 or 1.3."""
+    age_column: _Text | None = None
+    """The column of ages: its heading, or `column 2`."""
+
+
 class PreviewPoint(Answer):
     """The curve at a whole year."""
 
@@ -73,28 +84,34 @@ class PreviewPoint(Answer):
     """Today's price of 1."""
 
 
-class ImportedCurve(Answer):
+class _Imported(Answer):
+    notes: list[str]
+    """How the file was read, and what was left out."""
+    warnings: list[str]
+    """What is doubtful, and should be checked."""
+
+
+class ImportedCurve(_Imported):
     """A curve, and how its file was read."""
 
     curve: Curve
     """Ready to paste into a request as `market.curve`."""
     preview: list[PreviewPoint]
     """Each whole year covered, up to 50."""
-    notes: list[str]
-    """How the file was read, and what was left out."""
-    warnings: list[str]
-    """What is doubtful, and should be checked."""
 
 
-class ImportedMortality(Answer):
+class ImportedMortality(_Imported):
     """A mortality table, and how its file was read."""
 
     mortality: MortalityTable
     """Ready to paste into a request as `policyholder.mortality`."""
-    notes: list[str]
-    """How the file was read, and what was left out."""
-    warnings: list[str]
-    """What is doubtful, and should be checked."""
+
+
+class ImportedScale(_Imported):
+    """An improvement scale, and how its file was read."""
+
+    improvement: Scale
+    """With the table's `base_year` added, ready to paste as `mortality.improvement`."""
 
 
 class _Listed(Answer):
@@ -121,4 +138,11 @@ class NamedMortality(_Listed):
     """A mortality table that the service keeps."""
 
     mortality: Mortality | None = None
+    """Its contents."""
+
+
+class NamedScale(_Listed):
+    """An improvement scale that the service keeps."""
+
+    improvement: Scale | None = None
     """Its contents."""

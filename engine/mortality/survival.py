@@ -50,22 +50,23 @@ def survival_by_date(lives: Sequence[Life], timeline: Timeline, negligible: floa
 
 def _alive(life: Life, timeline: Timeline, negligible: float) -> Floats:
     """The chance of being alive on each date. Ages that hardly anyone reaches are not read."""
-    per_year = round(1 / timeline.period)
-    alive, chance, rates = np.zeros(len(timeline)), 1.0, {}
-    for date, (number, span) in enumerate(
-        zip(timeline.numbers, timeline.spans.tolist(), strict=True)
-    ):
-        age = int(life.issue_age) + (number - 1) // per_year
-        if age >= limits.AGE.high or chance <= negligible:
+    per_year, spans = round(1 / timeline.period), timeline.spans
+    first_year, into_year = divmod(timeline.dates_passed, per_year)
+    years = np.arange(into_year, into_year + len(timeline)) // per_year
+    first_age = int(life.issue_age) + first_year
+    yearly = np.zeros(years[-1] + 1)
+    chance, span = 1.0, float(spans[: per_year - into_year].sum())
+    for year in range(min(yearly.size, int(limits.AGE.high) - first_age)):
+        if chance <= negligible:
             break
-        if age not in rates:
-            try:
-                rates[age] = life.mortality.death_probability(age)
-            except TableEndError as error:
-                raise InputError(
-                    error.field,
-                    f"The table ends at age {error.last_age}, before the holder's life does. "
-                    f"Extend it to age {limits.AGE.high - 1:g}, or end it with a qx of 1.",
-                ) from None
-        alive[date] = chance = chance * (1 - rates[age]) ** span
-    return alive
+        try:
+            yearly[year] = survival = 1 - life.mortality.death_probability(first_age + year)
+        except TableEndError as error:
+            raise InputError(
+                error.field,
+                f"The table ends at age {error.last_age}, before the holder's life does. "
+                f"Extend it to age {limits.AGE.high - 1:g}, end it with a qx of 1, or set its "
+                'extrapolation to "gompertz".',
+            ) from None
+        chance, span = chance * survival**span, 1.0
+    return np.cumprod(yearly[years] ** spans, dtype=np.float64)

@@ -4,9 +4,12 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol, Self
 
-from engine.arrays import Flags, Floats
+import numpy as np
+
+from engine.arrays import Flags, Floats, Integers
 from engine.grid.factors import FactorPlaces
 from engine.market.period import Period
+from engine.market.scenarios import TILE, Scenarios
 from engine.products.interface import Grid, Product
 from engine.products.results import NetCostParts, PresentValues
 from engine.products.state import Amounts
@@ -37,6 +40,21 @@ class Offer(NamedTuple):
     """The discount factor times the chance that the holder is there to choose."""
     surrendered: Floats
     """The present value of all that the path would have paid, if the holder surrendered now."""
+
+
+class Projection(NamedTuple):
+    """Where one policy of a book adds its results. Each is a sum over the tiles of paths."""
+
+    parts: Floats
+    """[part, path in the tile]: the `NetCostParts`, in the product's unit."""
+    flows: Floats
+    """[year, flow, path in the tile]: the book's claims, its fees and its policies in force."""
+    years: Integers
+    """The projection year of each date, counted from 0."""
+    weight: float
+    """What the policy's claims and fees are multiplied by in the flows."""
+    policies: float
+    """How many policies it stands for. With 0, it adds no flows."""
 
 
 class Ledger(Protocol):
@@ -71,6 +89,9 @@ class Ledger(Protocol):
         With an outlook, the holder does what the behaviour finds best. Otherwise the holder is
         static, and surrenders on the paths that are flagged.
         """
+
+    def claims_and_fees(self) -> tuple[Floats, Floats]:
+        """The insurer's two `flows` on each date."""
 
     def present_values(self, parts: NetCostParts) -> NetCostParts | PresentValues:
         """The parts under the names that the product's simulations report."""
@@ -135,6 +156,25 @@ class Annuity(Product):
     @abstractmethod
     def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> Ledger:
         """A policy on some paths, as it stands today."""
+
+    def follow(
+        self,
+        policy: PolicyAmounts,
+        scenarios: Scenarios,
+        bonds: Floats,
+        normals: Normals,
+        into: Projection,
+    ) -> None:
+        """Run a static holder along a book's paths, given today's bond prices for the dates."""
+        ledger, in_force = self.ledger(policy, scenarios.paths, normals), {}
+        for date, period in enumerate(scenarios.periods(self.timeline, bonds)):
+            ledger.grow(date, period)
+            ledger.settle(date, None)
+            in_force[into.years[date]] = ledger.in_force.sum()
+        into.parts[:] += ledger.totals[1:].reshape(len(into.parts), -1, TILE).sum(axis=1)
+        for flow, own in enumerate(ledger.claims_and_fees()):
+            np.add.at(into.flows[:, flow, 0], into.years, into.weight * own)
+        into.flows[list(in_force), 2, 0] += into.policies * np.array(list(in_force.values()))
 
     @abstractmethod
     def seconds_to_choose(self, grid: Grid) -> float:

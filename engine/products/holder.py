@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from engine import limits
 from engine.errors import InputError
+from engine.mortality.adjusted import AdjustedMortality
 from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life
 from engine.mortality.tables import Mortality
@@ -125,6 +126,12 @@ class Policyholder:
             return []
         first = Life(issue_age=self.issue_age, mortality=self.mortality)
         return [first, self.joint] if self.joint else [first]
+
+    def warnings(self) -> list[str]:
+        """Name the tables that were extended."""
+        tables = self.mortality, self.joint and self.joint.mortality
+        adjusted = (own for own in tables if isinstance(own, AdjustedMortality))
+        return list(dict.fromkeys(text for own in adjusted for text in own.warnings()))
 
     def yearly_survival(self, years: int) -> list[float]:
         """The chance of living through each of the first contract years, given its start."""

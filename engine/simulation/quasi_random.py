@@ -24,6 +24,10 @@ from engine.transitions.models import paths_for
 
 FIGURES = ("value", "net_cost", *NetCostParts._fields)
 TOLERANCE = Accuracy.FAST.tolerance
+STATIC_ONLY = (
+    'The method "simulation" follows only a static holder. Set the behaviour to "static", or leave '
+    "the method out."
+)
 
 _SHIFTS, _POINTS_PER_ROUND = 32, 256
 _PATHS_PER_ROUND = _SHIFTS * _POINTS_PER_ROUND
@@ -50,11 +54,7 @@ def seconds_per_path(product: Annuity, market: Market) -> float:
 def admit(product: Annuity, market: Market, numerics: Numerics, resources: Resources) -> int:
     """Refuse paths that are over the budget, and return the most that will be drawn."""
     if product.chooses:
-        raise InputError(
-            "numerics.method",
-            'The method "simulation" follows only a static holder. Set the behaviour to "static", '
-            "or leave the method out.",
-        )
+        raise InputError("numerics.method", STATIC_ONLY)
     per_path = seconds_per_path(product, market)
     if numerics.paths is not None:
         admit_paths("numerics.paths", resources, numerics.paths, per_path)

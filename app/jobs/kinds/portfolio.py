@@ -1,191 +1,136 @@
-"""A book of policies. Those that differ only in their amounts share a piece, and so one solve."""
+"""A book of policies, cut into pieces.
+
+Simulated rows go into blocks by their place in the file. The others go by product and contract
+year, since those can share their solves.
+"""
 
 import json
 import math
+import uuid
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from pydantic import ValidationError
 
-import engine
-from app.documents import merged
-from app.importers.policies import Book, Policy, split_amounts
-from app.importers.policy_table import AMOUNTS
-from app.jobs.plan import ROWS_PER_CHUNK, Json, Outcome, Plan, chunked, names_in, paged
-from app.pricing.service import PricingService
-from app.problems import REFUSALS, Problem, field_errors, invalid, invalid_fields, problem_of
-from app.schemas.jobs import MOST_POLICIES, PortfolioOptions
-from app.schemas.requests import PriceRequest
-from engine.products.state import Amounts
+from app.books.assumptions import assumptions, check_settings, file_warnings
+from app.books.rows import ELAPSED, Policies, settings_of
+from app.books.valuing import run
+from app.importers.policies import Book
+from app.importers.policy_table import NUMBERS
+from app.jobs.plan import ROWS_PER_CHUNK, Json, Plan, chunked, names_in, paged
+from app.problems import Problem, invalid
+from app.schemas.books import MOST_PRODUCTS
+from app.schemas.jobs import MOST_POLICIES
+from engine.analytics.book_policies import columns_of
+from engine.analytics.simulated_book import block_size
+from engine.timeline import ON_DATE_YEARS
+
+__all__ = ["plan", "run"]
 
 _MOST_REPEATS_LISTED = 100
+# A job of many short chunks keeps every worker busy, and reports its progress often.
+_FEWEST_CHUNKS = 16
 
 
-class _Grouping:
-    """Policies by product, kept in flat arrays so that a million of them stay small."""
+class _Rows:
+    """A book's policies, kept in flat arrays so that a million of them stay small."""
 
-    def __init__(self, policies: Iterable[Policy]) -> None:
+    def __init__(self, book: Book, policies: Policies) -> None:
         self.products: dict[str, int] = {}
         self.ids: list[str] = []
-        self.lines, self._groups, self._amounts = array("q"), array("q"), array("d")
-        for policy in policies:
+        self.codes: list[str] = []
+        self.lines, self._products, self._numbers = array("q"), array("q"), array("d")
+        self._simulated = array("b")
+        codes: dict[str, str] = {}
+        for record in book.records:
             if len(self.ids) == MOST_POLICIES:
                 raise Problem(
                     413, f"A portfolio holds at most {MOST_POLICIES:,} policies. Split it."
                 )
-            self.ids.append(policy.id)
-            self.lines.append(policy.line)
-            self._groups.append(self.products.setdefault(policy.product, len(self.products)))
-            self._amounts.extend(policy.amounts)
+            policy = policies.policy(record)
+            self.ids.append(record.id)
+            self.lines.append(record.line)
+            self.codes.append(codes.setdefault(record.product, record.product))
+            self._products.append(self.products.setdefault(policy.product, len(self.products)))
+            self._numbers.extend(policy.numbers)
+            self._simulated.append(policy.simulated)
+        if len(codes) > MOST_PRODUCTS + 1 and book.options.products is None:
+            raise invalid(
+                "product",
+                f"There are over {MOST_PRODUCTS:,} codes. Map another column to it, or rename "
+                "this one.",
+            )
 
     def pieces(self) -> Iterator[Json]:
-        groups, amounts = (
-            np.asarray(self._groups),
-            np.asarray(self._amounts).reshape(-1, len(AMOUNTS)),
-        )
-        order, start = np.argsort(groups, kind="stable"), 0
-        for product, size in zip(self.products, np.bincount(groups).tolist(), strict=True):
-            for first in range(start, start + size, ROWS_PER_CHUNK):
-                rows = order[first : min(first + ROWS_PER_CHUNK, start + size)]
-                yield {
-                    "product": product,
-                    "split": size > ROWS_PER_CHUNK,
+        texts, products = list(self.products), np.asarray(self._products)
+        numbers = np.asarray(self._numbers).reshape(-1, len(NUMBERS))
+        simulated, size = np.asarray(self._simulated, bool), block_size(products.size)
+        for block, start in enumerate(range(0, products.size, size)):
+            rows = start + np.flatnonzero(simulated[start : start + size])
+            used, of = np.unique(products[rows], return_inverse=True)
+            if rows.size:
+                own = {"products": [texts[index] for index in used], "of": of.tolist()}
+                yield own | {
+                    "block": block,
                     "rows": rows.tolist(),
-                    "amounts": amounts[rows].tolist(),
+                    "amounts": numbers[rows].tolist(),
                 }
-            start += size
+
+        years = np.floor(np.nan_to_num(numbers[:, ELAPSED]) + ON_DATE_YEARS)
+        order = np.lexsort((years, products))
+        order = order[~simulated[order]]
+        changes = (np.diff(products[order]) != 0) | (np.diff(years[order]) != 0)
+        for group in np.split(order, np.flatnonzero(changes) + 1):
+            for first in range(0, group.size, ROWS_PER_CHUNK):
+                rows = group[first : first + ROWS_PER_CHUNK]
+                yield {
+                    "product": texts[products[rows[0]]],
+                    "split": group.size > ROWS_PER_CHUNK,
+                    "rows": rows.tolist(),
+                    "amounts": numbers[rows].tolist(),
+                }
 
 
 def plan(book: Book) -> Plan:
-    """Group a book's policies into pieces."""
-    grouping = _Grouping(book.policies)
-    if not grouping.ids:
-        raise invalid(book.source, "Holds no policies. Add at least one.")
-    options = PortfolioOptions.model_validate(book.options)
-    _check_defaults(options.defaults)
+    """Refuse what would fail every row, and group the policies into pieces."""
+    options, policies = book.options, Policies(book.options)
+    if book.table and book.table.refusals:
+        raise book.table.refusals[0]
+    check_settings(options)
+    rows = _Rows(book, policies)
+    if not rows.ids:
+        raise invalid("file" if book.table else "policies", "Holds no policies. Add at least one.")
     outputs = list(dict.fromkeys(options.outputs))
+    settings = settings_of(options) | {"outputs": outputs, "book": uuid.uuid4().hex}
 
-    repeated = [name for name, count in Counter(grouping.ids).items() if count > 1 and name]
-    warnings = list(book.notes)
+    repeated = [name for name, count in Counter(rows.ids).items() if count > 1 and name]
+    warnings = [*file_warnings(book), *policies.warnings()]
     if repeated:
         warnings.append(
             f"{len(repeated):,} ids are repeated. Every row is valued, and counts in the totals."
         )
-    if book.ignored_columns:
-        warnings.append(
-            f"These columns name no field, and were ignored: {', '.join(book.ignored_columns)}."
-        )
     summary = {
-        "ignored_columns": book.ignored_columns,
+        "ignored_columns": book.table.ignored_columns if book.table else [],
         "repeated_ids": repeated[:_MOST_REPEATS_LISTED],
+        "assumptions": assumptions(book),
     }
-    named = (json.loads(product) for product in grouping.products if '"name"' in product)
+    named = (json.loads(product) for product in rows.products if '"name"' in product)
+    most_rows = min(math.ceil(len(rows.ids) / _FEWEST_CHUNKS), ROWS_PER_CHUNK)
     return Plan(
         "portfolio",
-        {"defaults": options.defaults, "outputs": outputs},
-        frozenset(
-            {*names_in(options.defaults), *(name for own in named for name in names_in(own))}
-        ),
-        chunks=list(chunked(grouping.pieces())),
-        rows=len(grouping.ids),
+        settings,
+        frozenset({*names_in(settings), *(name for own in named for name in names_in(own))}),
+        chunks=list(chunked(rows.pieces(), max(most_rows, block_size(1)))),
+        rows=len(rows.ids),
         columns={
             "labels": ["id"],
             "outputs": outputs,
+            "stressed": columns_of(outputs, [own.name for own in options.stresses])[len(outputs) :],
+            "extras": ["account_value", "standard_error"],
             "place": book.place,
             "summary": summary,
             "warnings": warnings,
         },
-        labels=list(paged(zip(grouping.ids, grouping.lines, strict=True))),
+        labels=list(paged(zip(rows.ids, rows.lines, rows.codes, strict=True))),
     )
-
-
-def _check_defaults(defaults: Json) -> None:
-    """The defaults may be incomplete, but not wrong. They may leave the product to the rows."""
-    contract = defaults.get("contract")
-    as_rider = {"contract": {"type": "rider"} | contract} if isinstance(contract, dict) else {}
-    if (wrong := _faults(defaults)) and _faults(defaults | as_rider):
-        raise invalid_fields(field_errors(wrong, "defaults"))
-
-
-def _faults(request: Json) -> list[Any]:
-    try:
-        PriceRequest.model_validate(request)
-    except ValidationError as failure:
-        incomplete = ("missing", "union_tag_not_found")
-        return [error for error in failure.errors() if error["type"] not in incomplete]
-    return []
-
-
-def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]:
-    """Value the policies of one product."""
-    product = json.loads(piece["product"])
-    if isinstance(product, str):
-        yield from (Outcome(row, error=product) for row in piece["rows"])
-        return
-    defaults, default_amounts = split_amounts(shared["defaults"])
-    rows: list[int] = []
-    amounts: list[Amounts] = []
-    try:
-        request = PriceRequest.model_validate(merged(defaults, product))
-        case = request.to_case(service.tables)
-    except REFUSALS as error:
-        yield from (Outcome(row, error=problem_of(error).detail) for row in piece["rows"])
-        return
-
-    # A job of format 1 stored only the first three amounts.
-    given = np.full((len(piece["rows"]), len(AMOUNTS)), np.nan)
-    given[:, : len(piece["amounts"][0])] = piece["amounts"]
-    for row, own in zip(
-        piece["rows"], np.where(np.isnan(given), default_amounts, given).tolist(), strict=True
-    ):
-        try:
-            checked = Amounts._make(None if math.isnan(amount) else amount for amount in own)
-            checked = checked if request.state else Amounts.of(checked.premium, None)
-            case.product.policy(checked)
-            amounts.append(checked)
-            rows.append(row)
-        except engine.InputError as error:
-            yield Outcome(row, error=str(error))
-    if rows:
-        service = service if piece["split"] else service.without_cache()
-        yield from _value(
-            case, request, service, shared["outputs"], rows, np.array(amounts, np.float64)
-        )
-
-
-def _value(
-    case: engine.Case,
-    request: PriceRequest,
-    service: PricingService,
-    outputs: list[str],
-    rows: list[int],
-    amounts: np.ndarray,
-) -> Iterator[Outcome]:
-    premiums, accounts, bases, roll_up_bases, death_benefit_bases, balances = amounts.T
-    try:
-        book = engine.value_book(
-            case,
-            request.numerics.to_engine(),
-            service.resources,
-            premiums=premiums,
-            account_values=accounts,
-            benefit_bases=bases,
-            roll_up_bases=roll_up_bases,
-            death_benefit_bases=death_benefit_bases,
-            remaining_balances=balances,
-            outputs=outputs,
-        )
-    except engine.InputError as error:
-        yield from (Outcome(row, error=str(error)) for row in rows)
-        return
-    values = np.stack([book.outputs[name] for name in outputs], axis=1)
-    weights = np.stack(
-        [accounts if name.endswith("delta") else np.ones(len(rows)) for name in outputs], axis=1
-    )
-    for row, own, warnings, added in zip(
-        rows, values.tolist(), book.warnings, (values * weights).tolist(), strict=True
-    ):
-        yield Outcome(row, own, None, warnings, added)

@@ -91,6 +91,10 @@ class GmwbLedger:
         )
         _settle(*state, self.totals, self.flows[date], terms, survival, *actions)
 
+    def claims_and_fees(self) -> tuple[Floats, Floats]:
+        """Without the dividends."""
+        return self.flows[:, Flow.CLAIMS], self.flows[:, Flow.FEES]
+
     def present_values(self, parts: NetCostParts) -> PresentValues:
         """Fees, dividends, claims and penalties."""
         claims = parts.withdrawal_claims + parts.death_claims

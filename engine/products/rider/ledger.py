@@ -70,6 +70,11 @@ class RiderLedger:
             actions[choice] = SURRENDER
         _settle(*self._state(date), *self._rules(date), actions)
 
+    def claims_and_fees(self) -> tuple[Floats, Floats]:
+        """Those of the rider alone."""
+        flows = self.flows.T
+        return flows[Part.WITHDRAWAL_CLAIMS] + flows[Part.DEATH_CLAIMS], flows[Part.RIDER_FEES]
+
     def present_values(self, parts: NetCostParts) -> NetCostParts:
         """They are the rider's own."""
         return parts

@@ -17,12 +17,13 @@ from engine.errors import InputError
 from engine.grid.axes import power_of_two
 from engine.grid.factors import FactorLayout
 from engine.market.reach import Reach
+from engine.market.scenarios import Scenarios
 from engine.numerics import Method
-from engine.products.annuity import Annuity, Normals, PolicyAmounts
+from engine.products.annuity import Annuity, Normals, PolicyAmounts, Projection
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.interface import Figure, FirstStep, Grid, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
-from engine.products.rider import step
+from engine.products.rider import book, step
 from engine.products.rider.grids import Coverage, Settings, grids, has_sharp_kinks
 from engine.products.rider.ledger import RiderLedger
 from engine.products.rider.rules import Part
@@ -203,6 +204,17 @@ class RiderProduct(Annuity):
     def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> RiderLedger:
         """A holding on each path."""
         return RiderLedger(self.schedule, policy, paths)
+
+    def follow(
+        self,
+        policy: PolicyAmounts,
+        scenarios: Scenarios,
+        bonds: Floats,
+        normals: Normals,
+        into: Projection,
+    ) -> None:
+        """One kernel does what the ledger would, several times as fast."""
+        book.follow(self.schedule, policy, scenarios, bonds, into)
 
     def seconds_to_choose(self, grid: Grid) -> float:
         """The same on every date."""

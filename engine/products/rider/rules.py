@@ -1,16 +1,21 @@
 """What happens to a rider on one date: the one place where its rules are written.
 
-The induction and the simulation both call `settle`. Scaling every amount scales every result.
+The induction and the simulations all call these. Scaling every amount scales every result.
 """
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from engine.arrays import Floats
 from engine.compiled import inlined
 
 WITHDRAW, WAIT, SURRENDER = range(3)
 """The holder's actions, in the order in which ties are settled."""
+
+# A plain 0.0 would turn a book's single-precision amounts into doubles. These leave both alone.
+_ZERO, _ONE = cast(float, np.float32(0)), cast(float, np.float32(1))
 
 ACTIONS = ("withdraw", "wait", "surrender")
 
@@ -102,11 +107,20 @@ class Cash(NamedTuple):
     """The chance of being in force after the date."""
 
 
+class Due(NamedTuple):
+    """A date's amounts, before they are weighted by the chances of dying and of leaving."""
+
+    fee: float
+    death_benefit: float
+    death_claim: float
+    withdrawal: float
+    claim: float
+    maturity: float
+
+
 @inlined
-def settle(
-    terms: Terms, lapses: LapseCurve, survival: float, before: Holding, action: int
-) -> tuple[Holding, Cash]:
-    """A date's events in order. `survival` is the chance of having lived through the period."""
+def events(terms: Terms, before: Holding, action: int) -> tuple[Holding, Due]:
+    """A date's events in order, up to the point at which some holders leave."""
     # 1. The fee leaves the account, as far as the account goes.
     fee = min(fee_due(terms, before), before.account)
     now = with_account(before, before.account - fee)
@@ -121,20 +135,35 @@ def settle(
     withdrawal = share * _guaranteed(terms, now)
     protected = terms.protected_rate * now.base * terms.period
     withdrawal = min(withdrawal, max(now.account, protected))
-    claim = max(withdrawal - now.account, 0.0)
-    if share > 0:
+    claim = max(withdrawal - now.account, _ZERO)
+    if share > _ZERO:
         now = _after_withdrawal(terms, now, withdrawal)
     # 5. The anniversary's events, if they come second.
     if terms.events_after:
         now = _after_anniversary(terms, now)
-    # 6. Some holders leave. On the last date all the others are paid out, with no charge.
-    leaving, maturity = 1.0, 0.0
+    # 6. On the last date those who have not surrendered are paid out, with no charge.
+    maturity = _ZERO
     if action != SURRENDER and terms.is_last:
-        leaving, maturity = 0.0, now.account if terms.lifetime else max(now.account, now.balance)
+        maturity = now.account if terms.lifetime else max(now.account, now.balance)
         claim += maturity - now.account
-    elif action != SURRENDER:
-        leaving = _lapsing(terms, lapses, now)
+    return now, Due(fee, death_benefit, death_claim, withdrawal, claim, maturity)
 
+
+@inlined
+def settle(
+    terms: Terms, lapses: LapseCurve, survival: float, before: Holding, action: int
+) -> tuple[Holding, Cash]:
+    """A whole date. `survival` is the chance of having lived through the period."""
+    now, due = events(terms, before, action)
+    leaving = 1.0
+    if action != SURRENDER:
+        leaving = 0.0
+        if has_lapses(terms) and now.account > _ZERO:
+            moneyness, multiplier = now.base / now.account, lapses.multipliers[0]
+            for point in range(1, lapses.moneyness.size):
+                multiplier += multiplier_change(lapse_segment(lapses, point), moneyness)
+            leaving = lapsing(terms, moneyness, multiplier)
+    fee, death_benefit, death_claim, withdrawal, claim, maturity = due
     return now, Cash(
         rider_fee=fee,
         death_claim=(1 - survival) * death_claim,
@@ -178,7 +207,7 @@ def with_account(now: Holding, account: float) -> Holding:
 
 @inlined
 def _rate(terms: Terms, now: Holding) -> float:
-    return now.locked_rate if now.locked_rate > 0 else terms.band_rate
+    return now.locked_rate if now.locked_rate > _ZERO else terms.band_rate
 
 
 @inlined
@@ -189,30 +218,30 @@ def _guaranteed(terms: Terms, now: Holding) -> float:
 
 @inlined
 def _share_taken(terms: Terms, now: Holding, action: int) -> float:
-    if action == WAIT or _rate(terms, now) == 0:
-        return 0.0
+    if action == WAIT or _rate(terms, now) == _ZERO:
+        return _ZERO
     if action == SURRENDER:
-        return 1.0
-    return terms.utilisation if now.locked_rate > 0 or terms.income_may_start else 0.0
+        return _ONE
+    return terms.utilisation if now.locked_rate > _ZERO or terms.income_may_start else _ZERO
 
 
 @inlined
 def _after_withdrawal(terms: Terms, now: Holding, withdrawal: float) -> Holding:
-    account, death_benefit_base = max(now.account - withdrawal, 0.0), now.death_benefit_base
+    account, death_benefit_base = max(now.account - withdrawal, _ZERO), now.death_benefit_base
     if terms.reduces_by_dollar:
-        death_benefit_base = max(death_benefit_base - withdrawal, 0.0)
-    elif withdrawal > 0:
-        death_benefit_base *= account / now.account if account > 0 else 0.0
-    balance, rate = max(now.balance - withdrawal, 0.0), _rate(terms, now)
+        death_benefit_base = max(death_benefit_base - withdrawal, _ZERO)
+    elif withdrawal > _ZERO:
+        death_benefit_base *= account / now.account if account > _ZERO else _ZERO
+    balance, rate = max(now.balance - withdrawal, _ZERO), _rate(terms, now)
     return Holding(account, now.base, now.roll_up_base, death_benefit_base, balance, rate, True)
 
 
 @inlined
 def _after_anniversary(terms: Terms, now: Holding) -> Holding:
     account, base, roll_up_base, death_benefit_base, balance, locked_rate, withdrew = now
-    if not withdrew if terms.roll_up_resumes else locked_rate == 0:
+    if not withdrew if terms.roll_up_resumes else locked_rate == _ZERO:
         credit = terms.simple_credit * roll_up_base + terms.compound_credit * base
-        credit += max(terms.floor_growth * roll_up_base - base, 0.0)
+        credit += max(terms.floor_growth * roll_up_base - base, _ZERO)
         base, balance = base + credit, balance + credit
     if terms.steps_up:
         if terms.roll_up_resets and account > base:
@@ -224,14 +253,26 @@ def _after_anniversary(terms: Terms, now: Holding) -> Holding:
 
 
 @inlined
-def _lapsing(terms: Terms, lapses: LapseCurve, now: Holding) -> float:
-    if terms.lapse_rate == 0 or now.account == 0:
-        return 0.0
-    points, multipliers = lapses
-    moneyness, multiplier = now.base / now.account, multipliers[0]
-    for point in range(1, points.size):
-        passed = (moneyness - points[point - 1]) / (points[point] - points[point - 1])
-        multiplier += min(max(passed, 0.0), 1.0) * (multipliers[point] - multipliers[point - 1])
-    # Nobody gives up an income for an account that is nearly empty.
-    fading = 1 / max(terms.fade_below * moneyness, 1.0)
-    return float(min(multiplier * terms.lapse_rate, 1.0) * fading)
+def has_lapses(terms: Terms) -> bool:
+    """Whether any holder lapses on a date."""
+    return terms.lapse_rate > 0 and not terms.is_last
+
+
+@inlined
+def lapse_segment(lapses: LapseCurve, point: int) -> tuple[float, float, float]:
+    """The start, the end and the slope of the line that leads to a point of the curve."""
+    start, end = lapses.moneyness[point - 1], lapses.moneyness[point]
+    return start, end, (lapses.multipliers[point] - lapses.multipliers[point - 1]) / (end - start)
+
+
+@inlined
+def multiplier_change(segment: tuple[float, float, float], moneyness: float) -> float:
+    """What one segment adds to the first point's multiplier."""
+    start, end, slope = segment
+    return slope * (min(max(moneyness, start), end) - start)
+
+
+@inlined
+def lapsing(terms: Terms, moneyness: float, multiplier: float) -> float:
+    """The share that lapses. Nobody gives up an income for an account that is nearly empty."""
+    return min(multiplier * terms.lapse_rate, _ONE) / max(terms.fade_below * moneyness, _ONE)

@@ -1,8 +1,9 @@
 """What remains of a rider: its terms date by date, and the amounts that they use."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,8 +100,8 @@ class Schedule:
         rider = self.fee if self.fee_on is FeeBasis.ACCOUNT else 0.0
         others = self.account_fee + self.dividend_yield
         total = (rider + others) * years
-        mean_years = years * (float(-np.expm1(-total)) / total if total else 1.0)
-        kept = float(np.exp(-(rider + self.account_fee) * years))
+        mean_years = years * (-math.expm1(-total) / total if total else 1.0)
+        kept = math.exp(-(rider + self.account_fee) * years)
         return Drain(kept, rider * mean_years, others * mean_years)
 
     @cached_property
@@ -123,14 +124,18 @@ def resolve(
     _check(contract, holder, state)
     per_year, elapsed = contract.withdrawals_per_year, state.years_elapsed if state else 0.0
     lives = holder.lives()
-    timeline, survival = _dates(contract, holder, elapsed)
+    timeline, survival, last_number = _dates(contract, holder, elapsed)
     ages = [life.issue_age for life in lives] or [holder.issue_age or 0]
-    terms = _terms(contract, holder, timeline, min(ages))
-    set_fee(terms, contract.fee, contract.fee_on)
+    lapse = holder.lapse or _NO_LAPSES
+    conduct = holder.behaviour, lapse, holder.utilisation, holder.income_start_age
+    from_issue = _terms(contract, conduct, min(ages), last_number)
+    # Copied as bytes, because numpy copies records field by field.
+    terms = np.frombuffer(bytearray(from_issue[timeline.dates_passed :][: len(timeline)]), _RECORD)
+    terms["is_last"][-1] = True
+    terms["lapse_rate"][0] = 1 - (1 - terms["lapse_rate"][0]) ** (timeline.times[0] * per_year)
 
     locked_rate = float(state.locked_rate or 0) if state else 0.0
     events_after = contract.anniversary_events is AnniversaryEvents.AFTER_WITHDRAWAL
-    lapse = holder.lapse or _NO_LAPSES
     return Schedule(
         timeline=timeline,
         terms=terms,
@@ -185,8 +190,8 @@ def _check(contract: Rider, holder: Policyholder, state: State | None) -> None:
             )
 
 
-def _dates(contract: Rider, holder: Policyholder, elapsed: float) -> tuple[Timeline, Floats]:
-    """The dates until the term or the last death, whichever is first."""
+def _dates(contract: Rider, holder: Policyholder, elapsed: float) -> tuple[Timeline, Floats, int]:
+    """The dates until the term or the last death, their survival, and the latest possible date."""
     per_year, lives = contract.withdrawals_per_year, holder.lives()
     if contract.term_years is not None:
         timeline = Timeline.of_term(int(contract.term_years), per_year, elapsed)
@@ -200,22 +205,30 @@ def _dates(contract: Rider, holder: Policyholder, elapsed: float) -> tuple[Timel
         holder.mortality_risk.volatility or holder.mortality_risk.drift
     )
     survival = survival_by_date(lives, timeline, 0.0 if at_risk else NEGLIGIBLE_SURVIVAL)
-    return timeline.first(survival.size), survival
+    return timeline.first(survival.size), survival, timeline.numbers[-1]
 
 
-def _terms(contract: Rider, holder: Policyholder, timeline: Timeline, issue_age: float) -> Any:
-    per_year, numbers = contract.withdrawals_per_year, np.array(timeline.numbers)
+@lru_cache(maxsize=512)
+def _terms(
+    contract: Rider,
+    conduct: tuple[Behaviour, Lapse, float | None, float | None],
+    issue_age: float,
+    last_number: int,
+) -> Any:
+    """The records of every date from issue, which a book's policies share."""
+    behaviour, lapse, utilisation, income_start_age = conduct
+    per_year, numbers = contract.withdrawals_per_year, np.arange(1, last_number + 1)
     years, anniversary = numbers / per_year, numbers % per_year == 0
     ages = issue_age + years
     young = ages <= (
         np.inf if (last := contract.step_up_until_age) is None else last + _AGE_ROUNDING
     )
-    every, lapse = contract.step_up_every_years, holder.lapse or _NO_LAPSES
+    every = contract.step_up_every_years
     before = contract.anniversary_events is AnniversaryEvents.BEFORE_WITHDRAWAL
     credit = contract.roll_up_rate * (anniversary & (years <= contract.roll_up_years))
     bands = np.searchsorted([own.from_age for own in contract.bands], ages + _AGE_ROUNDING, "right")
     band_rates = np.array([0.0, *(own.rate for own in contract.bands)])[bands]
-    chooses_income = holder.behaviour in (Behaviour.OPTIMAL, Behaviour.WORST_CASE)
+    chooses_income = behaviour in (Behaviour.OPTIMAL, Behaviour.WORST_CASE)
 
     def by_year(values: float | Sequence[float]) -> Floats:
         listed = np.atleast_1d(np.array(values, dtype=np.float64))
@@ -223,8 +236,7 @@ def _terms(contract: Rider, holder: Policyholder, timeline: Timeline, issue_age:
         return chosen
 
     columns = {
-        "period": timeline.period,
-        "is_last": numbers == numbers[-1],
+        "period": 1 / per_year,
         "lifetime": contract.lifetime,
         "events_before": anniversary & before,
         "events_after": anniversary & (not before),
@@ -244,18 +256,19 @@ def _terms(contract: Rider, holder: Policyholder, timeline: Timeline, issue_age:
         else contract.protected_rate,
         "reduces_by_dollar": contract.death_benefit_reduction is DeathBenefitReduction.DOLLAR,
         "penalty": by_year(contract.penalty),
-        "lapse_rate": 1 - (1 - by_year(lapse.rates)) ** timeline.spans,
+        "lapse_rate": 1 - (1 - by_year(lapse.rates)) ** (1 / per_year),
         "fade_below": lapse.fade_below,
-        "utilisation": 1.0 if holder.utilisation is None else holder.utilisation,
-        "income_may_start": ages + _AGE_ROUNDING >= (holder.income_start_age or 0),
+        "utilisation": 1.0 if utilisation is None else utilisation,
+        "income_may_start": ages + _AGE_ROUNDING >= (income_start_age or 0),
         "may_wait": chooses_income,
-        "may_surrender": holder.behaviour is not Behaviour.STATIC,
+        "may_surrender": behaviour is not Behaviour.STATIC,
         "rolls_up_later": np.count_nonzero(credit) > np.cumsum(credit > 0),
         "final_rate": band_rates[-1] * (np.append(bands[1:], bands[-1]) == bands[-1]),
     }
     terms = np.zeros(numbers.size, _RECORD)
     for name, column in columns.items():
         terms[name] = column
+    set_fee(terms, contract.fee, contract.fee_on)
     return terms
 
 

@@ -320,3 +320,23 @@ def test_swagger_ui_runs_an_example(page, service):
     route.get_by_role("button", name="Try it out").click()
     route.get_by_role("button", name="Execute").click()
     expect(route.locator(".live-responses-table")).to_contain_text("error_estimate")
+
+
+@pytest.mark.parametrize(
+    ("path", "content", "expected"),
+    [
+        ("/v1/curves/import", "tenor,par yield (%)\n1,2\n2,3\n", '"par"'),
+        ("/v1/mortality/import", "age,qx\n60,0.01\n61,0.02\n", "first_age"),
+        ("/v1/jobs/portfolio", "id,premium\nA,100\n", '"portfolio"'),
+    ],
+)
+def test_swagger_uis_upload_forms_work_with_a_file_alone(page, service, path, content, expected):
+    page.goto(f"{service.url}/docs")
+    route = page.locator(".opblock", has=page.locator(f'[data-path="{path}"]'))
+    route.locator(".opblock-summary-control").click()
+    route.get_by_role("button", name="Try it out").click()
+    route.locator(".body-param-content-type select").select_option("multipart/form-data")
+    file = {"name": "upload.csv", "mimeType": "text/csv", "buffer": content.encode()}
+    route.locator("input[type=file]").set_input_files(file)
+    route.get_by_role("button", name="Execute").click()
+    expect(route.locator(".live-responses-table")).to_contain_text(expected)

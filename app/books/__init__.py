@@ -1,0 +1,1 @@
+"""Books of policies: from their rows to pieces of work, and from those to figures."""

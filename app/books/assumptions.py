@@ -1,0 +1,104 @@
+"""What a book is run with: checking its settings, and saying where each field comes from."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.books.rows import Json, settings_of
+from app.documents import merged
+from app.importers.policies import Book
+from app.importers.policy_fields import path_of
+from app.problems import field_errors, invalid_fields
+from app.schemas.books import FieldSource, PortfolioOptions
+from app.schemas.requests import PriceRequest
+
+# The fields of a request that a column of dates or sexes gives.
+_DERIVED = {
+    "issue_date": "state.years_elapsed",
+    "birth_date": "policyholder.issue_age",
+    "maturity_date": "contract.term_years",
+    "sex": "policyholder.mortality",
+    "joint_birth_date": "policyholder.joint",
+}
+
+
+def check_settings(options: PortfolioOptions) -> None:
+    """The defaults and the products may be incomplete, but not wrong."""
+    _check(options.defaults, "defaults")
+    for code, own in (options.products or {}).items():
+        _check(merged(options.defaults, own), f"products.{code[:80]}")
+
+
+def _check(request: Json, field: str) -> None:
+    """A request without a `type` may leave that to the rows."""
+    contract = request.get("contract")
+    as_rider = {"contract": {"type": "rider"} | contract} if isinstance(contract, dict) else {}
+    if (wrong := _faults(request)) and _faults(request | as_rider):
+        raise invalid_fields(field_errors(wrong, field))
+
+
+def _faults(request: Json) -> list[Any]:
+    try:
+        PriceRequest.model_validate(request)
+    except ValidationError as failure:
+        incomplete = ("missing", "union_tag_not_found")
+        return [error for error in failure.errors() if error["type"] not in incomplete]
+    return []
+
+
+def field_sources(book: Book) -> dict[str, FieldSource]:
+    """For each field that the file, a product or the defaults give, the places looked in."""
+    options = book.options
+    headings: dict[str, list[str]] = {}
+    if book.table:
+        for name, sources in book.table.sources.items():
+            own = [book.table.headings[source.column] for source in sources]
+            headings |= dict.fromkeys(filter(None, [path_of(name), _DERIVED.get(name)]), own)
+    places = {
+        "column": list(headings),
+        "product": [path for own in (options.products or {}).values() for path in _paths(own)],
+        "defaults": list(_paths(options.defaults)),
+    }
+    found: dict[str, dict[str, None]] = {}
+    for place, paths in places.items():
+        for path in paths:
+            found.setdefault(path, {})[place] = None
+    return {
+        path: FieldSource.model_validate(
+            {"source": first, "headings": headings.get(path, []), "otherwise": others}
+        )
+        for path, (first, *others) in sorted(found.items())
+    }
+
+
+def assumptions(book: Book) -> Json:
+    """The settings, and the sources of the fields."""
+    sources = {path: own.model_dump() for path, own in field_sources(book).items()}
+    return settings_of(book.options) | {"fields": sources}
+
+
+def file_warnings(book: Book) -> list[str]:
+    """What was left out of the file, or changed in reading it."""
+    table = book.table
+    if table is None:
+        return []
+    warnings = list(dict.fromkeys(table.warnings))
+    if table.ignored_columns:
+        warnings.append(
+            f"These columns name no field, and were ignored: {', '.join(table.ignored_columns)}."
+        )
+    if "product" in table.sources and book.options.products is None:
+        warnings.append(
+            "products is not set, so the product codes only group the totals, and change no term."
+        )
+    if book.options.mortality_by_sex and "sex" not in table.sources:
+        warnings.append(
+            "mortality_by_sex is set, but the file has no sex column. Map it in columns."
+        )
+    return warnings
+
+
+def _paths(request: Json) -> Iterator[str]:
+    for part, fields in request.items():
+        yield from (f"{part}.{name}" for name in fields) if isinstance(fields, dict) else [part]

@@ -1,0 +1,63 @@
+"""How a book would be read, judged from its first rows and without valuing any."""
+
+from itertools import islice
+
+import engine
+from app.books.assumptions import check_settings, field_sources, file_warnings
+from app.books.products import product_of
+from app.books.rows import Json, Policies, Policy, settings_of
+from app.importers.policies import Book
+from app.importers.policy_fields import FIELDS
+from app.problems import Problem
+from app.schemas.books import BookError, PortfolioCheck, PortfolioOptions
+from app.schemas.requests import Tables
+from engine.analytics.book_policies import check_policy
+
+_ROWS, _MOST_ERRORS = 200, 20
+
+
+def check_book(book: Book, tables: Tables) -> PortfolioCheck:
+    """What would refuse the whole book is an error too, so that its columns still show."""
+    table, policies = book.table, Policies(book.options)
+    refusals = list(table.refusals) if table else []
+    try:
+        check_settings(book.options)
+    except Problem as refusal:
+        refusals.append(refusal)
+    errors = [BookError(**entry) for refusal in refusals for entry in refusal.extra["errors"]]
+    records = [] if table and table.refusals else list(islice(book.records, _ROWS))
+    settings = settings_of(book.options) | {"book": ""}
+    warnings: list[str] = []
+    for record in [] if refusals else records:
+        error, own = _fault(settings, book.options, policies.policy(record), tables)
+        warnings += own
+        if error:
+            errors.append(BookError(id=record.id, message=f"{book.place} {record.line}: {error}"))
+    sources = field_sources(book)
+    return PortfolioCheck(
+        rows_checked=len(records),
+        columns=table.readings() if table else [],
+        ignored_columns=table.ignored_columns if table else [],
+        fields=sources,
+        from_defaults=[path for path, own in sources.items() if own.source == "defaults"],
+        known_fields=list(FIELDS),
+        products=sorted({record.product for record in records} - {""}),
+        errors=errors[:_MOST_ERRORS],
+        warnings=[*file_warnings(book), *policies.warnings(), *dict.fromkeys(warnings)],
+    )
+
+
+def _fault(
+    settings: Json, options: PortfolioOptions, policy: Policy, tables: Tables
+) -> tuple[str | None, tuple[str, ...]]:
+    product = product_of(settings, policy.product, policy.numbers, tables)
+    if isinstance(product, str):
+        return product, ()
+    stresses = [own.to_engine() for own in options.stresses]
+    try:
+        own = product.policy(policy.numbers)
+        return check_policy(
+            own, product.market, product.numerics, options.outputs, stresses
+        ), product.warnings
+    except engine.InputError as error:
+        return str(error), ()

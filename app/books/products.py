@@ -1,0 +1,133 @@
+"""From a product's text and a row's numbers to the engine's policy."""
+
+import json
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cachetools import LRUCache
+
+import engine
+from app.books.rows import COUNT, ELAPSED, Json, request_of
+from app.documents import merged
+from app.importers.policy_fields import AMOUNTS, PARTS
+from app.importers.policy_json import split_numbers
+from app.importers.policy_table import NUMBERS
+from app.problems import REFUSALS, invalid, problem_of
+from app.schemas.requests import PriceRequest, Tables
+from engine import limits
+
+_DEFAULT_PREMIUM = (
+    "The premium comes from the defaults or the product, not from the row. It sets the guaranteed "
+    "withdrawal of a gmwb contract, so give each policy its own."
+)
+_DEFAULT_AMOUNTS = "The row gives no amount, so those of the defaults were valued."
+
+_GMWB_AMOUNTS = 3
+
+_Key = tuple[str, str, tuple[bool, ...]]
+# A simulated book meets each of its products again in every block.
+_RECENT: LRUCache[_Key, "Product | str"] = LRUCache(4096)
+_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """All that the rows of one product share."""
+
+    code: str
+    contract: engine.Contract | engine.Rider
+    holder: engine.Policyholder
+    market: engine.Market
+    numerics: engine.Numerics
+    setting: str
+    """The market and the numerics as text. Rows with the same can share paths."""
+    numbers: Sequence[float]
+    """The `NUMBERS` of the product and the defaults."""
+    in_force: bool
+    locked_rate: float | None
+    warnings: tuple[str, ...]
+
+    def policy(self, own: Sequence[float]) -> engine.BookPolicy:
+        """One row. Those of its numbers that are NaN are the product's."""
+        numbers = [
+            shared if math.isnan(mine) else mine
+            for mine, shared in zip(own, self.numbers, strict=True)
+        ]
+        amounts = engine.Amounts._make(
+            None if math.isnan(one) else one for one in numbers[: len(AMOUNTS)]
+        )
+        if amounts.premium is not None or not self.in_force:
+            limits.PREMIUM.check("contract.premium", amounts.premium)
+        count = 1.0 if math.isnan(numbers[COUNT]) else numbers[COUNT]
+        limits.POLICY_COUNT.check("count", count)
+        if not self.in_force:
+            used = len(AMOUNTS) if isinstance(self.contract, engine.Rider) else _GMWB_AMOUNTS
+            new = engine.Amounts(*[numbers[0]] * used)
+            return engine.BookPolicy(self.contract, self.holder, new, weight=count)
+        return engine.BookPolicy(
+            self.contract, self.holder, amounts, numbers[ELAPSED], self.locked_rate, count
+        )
+
+
+def product_of(
+    settings: Json, text: str, numbers: Sequence[float], tables: Tables
+) -> Product | str:
+    """A row's product, or why it has none. It depends on which of its numbers the row gives."""
+    key = settings.get("book", ""), text, tuple([not math.isnan(own) for own in numbers])
+    with _LOCK:
+        product = _RECENT.get(key) if key[0] else None
+    if product is None:
+        try:
+            terms = json.loads(text)
+            product = terms if isinstance(terms, str) else _product(settings, terms, key[2], tables)
+        except REFUSALS as error:
+            product = problem_of(error).detail
+        with _LOCK:
+            _RECENT[key] = product
+    return product
+
+
+def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables) -> Product:
+    # In a job of format 1, the terms hold a 1 for each amount that the rows give.
+    document, numbers = split_numbers(request_of(settings, terms))
+    # Each row's own numbers are checked later, so these only stand in for them.
+    for name, own, shared in zip(NUMBERS, given, numbers, strict=True):
+        if (
+            name in PARTS
+            and (own or not math.isnan(shared))
+            and isinstance(document.get(PARTS[name], {}), dict)
+        ):
+            document = merged(document, {PARTS[name]: {name: 1}})
+    if document.get("state") in ({}, {"locked_rate": None}):
+        del document["state"]
+    if settings.get("valuation_date"):
+        document["valuation_date"] = settings["valuation_date"]
+    request = PriceRequest.model_validate(document)
+    for field, day in (
+        ("contract.issue_date", request.contract.issue_date),
+        ("policyholder.birth_date", request.policyholder.birth_date),
+    ):
+        if day:
+            raise invalid(field, "In a book, each policy gives its own. Move it there.")
+    request.years_elapsed()
+    holder = request.policyholder
+    contract, market = request.contract.to_engine(), request.market.to_engine(tables.curve)
+    warnings = []
+    if not any(given[: len(AMOUNTS)]):
+        warnings.append(_DEFAULT_AMOUNTS)
+    elif request.state and not given[0] and isinstance(contract, engine.Contract):
+        warnings.append(_DEFAULT_PREMIUM)
+    return Product(
+        code=str(terms.get("product", "")),
+        contract=contract,
+        holder=holder.to_engine(tables, holder.issue_age, terms.get("issue_year")),
+        market=market,
+        numerics=request.numerics.to_engine(),
+        setting=json.dumps([document["market"], document.get("numerics")], sort_keys=True),
+        numbers=numbers,
+        in_force=request.state is not None,
+        locked_rate=request.state.locked_rate if request.state else None,
+        warnings=tuple(warnings) if "book" in settings else (),
+    )

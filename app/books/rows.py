@@ -1,0 +1,204 @@
+"""From a policy as it is given to its product, its numbers and its method.
+
+A policy's request is the defaults, then its product code's, then its own. Its dates become the time
+since issue, ages and a term here, so that policies which differ only in that time share a product.
+"""
+
+import json
+import math
+from collections import Counter
+from datetime import date
+from typing import Any, NamedTuple
+
+from app import anniversaries
+from app.documents import merged
+from app.importers.policy_fields import AMOUNTS
+from app.importers.policy_json import split_numbers
+from app.importers.policy_table import NUMBERS, Record
+from app.importers.report import listed
+from app.problems import Problem, invalid, shown
+from app.schemas.books import PortfolioOptions
+from engine import limits
+
+ELAPSED, COUNT = NUMBERS.index("years_elapsed"), NUMBERS.index("count")
+
+_SEXES = {"m": "male", "male": "male", "f": "female", "female": "female"}
+_MOST_REMEMBERED = 100_000
+_NO_ID = "id: Is required, as text. Give every policy one."
+
+Json = dict[str, Any]
+
+
+class Policy(NamedTuple):
+    """A policy, ready to be grouped."""
+
+    product: str
+    """JSON: its own terms with their `product`, `sex` and `issue_year`, or its error."""
+    numbers: list[float]
+    """The `NUMBERS`, with NaN for one that it leaves to its product or the defaults."""
+    simulated: bool = False
+
+
+def settings_of(options: PortfolioOptions) -> Json:
+    """The options as a job stores them."""
+    return options.model_dump(mode="json")
+
+
+def request_of(settings: Json, terms: Json) -> Json:
+    """A policy's whole request. `terms` may hold the fields that stand beside one."""
+    own, products = dict(terms), settings.get("products")
+    request, code = settings["defaults"], own.pop("product", None)
+    if products is not None:
+        if code is None or str(code) not in products:
+            what = "Is missing" if code is None else f"{shown(code)} is no known code"
+            raise invalid(
+                "product", f"{what}. Use one of: {listed(products)}, or add it to products."
+            )
+        request = merged(request, products[str(code)])
+    holder, joint = {}, {}
+    if "joint_issue_age" in own:
+        joint["issue_age"] = own.pop("joint_issue_age")
+    sex, joint_sex = own.pop("sex", None), own.pop("joint_sex", None)
+    tables = settings.get("mortality_by_sex")
+    names_table = isinstance(own.get("policyholder"), dict) and "mortality" in own["policyholder"]
+    if (
+        tables
+        and not names_table
+        and (sex is not None or not _field(request, "policyholder", "mortality"))
+    ):
+        holder["mortality"] = _table(tables, "sex", sex)
+    if joint and (tables or not _field(request, "policyholder", "joint")):
+        shared = _field(merged(request, own), "policyholder", "mortality")
+        joint["mortality"] = _table(tables, "joint_sex", joint_sex) if tables else shared
+    if joint:
+        holder["joint"] = (
+            known if isinstance(known := _field(request, "policyholder", "joint"), dict) else {}
+        ) | joint
+    if holder and isinstance(request.get("policyholder", {}), dict):
+        request = request | {"policyholder": request.get("policyholder", {}) | holder}
+    own.pop("issue_year", None)
+    whole: Json = merged(request, own)
+    return whole
+
+
+def _table(tables: Json, field: str, sex: Any) -> Any:
+    name = _SEXES.get(str(sex).strip().lower())
+    if name is None:
+        what = "Is missing" if sex is None else f"{shown(sex)} is not known"
+        raise invalid(field, f"{what}. mortality_by_sex needs M, F, male or female.")
+    if not tables.get(name):
+        raise invalid(f"mortality_by_sex.{name}", "This row needs it. Add the table.")
+    return tables[name]
+
+
+def _field(request: Json, part: str, name: str, default: Any = None) -> Any:
+    return request[part].get(name, default) if isinstance(request.get(part), dict) else default
+
+
+class _Product(NamedTuple):
+    lifetime: bool
+    simulated: bool
+    improves: bool
+    numbers: list[float]
+
+
+class Policies:
+    """Turns records into policies, and counts what the result should say of them."""
+
+    def __init__(self, options: PortfolioOptions) -> None:
+        self._options, self._settings = options, settings_of(options)
+        self._products: dict[str, _Product] = {}
+        self._texts: dict[tuple[Any, ...], tuple[Json, str]] = {}
+        self._remarks: Counter[str] = Counter()
+
+    def warnings(self) -> list[str]:
+        """What was left out, and on how many rows."""
+        return [f"On {rows:,} of the rows: {text}" for text, rows in self._remarks.items()]
+
+    def policy(self, record: Record) -> Policy:
+        """A fault in the record becomes the policy's error."""
+        numbers, terms = list(record.numbers), record.terms
+        if isinstance(terms, str) or not record.id:
+            return Policy(json.dumps(terms if isinstance(terms, str) else _NO_ID), numbers)
+        try:
+            text = self._text(terms, ())
+            product = self._products.get(text) or self._product(terms, text)
+            derived = self._from_dates(record, terms, product, numbers)
+            return Policy(self._text(terms, derived), numbers, product.simulated)
+        except Problem as problem:
+            return Policy(json.dumps(problem.detail), numbers)
+
+    def _product(self, terms: Json, text: str) -> _Product:
+        request = request_of(self._settings, terms)
+        is_rider = _field(request, "contract", "type") == "rider"
+        static = _field(request, "policyholder", "behaviour") == "static"
+        product = _Product(
+            is_rider and _field(request, "contract", "lifetime", True) is True,
+            static and _field(request, "numerics", "method") == "simulation",
+            '"improvement"' in json.dumps(request.get("policyholder")),
+            split_numbers(request)[1],
+        )
+        if len(self._products) < _MOST_REMEMBERED:
+            self._products[text] = product
+        return product
+
+    def _from_dates(
+        self, record: Record, terms: Json, product: _Product, numbers: list[float]
+    ) -> tuple[tuple[str, str, int], ...]:
+        """Put the time since issue into `numbers`, and return the other fields that dates give."""
+        issue, birth, maturity, joint_birth = record.dates
+        today, basis = self._options.valuation_date, self._options.age_basis
+        if today is None:
+            if any(record.dates):
+                raise invalid(
+                    "valuation_date", "The policy gives dates. Add today's, as YYYY-MM-DD."
+                )
+            return ()
+        if issue:
+            elapsed = anniversaries.years_elapsed(issue, today)
+            if abs(numbers[ELAPSED] - elapsed) > anniversaries.AGREEING_YEARS:
+                raise invalid(
+                    "state.years_elapsed", f"The dates give {elapsed:.4f}. Leave this or them out."
+                )
+            has_state = not all(map(math.isnan, numbers[1 : len(AMOUNTS)]))
+            numbers[ELAPSED] = elapsed if elapsed or has_state else math.nan
+        else:
+            issue = self._issue_date(today, numbers[ELAPSED], product.numbers[ELAPSED])
+        derived = [("", "issue_year", issue.year)] if product.improves else []
+        if birth:
+            age = anniversaries.issue_age(birth, issue, basis, "birth_date")
+            derived.append(("policyholder", "issue_age", age))
+        if joint_birth:
+            age = anniversaries.issue_age(joint_birth, issue, basis, "joint_birth_date")
+            derived.append(("", "joint_issue_age", age))
+        if maturity and product.lifetime:
+            self._remarks["maturity_date was ignored, because a lifetime rider pays for life."] += 1
+        elif maturity:
+            derived.append(("contract", "term_years", anniversaries.term_years(issue, maturity)))
+        for part, name, value in derived:
+            if _field(terms, part, name, value) != value:
+                raise invalid(
+                    f"{part}.{name}",
+                    f"The dates give {value}. Leave this or them out, or check age_basis.",
+                )
+        return tuple(derived)
+
+    @staticmethod
+    def _issue_date(today: date, own: float, shared: float) -> date:
+        elapsed = next((years for years in (own, shared) if not math.isnan(years)), 0.0)
+        if complaint := limits.YEARS_ELAPSED.complaint(elapsed):
+            raise invalid("state.years_elapsed", complaint)
+        return anniversaries.issue_date(today, elapsed)
+
+    def _text(self, terms: Json, derived: tuple[tuple[str, str, int], ...]) -> str:
+        # The terms are kept with their text, so that no other object can get their id.
+        key = (id(terms), derived)
+        if known := self._texts.get(key):
+            return known[1]
+        whole = terms
+        for part, name, value in derived:
+            whole = merged(whole, {part: {name: value}} if part else {name: value})
+        text = json.dumps(whole, sort_keys=True, separators=(",", ":"))
+        if len(self._texts) < _MOST_REMEMBERED:
+            self._texts[key] = terms, text
+        return text

@@ -1,0 +1,172 @@
+"""A book of policies: its settings, and what is reported of it."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field, field_validator
+
+import engine
+from app.schemas.base import Answer, Day, Schema, Within, refusal
+from app.schemas.mortality import MortalityOrName
+from engine import limits
+from engine.analytics.book import BOOK_OUTPUTS
+from engine.analytics.stress import RANGES
+
+MOST_PRODUCTS = 1000
+
+Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
+_Heading = Annotated[str, Field(min_length=1, max_length=300)]
+
+
+class Stress(Schema):
+    """The book with some amounts and assumptions moved. Its figures are named OUTPUT:NAME."""
+
+    name: Annotated[str, Field(min_length=1, max_length=60)]
+    """Its own among the stresses."""
+    account: Annotated[float, Within(RANGES["account"])] = 0.0
+    """Relative: −0.2 takes a fifth off every account."""
+    rates: Annotated[float, Within(RANGES["rates"])] = 0.0
+    """Added to the continuous zero rates: −0.01 is 100 basis points lower."""
+    volatility: Annotated[float, Within(RANGES["volatility"])] = 0.0
+    """Added to the fund's volatility, as for `vega`."""
+    mortality: Annotated[float, Within(RANGES["mortality"])] = 0.0
+    """Relative, on every death probability."""
+    lapse: Annotated[float, Within(RANGES["lapse"])] = 0.0
+    """Relative, on the lapse rates."""
+
+    def to_engine(self) -> engine.Stress:
+        """The engine's stress."""
+        return engine.Stress(**self.fields())
+
+
+class MortalityBySex(Schema):
+    """The tables that the `sex` and `joint_sex` columns choose between."""
+
+    male: MortalityOrName | None = None
+    """For M or male."""
+    female: MortalityOrName | None = None
+    """For F or female."""
+
+
+class PortfolioOptions(Schema):
+    """What all the policies of a book share."""
+
+    defaults: dict[str, Any] = {}
+    """A partial pricing request."""
+    outputs: Annotated[list[Output], Field(min_length=1, max_length=20)] = ["value"]
+    """What each row gives, such as ["net_cost", "net_cost_delta"]."""
+    valuation_date: Day | None = None
+    """Today, as YYYY-MM-DD. Dates of issue and of birth need it."""
+    products: Annotated[dict[str, dict[str, Any]], Field(max_length=MOST_PRODUCTS)] | None = None
+    """A partial request for each code in the `product` column. The row overrules it."""
+    mortality_by_sex: MortalityBySex | None = None
+    """A table for `male` and one for `female`."""
+    columns: dict[
+        str, _Heading | Annotated[list[_Heading], Field(min_length=1, max_length=500)]
+    ] = {}
+    """For a field, the file's heading, or a list of headings to add up."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 01/02/2020 has the day or the month first, if no date in the file shows it."""
+    age_basis: Literal["last", "nearest"] = "last"
+    """The birthday that gives the age at issue."""
+    stresses: Annotated[list[Stress], Field(max_length=limits.MOST_STRESSES)] = []
+    """Each is valued on the same random numbers."""
+    sheet: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] | None = None
+    """The workbook's sheet, if several hold policies."""
+
+    @field_validator("stresses")
+    @classmethod
+    def _named_apart(cls, stresses: list[Stress]) -> list[Stress]:
+        if len({own.name for own in stresses}) < len(stresses):
+            raise refusal("Two have the same name. Give each its own.")
+        return stresses
+
+
+class PortfolioRequest(PortfolioOptions):
+    """A book of policies."""
+
+    policies: list[dict[str, Any]]
+    """Each an `id` and a partial request, merged over the defaults field by field.
+
+    Lists, and objects with a new `type` or `model`, are replaced whole. Beside its `id`, a policy
+    may have `product`, `sex`, `count` and the dates that a row of a file may have.
+    """
+
+
+class CashFlow(Answer):
+    """One projection year, under the risk-neutral measure and not discounted."""
+
+    year: int
+    """1 is the year from the valuation date."""
+    claims: float
+    """Withdrawals and death benefits beyond the accounts."""
+    fees: float
+    """The rider's fees."""
+    in_force: float
+    """The policies left after their last date in the year."""
+
+
+class FieldSource(Answer):
+    """Where a field's values come from."""
+
+    source: Literal["column", "product", "defaults"]
+    """The first place that is looked in."""
+    headings: list[str] = []
+    """Of a column: the file's headings that are read."""
+    otherwise: list[Literal["product", "defaults"]] = []
+    """The places that serve an empty cell, or a product without the field."""
+
+
+class Assumptions(PortfolioOptions):
+    """What a book was run with."""
+
+    fields_: dict[str, FieldSource] = Field(alias="fields")
+    """By dotted path."""
+
+
+class ColumnReading(Answer):
+    """How one column of a file is read."""
+
+    heading: str
+    """As in the file."""
+    fields: list[str]
+    """Those that it gives. With none, it is ignored."""
+    factor: float
+    """What its numbers are multiplied by, for the unit in its heading."""
+    examples: list[str]
+    """Its first few different cells."""
+
+
+class BookError(Answer):
+    """Why a row, or the whole book, would not be valued."""
+
+    message: str
+    """The field and the cure."""
+    field: str | None = None
+    """If the whole book would be refused: the setting to change."""
+    options: list[str] | None = None
+    """The values that it could take."""
+    id: str | None = None
+    """If one row would fail: its id."""
+
+
+class PortfolioCheck(Answer):
+    """How a book would be read, judged from its first rows."""
+
+    rows_checked: int
+    """At most 200."""
+    columns: list[ColumnReading]
+    """Every column of a file."""
+    ignored_columns: list[str]
+    """The headings of those that give no field."""
+    fields: dict[str, FieldSource]
+    """Where each field comes from."""
+    from_defaults: list[str]
+    """The fields that only the defaults give."""
+    known_fields: list[str]
+    """The names that `columns` can map."""
+    products: list[str]
+    """The product codes seen."""
+    errors: list[BookError]
+    """The first 20."""
+    warnings: list[str]
+    """Those that the job would give about the file."""
