@@ -10,6 +10,8 @@ from engine.analytics.policy import Policy, policy_maps
 from engine.analytics.simulated_book import simulate_block
 from engine.analytics.solve import Solution, solve
 from engine.analytics.stress import Stress
+from engine.calibration.calibrate import Calibration, calibrate
+from engine.calibration.quotes import Option, Swaption, SwaptionQuote
 from engine.case import Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
 from engine.market.cir import Cir
@@ -64,6 +66,7 @@ __all__ = [
     "BlackScholes",
     "BookPolicy",
     "BookValuation",
+    "Calibration",
     "Case",
     "Cir",
     "Components",
@@ -98,6 +101,7 @@ __all__ = [
     "NoFairFeeError",
     "NoSolutionError",
     "Numerics",
+    "Option",
     "ParCurve",
     "Policy",
     "PolicyMap",
@@ -119,10 +123,13 @@ __all__ = [
     "Stress",
     "Surrender",
     "SvenssonCurve",
+    "Swaption",
+    "SwaptionQuote",
     "TooHeavyError",
     "Valuation",
     "ValuedPolicies",
     "ZeroCurve",
+    "calibrate",
     "check_work",
     "decompose",
     "fair_fee",

@@ -153,6 +153,12 @@ VOLATILITY_STRESS = Range(-1, 1, decimal=True)
 MOST_STRESSES = 20
 POLICY_COUNT = Range(0, 1e9)
 
+EXPIRY = Range(1e-3, 60, hint="It is in years.")
+SWAP_TENOR = Range(0.08, 60, hint="It is in years.")
+STRIKE_OVER_SPOT = Range(0.05, 10, decimal=True, hint="It is the strike over the spot.")
+QUOTED_VOLATILITY = Range(0, 1e4, excludes_low=True)
+MOST_QUOTES = 2000
+
 TREE_STEPS = Range(1, 10, whole=True)
 PATHS = Range(4, 2_000_000, whole=True)
 SEED = Range(0, 2**64, whole=True)

@@ -13,10 +13,11 @@ from app.api.bodies import JsonRoute
 from app.api.context import context_of
 from app.api.errors import json_response
 from app.api.quotes import PriceBody
-from app.jobs.kinds import fair_fee, price, solve, sweep
+from app.jobs.kinds import calibration, fair_fee, price, solve, sweep
 from app.jobs.plan import Plan
 from app.jobs.records import Submitter
 from app.schemas import examples
+from app.schemas.calibration import CalibrationRequest
 from app.schemas.jobs import Job, SweepRequest
 from app.schemas.requests import FairFeeRequest
 from app.schemas.solve import SolveRequest
@@ -74,6 +75,16 @@ async def submit_solve(
 async def submit_price(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Value a contract that is too heavy for `/v1/price`."""
     return await _submit_json(request, key, body, price.plan, context_of(request).job_pricing)
+
+
+@router.post("/calibration", **ACCEPTED)
+async def submit_calibration(
+    body: Annotated[CalibrationRequest, Body(openapi_examples=examples.CALIBRATIONS)],
+    request: Request,
+    key: Key = None,
+) -> Response:
+    """Fit Hull-White rates to swaptions, and the fund to options."""
+    return await _submit_json(request, key, body, calibration.plan, context_of(request).job_pricing)
 
 
 @router.post("/sweep", **ACCEPTED)

@@ -1,4 +1,4 @@
-"""Importing curves and mortality tables, and listing the named ones."""
+"""Importing curves, mortality tables, scales and quotes, and listing the named ones."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
@@ -11,7 +11,9 @@ from app.importers.curves import import_curve
 from app.importers.improvement import import_improvement
 from app.importers.mortality import import_mortality
 from app.importers.sheets import is_workbook
+from app.importers.volatilities import import_volatilities
 from app.schemas.base import Schema, blank_in_forms
+from app.schemas.calibration import ImportedVolatilities, VolatilityChoices
 from app.schemas.tables import (
     CurveChoices,
     ImportedCurve,
@@ -49,6 +51,10 @@ class MortalityUpload(MortalityChoices, _Upload):
     """A mortality file, and the choices that it leaves open."""
 
 
+class VolatilityUpload(VolatilityChoices, _Upload):
+    """A file of quotes, and the choices that it leaves open."""
+
+
 class ScaleUpload(ScaleChoices, _Upload):
     """An improvement scale's file, and the choices that it leaves open."""
 
@@ -75,6 +81,16 @@ async def import_scale_file(
 ) -> ImportedScale:
     """Read an improvement scale. Where the file leaves a choice open, a 422 lists the options."""
     return await _read(request, import_improvement, upload, ScaleChoices(**upload.fields("file")))
+
+
+@router.post("/volatilities/import")
+async def import_volatility_file(
+    upload: Annotated[VolatilityUpload, Form(media_type="multipart/form-data")], request: Request
+) -> ImportedVolatilities:
+    """Read a swaption matrix or an option surface. A 422 lists the options of an open choice."""
+    return await _read(
+        request, import_volatilities, upload, VolatilityChoices(**upload.fields("file"))
+    )
 
 
 @router.get("/improvement", response_model_exclude_none=True)

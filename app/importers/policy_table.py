@@ -202,13 +202,8 @@ class PolicyTable:
                 f"Has no column headed id. Its unread headings are: {unread}. Add one, or map it "
                 'in columns, as {"id": "PolicyNo"}.',
             )
-        if not names & {"premium", "account_value"}:
-            raise invalid(
-                "file",
-                "Gives neither a premium nor an account_value, so every row would be the default "
-                f"contract. Its unread headings are: {unread}. Map them in columns, as "
-                '{"account_value": "Fund", "benefit_base": "Guarantee"}.',
-            )
+        if not self._sample:
+            raise invalid("file", "Holds no policies. Add at least one.")
         if "age" in map(plain_name, self.ignored_columns) and not names & {
             "issue_age",
             "birth_date",
@@ -217,6 +212,13 @@ class PolicyTable:
                 "file",
                 "The column age could be the age today. Give the age at issue, and head it "
                 "issue_age.",
+            )
+        if not names & {"premium", "account_value"}:
+            raise invalid(
+                "file",
+                "Gives neither a premium nor an account_value, so every row would be the default "
+                f"contract. Its unread headings are: {unread}. Map them in columns, as "
+                '{"account_value": "Fund", "benefit_base": "Guarantee"}.',
             )
         if names & set(DATES) and not self._options.valuation_date:
             raise invalid("valuation_date", "The file gives dates. Add today's, as YYYY-MM-DD.")

@@ -14,6 +14,7 @@ from app.pricing.cache import RedisGridCache
 from app.pricing.prepared import Prepared, PreparedPricers
 from app.pricing.processes import ProcessPool
 from app.schemas import answers
+from app.schemas.calibration import CalibrationAnswer, CalibrationRequest, FittedQuote
 from app.schemas.requests import (
     FairFeeRequest,
     PolicyRequest,
@@ -114,6 +115,30 @@ class PricingService:
             target_value=request.target_value,
         )
         return answers.SolutionAnswer.model_validate(solution)
+
+    def calibration(self, request: CalibrationRequest) -> CalibrationAnswer:
+        """The market that fits some quotes best."""
+        given = request.market
+        found = engine.calibrate(
+            given.to_engine(self.tables.curve), self.resources, **request.quotes()
+        )
+        models = {
+            part: own.model_copy(
+                update={name: getattr(getattr(found.market, part), name) for name in own.fields()}
+            )
+            for part, own in (("rates", given.rates), ("fund", given.fund))
+        }
+        quotes = [*request.swaptions, *request.options]
+        fitted = (*found.swaption_volatilities, *found.option_volatilities)
+        return CalibrationAnswer(
+            market=given.model_copy(update=models),
+            fit=[
+                FittedQuote(**own.fields(), model_volatility=model)
+                for own, model in zip(quotes, fitted, strict=True)
+            ],
+            rms_error=found.rms_error,
+            warnings=list(found.warnings),
+        )
 
     def admit_solve(self, request: SolveRequest) -> None:
         """Refuse now what `solve` would refuse at its start."""

@@ -216,3 +216,25 @@ PORTFOLIOS: Examples = {
         },
     },
 }
+
+CALIBRATIONS = {
+    "Hull-White and Black-Scholes, to made-up quotes": {
+        "value": {
+            "market": _QUOTE["market"],
+            "swaption_quote": "normal",
+            "swaptions": [
+                {"expiry": expiry, "tenor": tenor, "volatility": volatility}
+                for expiry, tenor, volatility in (
+                    (1, 5, 0.0088),
+                    (5, 5, 0.0081),
+                    (10, 10, 0.0068),
+                    (10, 20, 0.0058),
+                )
+            ],
+            "options": [
+                {"expiry": 5, "moneyness": 1, "volatility": 0.18},
+                {"expiry": 10, "moneyness": 1, "volatility": 0.19},
+            ],
+        }
+    }
+}

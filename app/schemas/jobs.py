@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument, SolutionAnswer
 from app.schemas.base import Answer, Schema, refusal
 from app.schemas.books import Assumptions, CashFlow
+from app.schemas.calibration import CalibrationAnswer
 
 MOST_CELLS = 10_000
 MOST_POLICIES = 1_000_000
@@ -87,13 +88,13 @@ class Job(Answer):
 
     id: str
     """Its name in `/v1/jobs/{id}`."""
-    kind: Literal["price", "fair-fee", "solve", "sweep", "portfolio"]
+    kind: Literal["price", "fair-fee", "solve", "sweep", "portfolio", "calibration"]
     """The route that took it."""
     status: Status
     """The last three are final."""
     progress: Progress
     """How far it is."""
-    result: FairFeeAnswer | SolutionAnswer | PriceAnswer | TableResult | None
+    result: FairFeeAnswer | SolutionAnswer | PriceAnswer | TableResult | CalibrationAnswer | None
     """Set once it has succeeded."""
     error: ProblemDocument | None
     """Set once it has failed."""

@@ -84,14 +84,16 @@ class PreviewPoint(Answer):
     """Today's price of 1."""
 
 
-class _Imported(Answer):
+class Imported(Answer):
+    """How a file was read."""
+
     notes: list[str]
     """How the file was read, and what was left out."""
     warnings: list[str]
     """What is doubtful, and should be checked."""
 
 
-class ImportedCurve(_Imported):
+class ImportedCurve(Imported):
     """A curve, and how its file was read."""
 
     curve: Curve
@@ -100,14 +102,14 @@ class ImportedCurve(_Imported):
     """Each whole year covered, up to 50."""
 
 
-class ImportedMortality(_Imported):
+class ImportedMortality(Imported):
     """A mortality table, and how its file was read."""
 
     mortality: MortalityTable
     """Ready to paste into a request as `policyholder.mortality`."""
 
 
-class ImportedScale(_Imported):
+class ImportedScale(Imported):
     """An improvement scale, and how its file was read."""
 
     improvement: Scale

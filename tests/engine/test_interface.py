@@ -18,6 +18,8 @@ PUBLIC_NAMES = """
     AgeBand AnniversaryEvents DeathBenefit DeathBenefitReduction FeeBasis FigureGreeks Lapse Life
     NetCostParts NoSolutionError Rider RiderComponents RiderMap RollUp Solution solve
     Heston MortalityRisk RegimeFund RegimeRates Regimes
+    AdjustedMortality Amounts BookPolicy Improvement Stress ValuedPolicies simulate_block
+    solve_group Calibration Option Swaption SwaptionQuote calibrate
 """
 
 

@@ -6,6 +6,8 @@ brute-force search, and finite differences for CIR. `uncertainty` bounds their o
 riders.jsonl holds riders and the newer markets, from a third: Fourier transforms in the account and
 finite differences in the factors, extrapolated. Its `simulated` group is by simulation alone. Where
 a holder chooses, its figures that are not maximised are good to 0.02.
+
+calibration.jsonl holds quotes that an independent pricer made from known parameters.
 """
 
 import json
@@ -19,9 +21,9 @@ from app.importers.named import Catalogue
 from app.schemas.requests import FairFeeRequest
 
 ROOT = Path(__file__).parents[2]
-REFERENCE, RIDERS = (
+REFERENCE, RIDERS, CALIBRATIONS = (
     list(map(json.loads, Path(__file__).with_name(name).read_text().splitlines()))
-    for name in ("reference.jsonl", "riders.jsonl")
+    for name in ("reference.jsonl", "riders.jsonl", "calibration.jsonl")
 )
 MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
 CIR = {

@@ -16,9 +16,9 @@ def workbook(sheets):
 
 
 def send(service, kind, content, status=200, **choices):
-    """Import a curve or a mortality table."""
+    """Import a curve, mortality, improvement or volatilities."""
     content = content.encode() if isinstance(content, str) else content
-    route = {"curve": "/v1/curves/import", "mortality": "/v1/mortality/import"}[kind]
+    route = f"/v1/{'curves' if kind == 'curve' else kind}/import"
     response = service.http.post(route, files={"file": ("upload", content)}, data=choices)
     assert response.status_code == status, response.text
     return response.json()

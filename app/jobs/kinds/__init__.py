@@ -1,8 +1,19 @@
 """One module for each kind of job. Each plans a submission, and runs its pieces."""
 
-from app.jobs.kinds import fair_fee, portfolio, price, solve, sweep
+from collections.abc import Callable
 
-SINGLE = {"price": price.run, "fair-fee": fair_fee.run, "solve": solve.run}
+from pydantic import BaseModel
+
+from app.jobs.kinds import calibration, fair_fee, portfolio, price, solve, sweep
+from app.jobs.plan import Json
+from app.pricing.service import PricingService
+
+SINGLE: dict[str, Callable[[Json, PricingService], BaseModel]] = {
+    "price": price.run,
+    "fair-fee": fair_fee.run,
+    "solve": solve.run,
+    "calibration": calibration.run,
+}
 """The kinds with one answer."""
 
 TABULAR = {"sweep": sweep.run, "portfolio": portfolio.run}

@@ -95,9 +95,9 @@ class _Rows:
 def plan(book: Book) -> Plan:
     """Refuse what would fail every row, and group the policies into pieces."""
     options, policies = book.options, Policies(book.options)
+    check_settings(options)
     if book.table and book.table.refusals:
         raise book.table.refusals[0]
-    check_settings(options)
     rows = _Rows(book, policies)
     if not rows.ids:
         raise invalid("file" if book.table else "policies", "Holds no policies. Add at least one.")

@@ -149,12 +149,14 @@ def test_every_example_in_the_schema_runs_as_it_stands(service):
         for content in operations.get("post", {}).get("requestBody", {}).get("content", {}).values()
         for example in content.get("examples", {}).values()
     ]
-    assert len({path for path, _ in examples}) == 10
+    assert len({path for path, _ in examples}) == 12
     for path, body in examples:
         if "/jobs/" in path:
             job = service.run(path.rpartition("/")[2], body)
             assert job["status"] == "succeeded", job
             assert not job["result"].get("failed")
+        elif path.endswith("/check"):
+            assert service.post(path, body)["errors"] == []
         else:
             assert service.post(path, body)["value"] > 0
 

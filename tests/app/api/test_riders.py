@@ -206,6 +206,8 @@ def test_a_file_of_both_products(service):
 
 def test_a_column_of_other_types_is_ignored(service):
     form = {"defaults": json.dumps(request())}
-    job = service.http.post("/v1/jobs/portfolio", files={"file": "id,type\n1,B-share\n"}, data=form)
+    job = service.http.post(
+        "/v1/jobs/portfolio", files={"file": "id,premium,type\n1,100,B-share\n"}, data=form
+    )
     result = service.ended(job.json()["id"])["result"]
     assert (result["succeeded"], result["ignored_columns"]) == (1, ["type"])

@@ -283,7 +283,7 @@ def test_a_running_book_can_be_cancelled(page, service):
         page,
         "#book-file",
         "book.csv",
-        "id,fee\n" + "".join(f"{n},{n / 1e6}\n" for n in range(5000)),
+        "id,premium,fee\n" + "".join(f"{n},100,{n / 1e6}\n" for n in range(5000)),
     )
     page.click("#cancel-book")
     expect(page.locator("#portfolio")).to_contain_text("Cancelled after")

@@ -109,10 +109,12 @@ def test_a_book_as_people_save_it(service, content):
     )
     assert first == {
         "id": "00123",
+        "account_value": 100000,
         "value": pytest.approx(service.post("/v1/price", new)["value"], rel=1e-4),
     }
     assert second == {
         "id": "B",
+        "account_value": 1100,
         "value": pytest.approx(service.post("/v1/price", old)["value"], rel=1e-4),
     }
 
@@ -140,7 +142,7 @@ def test_bad_lines_are_named_and_formulas_are_defused(service):
     table = list(
         csv.reader(io.StringIO(service.http.get(f"/v1/jobs/{job['id']}/results?format=csv").text))
     )
-    assert (table[0], table[1][0]) == (["id", "value", "error"], "'=1+1")
+    assert (table[0][:4], table[1][0]) == (["id", "value", "error", "warnings"], "'=1+1")
 
 
 def test_an_ambiguous_amount_is_not_guessed(service):

@@ -1,0 +1,41 @@
+"""The `gmwb` command. Each command imports only what it needs, so that all start quickly."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from app.cli import files, processes, requests, tables
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gmwb-pricer {version('gmwb-pricer')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def main(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Value variable annuities with guaranteed withdrawals."""
+
+
+for command in (
+    processes.serve,
+    processes.worker,
+    requests.price,
+    requests.fair_fee,
+    requests.calibrate,
+    tables.sweep,
+    tables.portfolio,
+):
+    cli.command()(command)
+cli.command("import")(files.import_file)

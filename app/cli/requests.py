@@ -1,0 +1,72 @@
+"""The commands with one answer. Each takes several files, and lays each over those before it."""
+
+import json
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.common import check_writable, file_argument, read_settings, refusals
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from app.pricing.service import PricingService
+
+_Files = Annotated[list[Path], file_argument("The request as JSON, whole or in parts.")]
+
+
+def price(files: _Files) -> None:
+    """Value one contract, and print the answer as JSON."""
+    from app.schemas.requests import PriceRequest
+
+    _answer(files, lambda service, own: service.price(PriceRequest.model_validate(own)))
+
+
+def fair_fee(files: _Files) -> None:
+    """Find the fee at which a rider's net cost is 0, or a gmwb contract is worth its premium."""
+    from app.schemas.requests import FairFeeRequest
+
+    _answer(files, lambda service, own: service.fair_fee(FairFeeRequest.model_validate(own)))
+
+
+def calibrate(
+    files: _Files,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            dir_okay=False,
+            help="A file for the fitted market alone, as a part of a request.",
+        ),
+    ] = None,
+) -> None:
+    """Fit a market to swaptions and options, and print the fit as JSON."""
+    from app.schemas.calibration import CalibrationRequest
+
+    check_writable(output, files)
+    answer = _answer(
+        files, lambda service, own: service.calibration(CalibrationRequest.model_validate(own))
+    )
+    if output:
+        with refusals():
+            output.write_text(json.dumps({"market": answer["market"]}, indent=2))
+
+
+def _answer(
+    files: list[Path], compute: Callable[["PricingService", Any], "BaseModel"]
+) -> dict[str, Any]:
+    from app.documents import merged, read_json
+    from app.importers.named import Catalogue
+    from app.pricing.service import PricingService
+
+    settings = read_settings()
+    with refusals():
+        request = reduce(merged, (read_json(own.read_bytes(), own.name) for own in files))
+        service = PricingService(Catalogue(settings.tables_dir), settings.job_seconds)
+        answer = compute(service, request).model_dump(mode="json")
+    print(json.dumps(answer, indent=2))
+    return answer

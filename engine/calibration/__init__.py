@@ -1,0 +1,1 @@
+"""From market quotes to the parameters of a model."""
