@@ -1,19 +1,16 @@
-"""The service over HTTP: `python -m benchmarks.service [--write] [--no-books]`."""
+"""Quotes over HTTP: `python -m benchmarks.service [--write]`."""
 
 import asyncio
 import itertools
 import json
-import random
 import socket
 import statistics
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -58,17 +55,19 @@ class Caller:
 _NEXT_FEE = threading.Lock()
 
 
-def with_peak(service: Service, work: Callable[[], object]) -> tuple[float, float]:
-    """The seconds of some work, and the most megabytes that any of the service's processes held."""
-    peak = 0
+def with_peak(service: Service, work: Callable[[], object]) -> tuple[float, float, float]:
+    """The seconds of some work, and the most megabytes that any process, and any worker, held."""
+    peak = of_workers = 0
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(seconds, work)
         while not running.done():
             for process in (psutil.Process(service.process.pid), *service.family()):
                 with suppress(psutil.NoSuchProcess):
-                    peak = max(peak, process.memory_info().rss)
+                    held = process.memory_info().rss
+                    peak = max(peak, held)
+                    of_workers = max(of_workers, held * ("worker" in process.cmdline()))
             time.sleep(0.25)
-    return running.result(), peak / 1e6
+    return running.result(), peak / 1e6, of_workers / 1e6
 
 
 async def crowd(service: Service, outcomes: list[bool | None]) -> None:
@@ -140,71 +139,12 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
     yield timed("a restart, until ready", seconds(service.ready))
 
 
-def submit_book(service: Service, policies: int) -> str:
-    """Ten-year optimal policies in force, on 1,000 products, in no order."""
-    source = random.Random(0)
-    lines = ["id,premium,issue_age,years_elapsed,account_value,benefit_base"]
-    for number in range(policies):
-        premium, group = source.randrange(10_000, 500_000), number % 1000
-        amounts = f"{premium * source.uniform(0.2, 1.5):.2f},{premium * source.uniform(0.5, 1):.2f}"
-        lines.append(f"{number:07},{premium},{65 + group % 20},{group // 20 * 0.02:.2f},{amounts}")
-    files, data = {"file": "\n".join(lines).encode()}, {"defaults": json.dumps(OPTIMAL)}
-    return str(service.http.post("/v1/jobs/portfolio", files=files, data=data).json()["id"])
-
-
-def value_book(service: Service, policies: int) -> tuple[float, float]:
-    """The seconds from making the file to the job's end, and those of the workers alone."""
-    started = time.perf_counter()
-    job = submit_book(service, policies)
-    accepted = time.perf_counter()
-    while not (own := service.job(job, params={"wait": 20}))["finished_at"]:
-        pass
-    assert own["result"]["succeeded"] == policies
-    return time.perf_counter() - started, time.perf_counter() - accepted
-
-
-def books(two: Service, one: Service, unit: float) -> Iterator[list[object]]:
-    """Portfolios on services with two workers and with one, and their toll on other work."""
-    for service in (two, one):
-        # Afterwards every worker and the file reader have started.
-        value_book(service, 10_000)
-    turns = [(*value_book(two, 100_000), *value_book(one, 100_000)) for _ in range(2)]
-    small, by_two, alone, by_one = map(min, zip(*turns, strict=True))
-    yield [
-        "100,000 policies in 1,000 groups, two workers",
-        f"{duration(small)} ({small / unit:.0f} Y)",
-    ]
-    yield [
-        "two workers against one",
-        f"{by_one / by_two:.2f} times the rate; {alone / small:.2f} with the upload",
-    ]
-    large, peak = with_peak(two, partial(value_book, two, 1_000_000))
-    yield [
-        "1,000,000 policies",
-        f"{large / small:.1f} times as long; {peak:.0f} MB at most in a process",
-    ]
-    job = submit_book(two, 100_000)
-    until(lambda: two.job(job)["progress"]["done"])
-    yield ["a fair fee during a book", duration(seconds(lambda: two.run("fair-fee", OPTIMAL)))]
-    yield [
-        "an uncached quote during a book, median",
-        duration(statistics.median(Caller(two).uncached(20))),
-    ]
-
-
 def main() -> None:
-    """Print both tables."""
+    """Print the table."""
     unit = best_seconds({})["Y"]
     caption = f"In this run Y = {duration(unit)}."
-    with tempfile.TemporaryDirectory() as name:
-        with Service(Path(name) / "quotes", workers=0) as service:
-            publish(
-                "performance.md", "quotes", ["measure", "result"], quotes(service, unit), caption
-            )
-        if "--no-books" not in sys.argv:
-            with Service(Path(name) / "two", workers=2) as two, Service(Path(name) / "one") as one:
-                rows = books(two, one, unit)
-                publish("performance.md", "books", ["measure", "result"], rows, caption)
+    with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=0) as service:
+        publish("performance.md", "quotes", ["measure", "result"], quotes(service, unit), caption)
 
 
 if __name__ == "__main__":

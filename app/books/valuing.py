@@ -29,7 +29,8 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
                 yield Outcome(row, error=product)
             else:
                 key = product.setting if "block" in piece else (product.in_force, product.warnings)
-                groups[key].append((row, product, product.policy(numbers)))
+                policy = product.policy(numbers)
+                groups[key].append((row, product, policy))
         except engine.InputError as error:
             yield Outcome(row, error=str(error))
     service = service if piece.get("split") else service.without_cache()

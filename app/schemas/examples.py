@@ -95,7 +95,7 @@ _RIDER_CHANGES = {
     ),
     "rider_heston": (
         "The rider under Heston's stochastic volatility",
-        {"market": {"rates": {"volatility": 0}, "fund": _HESTON}},
+        {"market": {"rates": {"volatility": 0}, "fund": _HESTON}, "numerics": {"accuracy": "fast"}},
     ),
     "rider_regimes": (
         "The rider under calm and turbulent regimes, with mortality risk",

@@ -120,7 +120,7 @@ def test_any_workers_give_the_same_figures_even_if_one_is_killed(service, tmp_pa
     header, *lines = EXTRACT.read_text().splitlines()
     content = "\n".join([header, *(f"{copy}{line}" for copy in range(8) for line in lines)])
     alone = valued(service, content, PLAIN)
-    with Service(tmp_path, workers=3, lease_seconds=2) as three:
+    with Service(tmp_path, workers=3) as three:
         job = post(three, content, PLAIN).json()["id"]
         until(lambda: three.job(job)["progress"]["done"])
         three.workers()[0].kill()

@@ -1,0 +1,107 @@
+"""Books whose policies all differ, over HTTP: `python -m benchmarks.books [--write]`."""
+
+import json
+import random
+import statistics
+import tempfile
+from collections.abc import Iterator
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import best_seconds, duration, publish, seconds
+from benchmarks.service import OPTIMAL, Caller, with_peak
+from tests.support.cases import MAKEHAM, reference, request
+from tests.support.processes import Service, until
+
+TODAY = date(2025, 12, 31)
+FLAT = {"curve": {"type": "flat", "rate": 0.03}}
+QUARTERLY = request(
+    reference("as sold, assumed")["request"],
+    contract={"withdrawals_per_year": 4},
+    numerics={"method": "simulation"},
+)
+SHORT = request(QUARTERLY, contract={"withdrawals_per_year": 1}, numerics={"paths": 200})
+GMWB = request(OPTIMAL, market=FLAT, numerics={"accuracy": "fast"})
+RIDER = request(reference("as sold, optimal")["request"], numerics={"accuracy": "fast"})
+
+
+def extract(policies: int, ages: range = range(55, 76)) -> bytes:
+    """Both sexes, on any day of issue in nine years, with any birthday and any amounts."""
+    source = random.Random(0)
+    lines = ["id,sex,issue_date,birth_date,premium,account_value,benefit_base"]
+    for number in range(policies):
+        issue = TODAY - timedelta(source.randint(1, 3285))
+        birth = issue - timedelta(int(365.25 * source.choice(ages)) + source.randint(3, 362))
+        premium = source.randrange(10_000, 500_000)
+        amounts = f"{premium * source.uniform(0.4, 1.3):.2f},{premium * source.uniform(0.7, 1):.2f}"
+        lines.append(f"{number:07},{source.choice('MF')},{issue},{birth},{premium},{amounts}")
+    return "\n".join(lines).encode()
+
+
+def submit(service: Service, content: bytes, defaults: dict[str, Any]) -> str:
+    """Upload a book."""
+    tables = {"male": MAKEHAM | {"multiplier": 1.4}, "female": MAKEHAM}
+    form = {"defaults": json.dumps(defaults), "mortality_by_sex": json.dumps(tables)}
+    form["valuation_date"] = TODAY.isoformat()
+    return str(
+        service.http.post("/v1/jobs/portfolio", files={"file": content}, data=form).json()["id"]
+    )
+
+
+def value(service: Service, content: bytes, defaults: dict[str, Any]) -> None:
+    """From the upload to the job's end."""
+    job = submit(service, content, defaults)
+    while not (own := service.job(job, params={"wait": 20}))["finished_at"]:
+        pass
+    assert own["result"]["failed"] == 0, own["result"]["warnings"]
+
+
+def rows(service: Service, unit: float) -> Iterator[list[object]]:
+    """Each book's time, its target, and the most that any process held."""
+    # Afterwards every worker and the file reader have started.
+    value(service, extract(6000), SHORT)
+    large = extract(100_000)
+    books = (
+        ("100,000 quarterly riders, static, 1,000 paths", large, QUARTERLY, 600),
+        ("100,000 of the paper's contract, optimal, at `fast`", large, GMWB, 2000),
+        (
+            "4,762 optimal riders at `fast`: one of those 21 issue ages",
+            extract(4762, range(65, 66)),
+            RIDER,
+            round(2000 / 21),
+        ),
+        ("100,000 yearly riders, static, 200 paths", large, SHORT, None),
+        ("1,000,000 of those", extract(1_000_000), SHORT, None),
+    )
+    for name, content, defaults, target in books:
+        time, peak, of_workers = with_peak(service, partial(value, service, content, defaults))
+        aim = f"{target:,}" + " (missed)" * (time / unit > target) if target else "–"
+        yield [name, duration(time), f"{time / unit:,.0f}", aim, f"{of_workers:.0f}", f"{peak:.0f}"]
+    job = submit(service, large, GMWB)
+    until(lambda: service.job(job)["progress"]["done"])
+    waits = {
+        "a fair fee during a book": seconds(lambda: service.run("fair-fee", OPTIMAL)),
+        "an uncached quote during a book, median": statistics.median(Caller(service).uncached(20)),
+    }
+    for name, time in waits.items():
+        yield [name, duration(time), f"{time / unit:.2g}", "–", "–", "–"]
+
+
+def main() -> None:
+    """Print the table."""
+    unit = best_seconds({})["Y"]
+    header = ["book", "time", "in Y", "target", "MB in a worker", "MB in any process"]
+    with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=2) as service:
+        publish(
+            "performance.md",
+            "books",
+            header,
+            rows(service, unit),
+            f"In this run Y = {duration(unit)}.",
+        )
+
+
+if __name__ == "__main__":
+    main()
