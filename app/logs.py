@@ -22,9 +22,10 @@ class _JsonLines(logging.Formatter):
         return json.dumps(entry)
 
 
-def configure_logs(level: str) -> None:
-    """Send all logs to standard error."""
+def configure_logs(level: str, *, plain: bool = False) -> None:
+    """Send all logs to standard error. `plain` is for a command that a person waits for."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_JsonLines())
+    handler.setFormatter(logging.Formatter() if plain else _JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.getLogger("app").setLevel(level.upper())
+    for package in ("app", "engine"):
+        logging.getLogger(package).setLevel(level.upper())

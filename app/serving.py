@@ -10,8 +10,9 @@ from contextlib import suppress
 import uvicorn
 
 from app.api.application import create_app
+from app.api.protocol import limited_protocol
 from app.settings import Settings
-from app.store.embedded import StartError
+from app.store.connections import StartError
 from app.supervisor import Supervisor
 from engine.threads import one_thread
 
@@ -27,7 +28,13 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     listener = _listen(settings, host, port)
     shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     address = f"http://{shown}:{listener.getsockname()[1]}"
-    supervisor = Supervisor(settings, workers)
+    failures: list[str] = []
+
+    def on_failure(reason: str) -> None:
+        failures.append(reason)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    supervisor = Supervisor(settings, workers, on_failure)
 
     def on_ready() -> None:
         supervisor.start_workers()
@@ -37,13 +44,10 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
         supervisor.start()
-        print(
-            f"Starting on {address}. The first start compiles the kernels, which takes "
-            "a minute or two.",
-            flush=True,
-        )
+        print(f"Starting on {address}.", flush=True)
         config = uvicorn.Config(
-            create_app(supervisor.settings, on_ready),
+            create_app(supervisor.settings, on_ready, on_failure),
+            http=limited_protocol(settings.stall_seconds),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -56,6 +60,8 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
         supervisor.stop()
+        if failures:
+            raise StartError(failures[0])
 
 
 def _listen(settings: Settings, host: str, port: int) -> socket.socket:

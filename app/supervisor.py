@@ -5,15 +5,21 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 
 import filelock
 
 from app.settings import Settings
-from app.store.embedded import EmbeddedServer, StartError
+from app.store.connections import StartError, require_version
+from app.store.embedded import EmbeddedServer
 
 _CHECK_SECONDS = 0.5
 _STOP_SECONDS = 8
+# A server that ends by itself so often within a minute is not started again.
+_MOST_GIVE_UPS = 3
 
 _log = logging.getLogger(__name__)
 
@@ -21,7 +27,8 @@ _log = logging.getLogger(__name__)
 class Supervisor:
     """Starts what the settings leave to it, restarts what dies, and stops it all at the end."""
 
-    def __init__(self, settings: Settings, workers: int) -> None:
+    def __init__(self, settings: Settings, workers: int, on_failure: Callable[[str], None]) -> None:
+        self._on_failure, self._give_ups = on_failure, deque[float](maxlen=_MOST_GIVE_UPS)
         makers = {"redis_url": EmbeddedServer.for_jobs, "cache_url": EmbeddedServer.for_cache}
         servers = {
             name: make(settings) for name, make in makers.items() if not getattr(settings, name)
@@ -49,6 +56,7 @@ class Supervisor:
         self._watcher.start()
         for server in self._servers:
             server.start()
+        require_version(str(self.settings.redis_url))
 
     def start_workers(self) -> None:
         """Called once the kernels are compiled, so that the workers only load them."""
@@ -78,13 +86,20 @@ class Supervisor:
         while not self._stopping.is_set():
             try:
                 self._revive()
-            except (StartError, OSError) as error:
+            except StartError as error:
+                self._on_failure(str(error))
+                self._stopping.wait()
+            except OSError as error:
                 _log.error("A restart failed: %s", error)
             self._stopping.wait(_CHECK_SECONDS)
 
     def _revive(self) -> None:
         for server in self._servers:
             if not server.is_running():
+                if server.gave_up:
+                    self._give_ups.append(now := time.monotonic())
+                    if len(self._give_ups) == _MOST_GIVE_UPS and now - self._give_ups[0] < 60:
+                        raise server.failure()
                 _log.warning("The embedded %s server died. Restarting it.", server.name)
                 server.start()
         for index, worker in enumerate(self._workers):

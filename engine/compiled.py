@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import intrinsic
 
+from engine.disk_cache import disk_cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Named = TypeVar("_Named")
 
@@ -40,7 +42,10 @@ def kernel(function: _Function) -> _Function:
     # kernel also freezes the rules, constants and field orders that it takes from other files, so
     # the digest makes a change anywhere in the engine a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
-    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        compiled._cache = disk_cache(function)
+    return cast(_Function, compiled)
 
 
 def plain(named: tuple[Any, ...]) -> Any:

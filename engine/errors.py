@@ -18,13 +18,33 @@ class InputError(ValueError):
 
 
 class TooHeavyError(InputError):
-    """The estimated work is over the budget. It is raised before the work starts."""
+    """The work is over the budget: by its estimate before it starts, or by the clock."""
 
     def __init__(
         self, message: str, *, field: str = "numerics.accuracy", more_time_helps: bool = False
     ) -> None:
         super().__init__(field, message)
         self.more_time_helps = more_time_helps
+
+
+class OutOfTimeError(TooHeavyError):
+    """The deadline passed before there was an answer."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The time limit passed before there was an answer. Choose a lower accuracy or "
+            "fewer dates.",
+            more_time_helps=True,
+        )
+
+
+class OutOfMemoryError(TooHeavyError):
+    """The memory ran out before there was an answer."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The memory ran out before there was an answer. Choose a lower accuracy or fewer dates."
+        )
 
 
 class NoFairFeeError(ArithmeticError):

@@ -1,5 +1,6 @@
 """How a value is computed: the accuracy asked for, and the means that a caller grants."""
 
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import Protocol
 
 from engine import limits
 from engine.arrays import Floats
-from engine.errors import InputError
+from engine.errors import InputError, OutOfTimeError
 
 
 class Accuracy(StrEnum):
@@ -103,3 +104,14 @@ class Resources:
     cache: GridCache | None = None
     on_progress: Callable[[int, int], None] | None = None
     """Called between dates with the steps done and planned. It may raise, to cancel."""
+    on_solve: Callable[[float, float], None] | None = None
+    """Called before each solve with its estimated seconds and bytes. It may raise, to cancel."""
+    deadline: float | None = None
+    """A `time.monotonic()`. Refining ends there with a warning, and other work with an error."""
+
+    def report(self, done: int, planned: int) -> None:
+        """Mark a step of the work, at which it may be stopped."""
+        if self.on_progress:
+            self.on_progress(done, planned)
+        if self.deadline is not None and done < planned and time.monotonic() > self.deadline:
+            raise OutOfTimeError

@@ -2,8 +2,6 @@
 
 import gc
 import logging
-import os
-import signal
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -33,13 +31,20 @@ accounts and bases are amounts. Every error is a problem document that names the
 _log = logging.getLogger(__name__)
 
 
-def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
-    """Build the service. Both Redis URLs must be set. `on_ready` is called after the warm-up."""
+def create_app(
+    settings: Settings, on_ready: Callable[[], None], on_failure: Callable[[str], None]
+) -> FastAPI:
+    """Build the service. Both Redis URLs must be set. `on_ready` is called after the warm-up.
+
+    `on_failure` is called instead, with the reason, if the service must stop.
+    """
     context = Context(settings, on_ready)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        threading.Thread(target=_warm_up, args=[context], name="warm-up", daemon=True).start()
+        threading.Thread(
+            target=_warm_up, args=[context, on_failure], name="warm-up", daemon=True
+        ).start()
         yield
         context.pool.close()
         context.processes.close()
@@ -64,7 +69,7 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST"],
+            allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Idempotency-Key", "X-Request-ID"],
             expose_headers=["Location", "Retry-After", "X-Request-ID", "Content-Disposition"],
         )
@@ -73,12 +78,12 @@ def create_app(settings: Settings, on_ready: Callable[[], None]) -> FastAPI:
     return app
 
 
-def _warm_up(context: Context) -> None:
+def _warm_up(context: Context, on_failure: Callable[[str], None]) -> None:
     try:
         engine.warm_up()
     except Exception:
         _log.exception("The kernels did not compile")
-        os.kill(os.getpid(), signal.SIGTERM)
+        on_failure("The kernels did not compile. The log above says where.")
         return
     # The compiler leaves many objects, which every full collection would walk again.
     gc.freeze()
@@ -95,7 +100,7 @@ def _with_problems(schema: dict[str, Any], *, keyed: bool) -> dict[str, Any]:
         "422": "An input is wrong. `errors` names each field and its cure.",
         "4XX": "The request is refused: see `detail`. After a 429, wait for `Retry-After`.",
         "503": (
-            "The service is warming up, or the job store is unreachable. Wait for `Retry-After`."
+            "The service is warming up, or the job store cannot be used. Wait for `Retry-After`."
         ),
     }
     for path, operations in schema["paths"].items():

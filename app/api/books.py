@@ -19,7 +19,7 @@ from app.books.check import check_book
 from app.documents import read_json
 from app.importers.named import Catalogue
 from app.importers.policies import read_book
-from app.importers.sheets import is_workbook
+from app.importers.sheets import Weight, weight_of
 from app.jobs.kinds import portfolio
 from app.jobs.plan import Json, Plan
 from app.problems import invalid
@@ -73,29 +73,26 @@ class _Upload(NamedTuple):
     path: Path
     options: Json | None
     """Those of a form. A JSON body holds its own."""
-    size: int
-    packed: bool
+    weight: Weight
     digest: str
 
 
 @router.post("/jobs/portfolio", **ACCEPTED, openapi_extra=_BODY)
 async def submit_portfolio(request: Request, key: Key = None) -> Response:
     """Value up to a million policies, from JSON, CSV, xlsx or Parquet. A bad row fails alone."""
-    async with _received(request) as (path, options, size, packed, digest):
+    async with _received(request) as (path, options, weight, digest):
         pool = context_of(request).pool
         return await submit(
-            request, key, [digest, options], lambda: pool.read(size, packed, _plan, path, options)
+            request, key, [digest, options], lambda: pool.read(weight, _plan, path, options)
         )
 
 
 @router.post("/portfolio/check", openapi_extra=_BODY, response_model_exclude_none=True)
 async def check_portfolio(request: Request) -> PortfolioCheck:
     """Say at once how a book's columns are read, what the defaults give, and its first errors."""
-    async with _received(request) as (path, options, size, packed, _):
+    async with _received(request) as (path, options, weight, _):
         context = context_of(request)
-        return await context.pool.read(
-            size, packed, _check, path, options, context.catalogue.folder
-        )
+        return await context.pool.read(weight, _check, path, options, context.catalogue.folder)
 
 
 def _plan(path: Path, options: Json | None) -> Plan:
@@ -112,12 +109,10 @@ async def _received(request: Request) -> AsyncIterator[_Upload]:
         path = Path(folder) / "book"
         with path.open("w+b") as spool:
             options = await _receive(request, spool)
-            size = spool.tell()
-            spool.seek(0)
-            packed = is_workbook(spool.read(8))
+            weight = await run_in_threadpool(weight_of, spool)
             spool.seek(0)
             digest = await run_in_threadpool(hashlib.file_digest, spool, "sha256")
-        yield _Upload(path, options, size, packed, digest.hexdigest())
+        yield _Upload(path, options, weight, digest.hexdigest())
 
 
 async def _receive(request: Request, spool: IO[bytes]) -> Json | None:

@@ -12,7 +12,8 @@ from app.jobs.records import JobStore
 from app.pricing.cache import RedisGridCache
 from app.pricing.prepared import PreparedPricers
 from app.pricing.processes import ProcessPool
-from app.pricing.service import QUOTE_SECONDS, PricingService
+from app.pricing.quoting import quoting_service
+from app.pricing.service import PricingService
 from app.settings import Settings
 
 
@@ -22,12 +23,12 @@ class Context:
     def __init__(self, settings: Settings, on_ready: Callable[[], None]) -> None:
         assert settings.redis_url is not None
         assert settings.cache_url is not None
-        self.catalogue = Catalogue(settings.tables_dir)
+        self.settings, self.catalogue = settings, Catalogue(settings.tables_dir)
         self.cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
         self.processes = ProcessPool(self.cache, settings)
         pricers = PreparedPricers(names_can_change=bool(settings.tables_dir))
-        self.quotes = PricingService(
-            self.catalogue, QUOTE_SECONDS, self.cache, pricers=pricers, processes=self.processes
+        self.quotes = quoting_service(
+            settings, self.catalogue, self.cache, pricers=pricers, processes=self.processes
         )
         self.job_pricing = PricingService(self.catalogue, settings.job_seconds, self.cache)
         self.jobs = JobStore(settings.redis_url, settings)

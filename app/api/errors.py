@@ -1,6 +1,9 @@
 """Every error leaves as `application/problem+json`."""
 
+import errno
 import json
+import logging
+import tempfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +12,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.problems import REFUSALS, Problem, field_errors, invalid, invalid_fields, problem_of
-from engine import TooHeavyError
+from app.problems import REFUSALS, Problem, field_errors, invalid_fields, problem_of
+from app.store.failures import failure_of, log_failure
 
 PROBLEM_TYPE = "application/problem+json"
 
@@ -18,6 +21,8 @@ _DETAILS = {
     404: "There is no such route. /docs lists them all.",
     405: "This route does not take that method. The Allow header names those that it does.",
 }
+
+_log = logging.getLogger(__name__)
 
 
 def json_response(
@@ -37,7 +42,29 @@ def problem_response(problem: Problem) -> Response:
     return json_response(problem.document(), problem.status, problem.headers, PROBLEM_TYPE)
 
 
-def _explain(request: Request, error: Exception) -> Problem:
+def out_of_room(error: BaseException | None) -> Problem | None:
+    """The problem for a full disk or a lack of memory, which are no faults in the service."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        _log.error(
+            "The temporary folder %s is full. Free some room, or set TMPDIR.", tempfile.gettempdir()
+        )
+        detail = (
+            "The service's temporary folder is full. Its operator must free some room, or set "
+            "TMPDIR."
+        )
+        return Problem(507, detail, headers={"Retry-After": "30"})
+    if isinstance(error, MemoryError):
+        _log.error("The API ran out of memory. Give it more, or lower GMWB_THREADS.")
+        return Problem(
+            503,
+            "The service ran out of memory. Try again later.",
+            kind="out-of-memory",
+            headers={"Retry-After": "30"},
+        )
+    return None
+
+
+def _explain(error: Exception) -> Problem:
     if isinstance(error, RequestValidationError):
         # The first part of each path says only whether it was the body, the query or a header.
         return invalid_fields(
@@ -46,23 +73,16 @@ def _explain(request: Request, error: Exception) -> Problem:
     if isinstance(error, HTTPException):
         if isinstance(error.__cause__, Problem):
             return error.__cause__
-        return Problem(
+        return out_of_room(error.__cause__) or Problem(
             error.status_code, _DETAILS.get(error.status_code, error.detail), headers=error.headers
         )
     if isinstance(error, redis.RedisError):
+        log_failure(error)
         detail = (
-            "The job store is unreachable. Prices still work. Try again shortly, with the same "
+            f"{failure_of(error)} Prices still work. Try again later, with the same "
             "Idempotency-Key."
         )
         return Problem(503, detail, headers={"Retry-After": "5"})
-    if (
-        isinstance(error, TooHeavyError)
-        and error.more_time_helps
-        and "/jobs/" not in request.url.path
-    ):
-        return invalid(
-            error.field, f"{error.message} Or get the price as a job, from /v1/jobs/price."
-        )
     return problem_of(error)
 
 
@@ -70,7 +90,7 @@ def handle_errors(app: FastAPI) -> None:
     """Install the handlers."""
 
     async def handle(request: Request, error: Exception) -> Response:
-        return problem_response(_explain(request, error))
+        return problem_response(_explain(error))
 
     for kind in (*REFUSALS, RequestValidationError, HTTPException, redis.RedisError):
         app.add_exception_handler(kind, handle)

@@ -1,5 +1,6 @@
 """What every request passes first: its id, its key, its size, and then its log line."""
 
+import asyncio
 import hmac
 import logging
 import re
@@ -10,7 +11,7 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.errors import problem_response
+from app.api.errors import out_of_room, problem_response
 from app.api.metrics import Metrics
 from app.importers.sheets import PORTFOLIO_BYTES, TABLE_BYTES
 from app.problems import Problem
@@ -26,6 +27,7 @@ _BODY_LIMITS = {
     "/v1/portfolio/check": PORTFOLIO_BYTES,
     "/v1/jobs/portfolio": PORTFOLIO_BYTES,
 }
+_SLOWEST_BYTES_PER_SECOND = 10_000
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 
 _log = logging.getLogger("app.requests")
@@ -40,7 +42,7 @@ class Gate:
     """ASGI middleware. It leaves the caller's name in the request's state as `owner`."""
 
     def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
-        self._app, self._metrics = app, metrics
+        self._app, self._metrics, self._stall_seconds = app, metrics, settings.stall_seconds
         self._keys = [(name, key.get_secret_value().encode()) for name, key in settings.api_keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -66,12 +68,15 @@ class Gate:
 
         try:
             fields["caller"] = scope.setdefault("state", {})["owner"] = self._owner(scope, headers)
-            await self._app(scope, _limited(scope, headers, receive), send_marked)
+            await self._app(
+                scope, _limited(scope, headers, receive, self._stall_seconds), send_marked
+            )
         except ClientDisconnect:
             status = 499
         except Exception as error:
             if status:
                 raise  # Too late for a problem: a broken connection tells the caller.
+            error = out_of_room(error) or error
             if not isinstance(error, Problem):
                 _log.exception("A request failed", extra={"fields": fields})
                 error = Problem(
@@ -106,8 +111,9 @@ class Gate:
         return names[0]
 
 
-def _limited(scope: Scope, headers: Headers, receive: Receive) -> Receive:
-    """Refuse a body that says it is too large, and stop reading one that turns out to be."""
+def _limited(scope: Scope, headers: Headers, receive: Receive, stall_seconds: float) -> Receive:
+    """Refuse a body that says it is too large, turns out to be, or stops coming."""
+    started, complete = time.monotonic(), False
     limit, received = _BODY_LIMITS.get(scope["path"], JSON_BYTES), 0
 
     def check(size: int) -> None:
@@ -118,8 +124,20 @@ def _limited(scope: Scope, headers: Headers, receive: Receive) -> Receive:
             raise Problem(413, detail, kind="content-too-large")
 
     async def receive_counted() -> Message:
-        nonlocal received
-        message = await receive()
+        nonlocal received, complete
+        if complete:
+            return await receive()
+        left = started + stall_seconds + received / _SLOWEST_BYTES_PER_SECOND - time.monotonic()
+        try:
+            async with asyncio.timeout(min(left, stall_seconds)):
+                message = await receive()
+        except TimeoutError:
+            detail = (
+                f"The body stopped for {stall_seconds:g} seconds, or came at under 10 kB a "
+                "second. Send it again."
+            )
+            raise Problem(408, detail, headers={"Connection": "close"}) from None
+        complete = not message.get("more_body")
         received += len(message.get("body", b""))
         check(received)
         return message

@@ -60,6 +60,14 @@ def cancel_job(job: _Id, request: Request) -> Response:
     return json_response(store.get(job, request.state.owner).document())
 
 
+@router.delete("/{id}", status_code=204)
+def delete_job(job: _Id, request: Request) -> Response:
+    """Stop a job and remove all of it now. This works, and makes room, when the store is full."""
+    store = context_of(request).jobs
+    store.delete(store.get(job, request.state.owner).id)
+    return Response(status_code=204)
+
+
 @router.get(
     "/{id}/results",
     response_model=RowPage,

@@ -13,6 +13,7 @@ from prometheus_client import (
 from app.api.pool import Pool
 from app.jobs.records import JobStore
 from app.pricing.cache import RedisGridCache
+from app.store.failures import log_failure
 
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10, 30)
 
@@ -38,7 +39,7 @@ class Metrics:
         self.submitted = Counter("gmwb_jobs_submitted", "Jobs stored.", ["kind"], registry=registry)
         self._open = Gauge("gmwb_jobs_open", "Jobs queued or running.", registry=registry)
         self._store_up = Gauge(
-            "gmwb_job_store_up", "1 if the job store answers.", registry=registry
+            "gmwb_job_store_up", "1 if the job store takes writes.", registry=registry
         )
         admitted = Gauge(
             "gmwb_requests_admitted", "Requests computing or waiting to.", registry=registry
@@ -53,7 +54,9 @@ class Metrics:
         """The metrics in Prometheus's text format."""
         try:
             self._open.set(len(self._jobs.open_jobs()))
+            self._jobs.check_writable()
             self._store_up.set(1)
-        except redis.RedisError:
+        except redis.RedisError as error:
+            log_failure(error)
             self._store_up.set(0)
         return generate_latest(self._registry)

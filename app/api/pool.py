@@ -1,24 +1,25 @@
 """Where numerical work and file reading run, so that the event loop stays free."""
 
 import asyncio
-import multiprocessing
-import os
-import sys
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
-from multiprocessing.context import BaseContext
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from app.problems import REFUSALS, Problem, invalid, problem_of
+from app.importers.sheets import Weight
+from app.isolation import run_isolated
+from app.problems import Problem, invalid
 
 _Result = TypeVar("_Result")
 
 # Reading a larger file in a thread would hold the interpreter, and with it every quote.
 _LARGEST_IN_THREAD = 300_000
-_READER_BYTES = 4 * 2**30
+# Small files have readers of their own, so that they never wait for a large one.
+_LARGEST_SMALL, _SMALL_READERS = 5_000_000, 3
+# A reader's limits: a start, and so much for each byte of the file as it is unpacked.
+_READER_BYTES, _BYTES_PER_BYTE, _MOST_READER_BYTES = 2.5e8, 60, 4 * 2**30
+_READER_SECONDS, _SECONDS_PER_BYTE = 30, 5e-6
 
 
 class Pool:
@@ -26,37 +27,38 @@ class Pool:
 
     def __init__(self, threads: int, most_waiting: int) -> None:
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix="pricing")
-        self._room, self._reader = threads + most_waiting, asyncio.Semaphore(1)
-        self.admitted = 0
+        self._room, self.admitted = threads + most_waiting, 0
+        self._small, self._large = asyncio.Semaphore(_SMALL_READERS), asyncio.Semaphore(1)
 
     async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
         """Run a function on one of the threads, or refuse if too many are waiting."""
         with self._place():
             return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
 
-    async def read(
-        self, size: int, workbook: bool, work: Callable[..., _Result], *arguments: Any
-    ) -> _Result:
+    async def read(self, weight: Weight, work: Callable[..., _Result], *arguments: Any) -> _Result:
         """Run a function that reads a file.
 
-        A large file gets its own process, and so does a workbook: a small one can claim any size.
+        A large file gets its own process, and so does a packed one: a small one can claim any size.
         """
-        if size <= _LARGEST_IN_THREAD and not workbook:
+        if weight.bytes <= _LARGEST_IN_THREAD and not weight.packed:
             return await self.run(work, *arguments)
+        memory = min(
+            _READER_BYTES + _BYTES_PER_BYTE * weight.bytes + weight.reserved, _MOST_READER_BYTES
+        )
         with self._place():
-            async with self._reader:
-                process = ProcessPoolExecutor(1, _reader_context(), _limit_memory)
+            async with self._small if weight.bytes <= _LARGEST_SMALL else self._large:
+                deadline = time.monotonic() + _READER_SECONDS + _SECONDS_PER_BYTE * weight.bytes
                 try:
-                    outcome = await asyncio.wrap_future(process.submit(_outcome, work, *arguments))
-                except (BrokenProcessPool, MemoryError):
+                    return await asyncio.to_thread(
+                        run_isolated, work, *arguments, deadline=deadline, memory=memory
+                    )
+                except (MemoryError, TimeoutError) as error:
+                    what = "memory" if isinstance(error, MemoryError) else "time"
                     raise invalid(
-                        "file", "Reading it took too much memory. Split it, or save it as CSV."
+                        "file",
+                        f"Reading it took too much {what} for its size. A sheet may span too many "
+                        "cells: delete the stray ones far from its table, or save it as CSV.",
                     ) from None
-                finally:
-                    process.shutdown(wait=False)
-        if isinstance(outcome, Problem):
-            raise outcome
-        return outcome
 
     def close(self) -> None:
         """Drop the work that has not started."""
@@ -75,30 +77,3 @@ class Pool:
             yield
         finally:
             self.admitted -= 1
-
-
-def _reader_context() -> BaseContext:
-    if sys.platform != "linux":
-        return multiprocessing.get_context("spawn")
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["app.api.books", "app.api.tables"])
-    return context
-
-
-def _limit_memory() -> None:
-    if sys.platform == "linux":
-        import resource  # noqa: PLC0415 (Windows has none)
-
-        os.nice(5)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        with suppress(ValueError):
-            mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.setrlimit(resource.RLIMIT_AS, (mapped + _READER_BYTES,) * 2)
-
-
-def _outcome(work: Callable[..., _Result], *arguments: Any) -> _Result | Problem:
-    """Of the refusals, only a `Problem` is sure to cross between processes."""
-    try:
-        return work(*arguments)
-    except REFUSALS as error:
-        return problem_of(error)

@@ -1,28 +1,37 @@
 """The routes that answer at once."""
 
-from typing import Annotated
+import asyncio
+import threading
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Request
+from starlette.requests import ClientDisconnect
 
 from app.api.bodies import JsonRoute
 from app.api.context import context_of
+from app.isolation import AbandonedError
+from app.pricing.quoting import quote
 from app.schemas import answers, examples
 from app.schemas.requests import PolicyRequest, PriceRequest, SimulationRequest
 
 router = APIRouter(prefix="/v1", tags=["Quotes"], route_class=JsonRoute, strict_content_type=False)
 
 PriceBody = Annotated[PriceRequest, Body(openapi_examples=examples.pricing())]
+PolicyBody = Annotated[PolicyRequest, Body(openapi_examples=examples.POLICIES)]
+SimulationBody = Annotated[
+    SimulationRequest, Body(openapi_examples=examples.pricing(simulation={"paths": 20000}))
+]
 
 
 @router.post("/price")
 async def price(body: PriceBody, request: Request) -> answers.PriceAnswer:
     """Value a contract, with the error of that value.
 
-    Work estimated at over 10 seconds is refused: send it to `/v1/jobs/price`.
+    Work that needs over 10 seconds is refused: send it to `/v1/jobs/price`.
     """
     context = context_of(request)
     answer = await context.quotes.prepared_price(body)
-    answer = answer or await context.pool.run(context.quotes.price, body)
+    answer = answer or await _quoted(request, "price", body)
     context.metrics.quotes.labels(str(answer.cached).lower()).inc()
     return answer
 
@@ -30,34 +39,52 @@ async def price(body: PriceBody, request: Request) -> answers.PriceAnswer:
 @router.post("/greeks")
 async def greeks(body: PriceBody, request: Request) -> answers.GreeksAnswer:
     """Value a contract, with its sensitivities to the account, both volatilities and the curve."""
-    context = context_of(request)
-    return await context.pool.run(context.quotes.greeks, body)
+    answer: answers.GreeksAnswer = await _quoted(request, "greeks", body)
+    return answer
 
 
 @router.post("/policy")
 async def policy(
-    body: Annotated[PolicyRequest, Body(openapi_examples=examples.POLICIES)],
+    body: PolicyBody,
     request: Request,
 ) -> answers.PolicyAnswer:
     """Map the holder's action: a `gmwb` over both accounts on one date, and a rider by age."""
-    context = context_of(request)
-    return await context.pool.run(context.quotes.policy, body)
+    answer: answers.PolicyAnswer = await _quoted(request, "policy", body)
+    return answer
 
 
 @router.post("/decomposition")
 async def decomposition(body: PriceBody, request: Request) -> answers.DecompositionAnswer:
     """Give what each feature adds to the value of a `gmwb`, or to the net cost of a rider."""
-    context = context_of(request)
-    return await context.pool.run(context.quotes.decomposition, body)
+    answer: answers.DecompositionAnswer = await _quoted(request, "decomposition", body)
+    return answer
 
 
 @router.post("/simulate")
 async def simulate(
-    body: Annotated[
-        SimulationRequest, Body(openapi_examples=examples.pricing(simulation={"paths": 20000}))
-    ],
+    body: SimulationBody,
     request: Request,
 ) -> answers.SimulationAnswer:
     """Check a value on forward paths, and see the insurer's fees and claims by date."""
-    context = context_of(request)
-    return await context.pool.run(context.quotes.simulation, body)
+    answer: answers.SimulationAnswer = await _quoted(request, "simulate", body)
+    return answer
+
+
+async def _quoted(request: Request, route: str, body: PriceRequest) -> Any:
+    context, abandoned = context_of(request), threading.Event()
+
+    async def watch() -> None:
+        # The body has been read, so the next message says that the client has gone.
+        await request.receive()
+        abandoned.set()
+
+    watching = asyncio.create_task(watch())
+    try:
+        return await context.pool.run(
+            quote, context.quotes, context.settings, route, body, abandoned
+        )
+    except AbandonedError:
+        raise ClientDisconnect from None
+    finally:
+        abandoned.set()
+        watching.cancel()

@@ -12,8 +12,8 @@ from starlette.concurrency import run_in_threadpool
 from app.api.bodies import JsonRoute
 from app.api.context import context_of
 from app.api.errors import json_response
-from app.api.quotes import PriceBody
-from app.jobs.kinds import calibration, fair_fee, price, solve, sweep
+from app.api.quotes import PolicyBody, PriceBody, SimulationBody
+from app.jobs.kinds import calibration, fair_fee, quotes, solve, sweep
 from app.jobs.plan import Plan
 from app.jobs.records import Submitter
 from app.schemas import examples
@@ -74,7 +74,41 @@ async def submit_solve(
 @router.post("/price", **ACCEPTED)
 async def submit_price(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Value a contract that is too heavy for `/v1/price`."""
-    return await _submit_json(request, key, body, price.plan, context_of(request).job_pricing)
+    return await _submit_json(
+        request, key, body, quotes.plan, context_of(request).job_pricing, "price"
+    )
+
+
+@router.post("/greeks", **ACCEPTED)
+async def submit_greeks(body: PriceBody, request: Request, key: Key = None) -> Response:
+    """Give Greeks that are too heavy for `/v1/greeks`."""
+    return await _submit_json(
+        request, key, body, quotes.plan, context_of(request).job_pricing, "greeks"
+    )
+
+
+@router.post("/policy", **ACCEPTED)
+async def submit_policy(body: PolicyBody, request: Request, key: Key = None) -> Response:
+    """Draw maps that are too heavy for `/v1/policy`."""
+    return await _submit_json(
+        request, key, body, quotes.plan, context_of(request).job_pricing, "policy"
+    )
+
+
+@router.post("/decomposition", **ACCEPTED)
+async def submit_decomposition(body: PriceBody, request: Request, key: Key = None) -> Response:
+    """Give a decomposition that is too heavy for `/v1/decomposition`."""
+    return await _submit_json(
+        request, key, body, quotes.plan, context_of(request).job_pricing, "decomposition"
+    )
+
+
+@router.post("/simulate", **ACCEPTED)
+async def submit_simulate(body: SimulationBody, request: Request, key: Key = None) -> Response:
+    """Run a simulation that is too heavy for `/v1/simulate`."""
+    return await _submit_json(
+        request, key, body, quotes.plan, context_of(request).job_pricing, "simulate"
+    )
 
 
 @router.post("/calibration", **ACCEPTED)

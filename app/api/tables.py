@@ -5,12 +5,13 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Form, Request, UploadFile
 from pydantic import ConfigDict, model_validator
+from starlette.concurrency import run_in_threadpool
 
 from app.api.context import context_of
 from app.importers.curves import import_curve
 from app.importers.improvement import import_improvement
 from app.importers.mortality import import_mortality
-from app.importers.sheets import is_workbook
+from app.importers.sheets import weight_of
 from app.importers.volatilities import import_volatilities
 from app.schemas.base import Schema, blank_in_forms
 from app.schemas.calibration import ImportedVolatilities, VolatilityChoices
@@ -115,6 +116,5 @@ async def _read(
     request: Request, importer: Callable[..., _Imported], upload: _Upload, choices: Schema
 ) -> _Imported:
     content = await upload.file.read()
-    return await context_of(request).pool.read(
-        len(content), is_workbook(content), importer, content, choices
-    )
+    weight = await run_in_threadpool(weight_of, upload.file.file)
+    return await context_of(request).pool.read(weight, importer, content, choices)

@@ -1,6 +1,5 @@
 """The `gmwb` command. Each command imports only what it needs, so that all start quickly."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -12,7 +11,9 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"gmwb-pricer {version('gmwb-pricer')}")
+        from engine import VERSION
+
+        print(f"gmwb-pricer {VERSION}")
         raise typer.Exit
 
 
@@ -31,6 +32,7 @@ def main(
 for command in (
     processes.serve,
     processes.worker,
+    processes.repair_store,
     requests.price,
     requests.fair_fee,
     requests.calibrate,

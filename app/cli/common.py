@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from app.logs import configure_logs
 from app.settings import Settings
-from app.store.embedded import StartError
+from app.store.connections import StartError
 
 
 def file_argument(description: str) -> Any:
@@ -19,7 +19,7 @@ def file_argument(description: str) -> Any:
     return typer.Argument(exists=True, dir_okay=False, metavar="FILE", help=description)
 
 
-def read_settings() -> Settings:
+def read_settings(*, json_logs: bool = False) -> Settings:
     """The settings from the environment. Logging is set up by them."""
     try:
         settings = Settings()
@@ -29,7 +29,7 @@ def read_settings() -> Settings:
                 f"GMWB_{str(entry['loc'][0]).upper()}: {entry['msg']}." for entry in error.errors()
             )
         )
-    configure_logs(settings.log_level)
+    configure_logs(settings.log_level, plain=not json_logs)
     return settings
 
 
@@ -37,6 +37,7 @@ def read_settings() -> Settings:
 def refusals() -> Iterator[None]:
     """Turn bad input, or a failure to start, into a message and an exit code of 1."""
     from app.problems import REFUSALS, problem_of
+    from engine.errors import OutOfMemoryError
 
     try:
         yield
@@ -46,6 +47,8 @@ def refusals() -> Iterator[None]:
             f"{entry['field']}: {entry['message']}" for entry in problem.extra.get("errors", ())
         ]
         fail("\n".join(lines) or problem.detail)
+    except MemoryError:
+        fail(OutOfMemoryError().message)
     except (StartError, OSError) as error:
         fail(str(error))
 

@@ -6,7 +6,8 @@ import typer
 
 from app.cli.common import read_settings, refusals
 from app.settings import CORES
-from app.store.embedded import EmbeddedServer, StartError
+from app.store.connections import StartError, require_version
+from app.store.embedded import EmbeddedServer
 
 
 def serve(
@@ -15,7 +16,7 @@ def serve(
     workers: Annotated[int, typer.Option(min=0, help="The job workers to run here.")] = CORES,
 ) -> None:
     """Run the API and the dashboard, with workers and embedded Redis servers."""
-    settings = read_settings()
+    settings = read_settings(json_logs=True)
     from app import serving
 
     with refusals():
@@ -24,7 +25,7 @@ def serve(
 
 def worker(attached: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run jobs from GMWB_REDIS_URL, or from the embedded server of a running `gmwb serve`."""
-    settings = read_settings()
+    settings = read_settings(json_logs=True)
     from app.jobs.worker import work
 
     with refusals():
@@ -36,4 +37,13 @@ def worker(attached: Annotated[bool, typer.Option(hidden=True)] = False) -> None
                     "There is no job store. Set GMWB_REDIS_URL, or start gmwb serve first."
                 )
             url = server.url
+        require_version(url)
     work(settings, url, attached=attached)
+
+
+def repair_store() -> None:
+    """Copy the embedded job store's folder, then cut a damaged end off its log."""
+    settings = read_settings()
+    with refusals():
+        copy = EmbeddedServer.for_jobs(settings).repair()
+    print(f"The store's log can be read again. Its folder as it was is kept in {copy}.")

@@ -4,9 +4,10 @@ import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import partial
+from typing import IO, NamedTuple
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
@@ -18,12 +19,38 @@ from app.problems import Problem, invalid
 TABLE_BYTES, PORTFOLIO_BYTES = 30 * 2**20, 200 * 2**20
 
 _UNPACKED_TIMES = 20
-_PARQUET = b"PAR1"
+_PARQUET, _ARROW_RESERVES = b"PAR1", 3 * 2**30
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as CSV or xlsx."
 
 
-def is_workbook(start: bytes) -> bool:
+class Weight(NamedTuple):
+    """What reading a file should take."""
+
+    bytes: int
+    """About its size when unpacked."""
+    packed: bool = False
+    reserved: int = 0
+    """Address space that its reader claims without using it."""
+
+
+def weight_of(file: IO[bytes]) -> Weight:
+    """Judged from a file's first bytes and any index, without unpacking it."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    start = file.read(8)
+    if start.startswith(_PARQUET):
+        return Weight(_UNPACKED_TIMES * size, True, _ARROW_RESERVES)
+    if start.startswith(_ZIP):
+        with (
+            suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError),
+            zipfile.ZipFile(file) as archive,
+        ):
+            size = max(size, sum(member.file_size for member in archive.infolist()))
+    return Weight(size, _is_packed(start))
+
+
+def _is_packed(start: bytes) -> bool:
     """Whether a file's first bytes are those of xlsx, xls or Parquet, which unpack to any size."""
     return start.startswith((_ZIP, _OLD_OFFICE, _PARQUET + b"\x15"))
 
@@ -34,9 +61,9 @@ def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
         raise Problem(
             413, f"The file is over the limit of {limit // 2**20} MB.", kind="content-too-large"
         )
-    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or is_workbook(content)):
+    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or _is_packed(content)):
         return [Sheet("", partial(_parquet_rows, content), ",")], []
-    if is_workbook(content):
+    if _is_packed(content):
         return _workbook(content, limit), []
     encoding, notes = decode(content)
     start = content[:4096].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")

@@ -5,7 +5,6 @@ million policies. Each worker tops the queue up from the records, which also men
 """
 
 import asyncio
-import logging
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -16,12 +15,11 @@ from docket import Docket, Worker
 from app.jobs.records import JobStore
 from app.jobs.runner import Runner
 from app.problems import Problem
+from app.store.failures import log_failure
 
 _LEASE = timedelta(seconds=10)
 _RECONCILE_SECONDS = 3.0
 _STORE_FAILURES = (redis.RedisError, OSError, Problem)
-
-_log = logging.getLogger(__name__)
 
 
 class Queue:
@@ -36,8 +34,8 @@ class Queue:
         while True:
             try:
                 await self._serve_connected()
-            except* _STORE_FAILURES:
-                _log.warning("The job store is unreachable. Trying again.")
+            except* _STORE_FAILURES as failures:
+                log_failure(failures)
                 await asyncio.sleep(1)
 
     async def _serve_connected(self) -> None:

@@ -8,6 +8,7 @@ import json
 import logging
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -20,12 +21,14 @@ from app.jobs.rows import RowFormat
 from app.problems import Problem, invalid
 from app.settings import Settings
 from app.store.connections import connect
+from app.store.failures import log_failure
 
 FORMAT = 2
 
 _TIMEOUT_SECONDS = 2.5
 _STAGING_SECONDS = 3600
 _BYTES_PER_WRITE = 2_000_000
+_PARTS = ("", "shared", "chunks", "todo", "rows", "notes", "labels", "summaries", "holders")
 _SCRIPT = files("app.jobs").joinpath("records.lua").read_text()
 
 _log = logging.getLogger(__name__)
@@ -98,13 +101,17 @@ class JobStore:
         """Log a warning if the server could lose a job that it has acknowledged."""
         try:
             info = self._redis.info()
-        except redis.RedisError:
-            _log.warning("The job store is unreachable. Jobs are refused until it is back.")
+        except redis.RedisError as error:
+            log_failure(error)
             return
         if info.get("maxmemory_policy", "noeviction") != "noeviction":
             _log.warning("The job store may evict jobs. Set its maxmemory-policy to noeviction.")
         if not info.get("aof_enabled", 1):
             _log.warning("The job store loses jobs if it crashes. Set its appendonly to yes.")
+
+    def check_writable(self) -> None:
+        """Raise whatever a submission would."""
+        self._redis.set("gmwb:writable", 1, ex=60)
 
     def repeated(self, submitter: Submitter) -> Record | None:
         """The job that an earlier, identical submission made. It also shows the store to be up."""
@@ -121,28 +128,32 @@ class JobStore:
     def create(self, plan: Plan, tables: Json, submitter: Submitter) -> Record:
         """Store a job. Once this returns, it will be run."""
         job, settings = uuid.uuid4().hex, self._settings
-        self._stage(job, plan, tables)
         fields = {
             "format": FORMAT,
             "kind": plan.kind,
             "total": plan.rows or 1,
             "columns": json.dumps(plan.columns),
         }
-        outcome, stored = self._change(
-            "create",
-            job,
-            submitter.owner,
-            settings.max_queued_jobs,
-            submitter.once,
-            submitter.fingerprint,
-            settings.job_retention_seconds,
-            *(part for pair in fields.items() for part in pair),
-        )
-        self._change("prune", submitter.owner)
-        if outcome != b"created":
-            self._redis.unlink(
-                *(_key(job, part) for part in ("shared", "chunks", "todo", "labels", "rows"))
+        try:
+            self._stage(job, plan, tables)
+            outcome, stored = self._change(
+                "create",
+                job,
+                submitter.owner,
+                settings.max_queued_jobs,
+                submitter.fingerprint,
+                settings.job_retention_seconds,
+                *(part for pair in fields.items() for part in pair),
+                owner=submitter.owner,
+                once=submitter.once,
             )
+        except redis.ResponseError:
+            # The store has refused, so there is no job. After a timeout there might be one.
+            self._discard(job)
+            raise
+        self._change("prune", "", owner=submitter.owner)
+        if outcome != b"created":
+            self._discard(job)
         if outcome == b"full":
             raise Problem(
                 429,
@@ -168,7 +179,7 @@ class JobStore:
 
     def page(self, owner: str, offset: int, limit: int) -> tuple[int, list[Record]]:
         """The number of a caller's jobs, and some of them, newest first."""
-        self._change("prune", owner)
+        self._change("prune", "", owner=owner)
         listed = f"gmwb:listed:{owner}"
         jobs = [job.decode() for job in self._redis.zrevrange(listed, offset, offset + limit - 1)]
         pipeline = self._redis.pipeline(transaction=False)
@@ -218,9 +229,13 @@ class JobStore:
         """A job's first units that are still to do."""
         return [int(unit) for unit in self._redis.zrange(_key(job, "todo"), 0, most - 1)]
 
-    def claim(self, job: str, unit: int, holder: str) -> int | None:
+    def beat(self, worker: str, seconds: float, units: str) -> None:
+        """Say that a worker is alive for so many seconds, with some units in its hands."""
+        self._change("beat", worker, seconds, units)
+
+    def claim(self, job: str, unit: int, holder: str, steady: bool, *beat: Any) -> int | None:
         """Take a unit on. Return how many processes died with it, or None if it needs no work."""
-        deaths: int = self._change("claim", job, unit, holder)
+        deaths: int = self._change("claim", job, unit, holder, int(steady), *beat)
         return deaths if deaths >= 0 else None
 
     def release(self, job: str, unit: int, holder: str) -> None:
@@ -273,18 +288,40 @@ class JobStore:
 
     def succeed(self, job: str, result: Json) -> None:
         """End a job with its result, unless it has ended."""
-        self._change("finish", job, "succeeded", "result", json.dumps(result))
+        self._end("finish", job, "succeeded", "result", json.dumps(result))
 
     def fail(self, job: str, problem: Problem) -> None:
         """End a job with a problem, unless it has ended."""
-        self._change("finish", job, "failed", "error", json.dumps(problem.document()))
+        self._end("finish", job, "failed", "error", json.dumps(problem.document()))
 
     def cancel(self, job: str) -> None:
         """End a job now, unless it has ended. Its finished rows stay."""
-        self._change("finish", job, "cancelled", "", "")
+        self._end("finish", job, "cancelled", "", "")
 
-    def _change(self, *arguments: Any) -> Any:
-        return self._script(args=arguments)
+    def delete(self, job: str) -> None:
+        """Remove a job, whatever its status."""
+        self._end("delete", job)
+
+    def _discard(self, job: str) -> None:
+        with suppress(redis.RedisError):
+            self._redis.unlink(*(_key(job, part) for part in _PARTS))
+
+    def _end(self, change: str, job: str, *arguments: Any) -> None:
+        owner, once = self._redis.hmget(_key(job), "owner", "once")
+        if owner is not None:
+            self._change(change, job, *arguments, owner=owner.decode(), once=(once or b"").decode())
+
+    def _change(
+        self, change: str, job: str, *arguments: Any, owner: str = "", once: str = ""
+    ) -> Any:
+        """Run the script, with the keys in the order in which it names them."""
+        keys = [
+            *(_key(job, part) for part in _PARTS),
+            *("gmwb:open", "gmwb:news", "gmwb:workers"),
+            *(f"gmwb:{name}:{owner}" for name in ("open", "listed", "expiring")),
+            *filter(None, [once]),
+        ]
+        return self._script(keys, [change, job, *arguments])
 
     def _stage(self, job: str, plan: Plan, tables: Json) -> None:
         """Write a job's large parts in short steps. They expire unless the job is then created."""

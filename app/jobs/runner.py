@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -12,6 +11,7 @@ import redis
 
 from app.importers.named import FrozenTables
 from app.jobs import kinds
+from app.jobs.heartbeat import Heartbeat
 from app.jobs.plan import Json, Outcome
 from app.jobs.records import JobStore, Record
 from app.pricing.cache import RedisGridCache
@@ -22,6 +22,10 @@ _MOST_DEATHS = 3
 # A long job goes to the back of the queue this often, so that short ones never wait for it.
 _TURN_SECONDS = 0.5
 _REPORT_SECONDS = 0.25
+
+_NO_MEMORY = (
+    "The worker ran out of memory. Choose a lower accuracy, or give the workers more memory."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -35,17 +39,20 @@ class Runner:
 
     def __init__(self, store: JobStore, cache: RedisGridCache | None, seconds: float) -> None:
         self._store, self._cache, self._seconds = store, cache, seconds
-        self._name = uuid.uuid4().hex
+        self._heartbeat = Heartbeat(store)
         self.stopping = threading.Event()
 
     def run(self, job: str, unit: int) -> None:
         """Run a unit. If the store fails meanwhile, it stays to be done and is queued again."""
-        store = self._store
-        record = store.find(job)
-        deaths = store.claim(job, unit, self._name)
-        inputs = store.inputs(job, unit)
-        if record is None or deaths is None or inputs is None:
-            return
+        record = self._store.find(job)
+        with self._heartbeat.holding(job, unit) as deaths:
+            if record and deaths is not None and (inputs := self._store.inputs(job, unit)):
+                self._attempt(record, unit, inputs, deaths)
+
+    def _attempt(
+        self, record: Record, unit: int, inputs: tuple[Json, list[Json]], deaths: int
+    ) -> None:
+        store, job = self._store, record.id
         if deaths >= _MOST_DEATHS:
             detail = (
                 f"{deaths} workers died while running this job, probably for lack of memory. "
@@ -56,11 +63,14 @@ class Runner:
         try:
             self._work(record, unit, *inputs)
         except _InterruptedError:
-            store.release(job, unit, self._name)
+            store.release(job, unit, self._heartbeat.name)
         except REFUSALS as error:
             self._persist(store.fail, job, problem_of(error))
         except redis.RedisError:
             raise
+        except MemoryError:
+            _log.error("A worker ran out of memory", extra={"fields": {"job": job}})
+            store.fail(job, Problem(500, _NO_MEMORY, kind="out-of-memory"))
         except Exception:
             _log.exception("A job failed", extra={"fields": {"job": job}})
             store.fail(

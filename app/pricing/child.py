@@ -10,7 +10,7 @@ from app.importers.named import Catalogue
 from app.logs import configure_logs
 from app.pricing.cache import RedisGridCache
 from app.pricing.processes import GONE, send
-from app.pricing.service import QUOTE_SECONDS, PricingService
+from app.pricing.quoting import light_only, quoting_service
 from engine.threads import one_thread
 
 
@@ -20,13 +20,13 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     configure_logs(settings.log_level)
     engine.warm_up()
     cache = RedisGridCache(settings.cache_url, settings.cache_seconds)
-    service = PricingService(Catalogue(settings.tables_dir), QUOTE_SECONDS, cache)
+    service = quoting_service(settings, Catalogue(settings.tables_dir), cache)
     send(answers, None)
     while True:
         request, answer = pickle.load(requests), None
         # The parent runs a failed request again, and so explains or logs it as any other.
         with suppress(Exception):
-            answer = service.price(request)
+            answer = light_only(service).price(request)
         cache.flush()
         send(answers, answer)
 

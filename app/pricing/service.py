@@ -27,8 +27,6 @@ from engine.analytics.solve import check_solve
 from engine.solver.prepared import PreparedPricer
 from engine.valuation import price_and_solver, price_prepared
 
-QUOTE_SECONDS = 10
-
 _Answer = TypeVar("_Answer", bound=answers.Valued)
 
 
@@ -43,12 +41,20 @@ class PricingService:
     on_progress: Callable[[int, int], None] | None = None
     pricers: PreparedPricers | None = None
     processes: ProcessPool | None = None
+    memory: float = engine.Resources().memory
+    deadline: float | None = None
+    on_solve: Callable[[float, float], None] | None = None
 
     @property
     def resources(self) -> engine.Resources:
         """What the engine may use."""
         return engine.Resources(
-            seconds=self.seconds, cache=self.cache, on_progress=self.on_progress
+            seconds=self.seconds,
+            cache=self.cache,
+            on_progress=self.on_progress,
+            memory=self.memory,
+            deadline=self.deadline,
+            on_solve=self.on_solve,
         )
 
     def without_cache(self) -> "PricingService":

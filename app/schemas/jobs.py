@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
-from app.schemas.answers import FairFeeAnswer, PriceAnswer, ProblemDocument, SolutionAnswer
+from app.schemas.answers import (
+    DecompositionAnswer,
+    FairFeeAnswer,
+    GreeksAnswer,
+    PolicyAnswer,
+    PriceAnswer,
+    ProblemDocument,
+    SimulationAnswer,
+    SolutionAnswer,
+)
 from app.schemas.base import Answer, Schema, refusal
 from app.schemas.books import Assumptions, CashFlow
 from app.schemas.calibration import CalibrationAnswer
@@ -88,13 +97,35 @@ class Job(Answer):
 
     id: str
     """Its name in `/v1/jobs/{id}`."""
-    kind: Literal["price", "fair-fee", "solve", "sweep", "portfolio", "calibration"]
+    kind: Literal[
+        "price",
+        "fair-fee",
+        "solve",
+        "sweep",
+        "portfolio",
+        "calibration",
+        "greeks",
+        "policy",
+        "decomposition",
+        "simulate",
+    ]
     """The route that took it."""
     status: Status
     """The last three are final."""
     progress: Progress
     """How far it is."""
-    result: FairFeeAnswer | SolutionAnswer | PriceAnswer | TableResult | CalibrationAnswer | None
+    result: (
+        FairFeeAnswer
+        | SolutionAnswer
+        | GreeksAnswer
+        | PolicyAnswer
+        | DecompositionAnswer
+        | SimulationAnswer
+        | PriceAnswer
+        | TableResult
+        | CalibrationAnswer
+        | None
+    )
     """Set once it has succeeded."""
     error: ProblemDocument | None
     """Set once it has failed."""

@@ -1,5 +1,7 @@
 """Clients that give up quickly, so that a frozen server holds nobody up."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 import redis
@@ -7,6 +9,12 @@ import redis.asyncio
 from redis.asyncio.retry import Retry as AsyncRetry
 from redis.backoff import NoBackoff
 from redis.retry import Retry
+
+LOWEST_VERSION = (6, 2)
+
+
+class StartError(RuntimeError):
+    """The service cannot start. The message says what to change."""
 
 
 def connect(url: str, timeout: float) -> redis.Redis:
@@ -26,3 +34,15 @@ def _options(timeout: float) -> dict[str, Any]:
         "protocol": 2,
         "max_connections": 10_000,
     }
+
+
+def require_version(url: str) -> None:
+    """Refuse a job store that is too old. One that cannot be asked now is taken on trust."""
+    with suppress(redis.RedisError), connect(url, 2.5) as client:
+        info: Any = client.info("server")
+        version = str(info.get("redis_version", ""))
+        if () < tuple(map(int, re.findall(r"\d+", version))) < LOWEST_VERSION:
+            raise StartError(
+                f"The job store is Redis {version}. The queue needs "
+                f"{'.'.join(map(str, LOWEST_VERSION))} or later. Upgrade it."
+            )

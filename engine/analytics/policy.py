@@ -24,7 +24,6 @@ from engine.products.interface import LEAST_LEVELS
 from engine.products.rider.maps import POINTS, MapDrawing, RiderMap
 from engine.products.rider.product import RiderProduct
 from engine.products.state import State
-from engine.solver.backward import continuations
 from engine.threads import one_thread
 from engine.timeline import ON_DATE_YEARS, Timeline
 from engine.valuation import Valuation, price
@@ -214,7 +213,7 @@ def _rider_maps(
         solver = solver_for(product, market, numerics, resources)
         solver.admit()
         mesh, dates = solver.mesh(LEAST_LEVELS - 1), reversed(range(len(timeline)))
-        for date, later in zip(dates, continuations(product, mesh), strict=True):
+        for date, later in zip(dates, solver.every_continuation(mesh), strict=True):
             for index, view in enumerate(views if date in times else ()):
                 factors = market.factors_at(times[date], rates[index][date], view.state)
                 places = mesh.lattice.places(date, factors[:, None].repeat(POINTS, axis=1))

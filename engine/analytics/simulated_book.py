@@ -83,8 +83,7 @@ class _Block:
             for index, ((policy, product, unit, amounts, log_bonds), line) in enumerate(
                 zip(policies, lines, strict=True)
             ):
-                if self._resources.on_progress:
-                    self._resources.on_progress(start, self.paths)
+                self._resources.report(start, self.paths)
                 weight = 0.0 if flows is None else policy.weight / self.paths
                 years = (line.times - ON_DATE_YEARS).astype(np.int64)
                 into = Projection(parts[index], sums, years, weight * unit, weight)

@@ -23,6 +23,7 @@ def admit_paths(
             f"This needs an estimated {math.ceil(seconds)} seconds, over the limit of "
             f"{resources.seconds:g}. Ask for at most {affordable:.0f} paths.",
             field=field,
+            more_time_helps=True,
         )
 
 

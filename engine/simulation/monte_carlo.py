@@ -26,7 +26,6 @@ from engine.simulation.controls import ControlledMeans
 from engine.simulation.draws import Antithetic
 from engine.simulation.least_squares import LeastSquares
 from engine.simulation.results import Simulation
-from engine.solver import backward
 from engine.threads import one_thread
 from engine.transitions.interface import Paths
 from engine.transitions.models import paths_for
@@ -86,8 +85,7 @@ def simulate(
             samples = np.vstack([ledger.totals, ledger.surprise, bond_surprises])
             means.add((samples[:, :batch] + samples[:, batch:]) / 2)
             flows += ledger.flows
-            if resources.on_progress:
-                resources.on_progress(start + batch, pairs)
+            resources.report(start + batch, pairs)
 
     totals, error = means.result()
     parts = NetCostParts(*(case.unit * totals[1:]).tolist())
@@ -154,7 +152,7 @@ def _chooser(
         per_path + product.seconds_to_choose(mesh.grid),
         mesh.work.seconds,
     )
-    continuations = list(backward.continuations(product, mesh))[::-1]
+    continuations = list(solver.every_continuation(mesh))[::-1]
     return lambda date, _, period: Outlook(
         mesh.grid, continuations[date], mesh.lattice.places(date, period.factors)
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
-from engine.errors import InputError
+from engine.errors import InputError, OutOfTimeError
 from engine.market.model import Market
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.annuity import Annuity, PolicyAmounts
@@ -87,8 +87,12 @@ def simulated_figures(
         estimates = np.hstack([halves[1].controlled(means[0]), halves[0].controlled(means[1])])
         errors = _STANDARD_ERRORS * estimates.std(axis=1, ddof=1) / math.sqrt(_SHIFTS)
         is_enough = numerics.paths is None and errors.max() < TOLERANCE
-        if resources.on_progress:
-            resources.on_progress(paths, paths if is_enough else max(most, paths))
+        try:
+            resources.report(paths, paths if is_enough else max(most, paths))
+        except OutOfTimeError:
+            if numerics.paths is not None:
+                raise
+            break
         if is_enough:
             break
 

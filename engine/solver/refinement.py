@@ -6,7 +6,7 @@ because two alone can agree by accident.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats
-from engine.errors import TooHeavyError
+from engine.errors import OutOfMemoryError, OutOfTimeError, TooHeavyError
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.interface import LEAST_LEVELS, Product
 from engine.solver import backward
@@ -50,7 +50,7 @@ class Solver:
         """After `value`: a reader of each that it needed."""
         self.cached = False
         """After `value`: whether any of them came from the cache."""
-        self._steps_done = 0
+        self._steps_done, self._solves = 0, 1.0
 
     @cached_property
     def key(self) -> str:
@@ -60,25 +60,38 @@ class Solver:
     def value(self, policies: Floats) -> Reading:
         """Value policies [policy, amount], solving the levels that the cache does not hold."""
         cache = self.resources.cache
-        self.admit()
+        self.admit(self._solves)
         with cache.entry(self.key) if cache else nullcontext([]) as solved:
             if any(own.shape != self.mesh(level).shape(0) for level, own in enumerate(solved)):
                 solved.clear()
             self.continuations, self.readers, self.cached = solved, [], bool(solved)
-            reading = self.read(map(self._reader, itertools.count()), policies)
+            reading = self.read(self._readers(), policies, ends_early=True)
         assert reading is not None
         return reading
+
+    def _readers(self) -> Iterator[Reader]:
+        """Level after level, until the time or the memory ends."""
+        for level in itertools.count():
+            try:
+                yield self._reader(level)
+            except (OutOfTimeError, MemoryError) as error:
+                if level >= LEAST_LEVELS:
+                    return
+                raise (OutOfMemoryError() if isinstance(error, MemoryError) else error) from None
 
     def _reader(self, level: int) -> Reader:
         mesh, solved = self.mesh(level), self.continuations
         if level == len(solved):
             planned = max(LEAST_LEVELS - level, 1)
-            solved.append(backward.solve(self.product, mesh, self._ticker(planned)))
+            solved.append(backward.solve(self.product, mesh, self._ticker(mesh, planned)))
         self.readers.append(Reader(self.product, mesh, solved[level]))
         return self.readers[-1]
 
-    def read(self, readers: Iterable[Reader], policies: Floats) -> Reading | None:
-        """Read level after level until refining ends. None if the readers end first.
+    def read(
+        self, readers: Iterable[Reader], policies: Floats, *, ends_early: bool = False
+    ) -> Reading | None:
+        """Read level after level until refining ends. If the readers end first, the answer is None
+        unless it `ends_early`.
 
         Each policy stops where it would alone.
         """
@@ -92,15 +105,24 @@ class Solver:
             latest = estimate(history, self.levels)
             figures[open_rows], errors[open_rows] = history[-1], latest
             over = (latest > self.levels.tolerances).any(axis=1)
-            if not (over.any() and self.affords(level + 1)):
-                errors += self.unseen_error(self.product, figures, policies)
-                # A figure below its least possible value has at least that much error.
-                least = self.levels.least
-                errors = np.maximum(errors, least - figures)
-                return Reading(np.maximum(figures, least), errors, level)
+            if not (over.any() and self.affords(level + 1, self._solves)):
+                break
             open_rows, unsettled = open_rows[over], unsettled[over]
             history = [own[over] for own in history]
-        return None
+        else:
+            if not ends_early:
+                return None
+        errors += self.unseen_error(self.product, figures, policies)
+        # A figure below its least possible value has at least that much error.
+        least = self.levels.least
+        return Reading(np.maximum(figures, least), np.maximum(errors, least - figures), level)
+
+    def every_continuation(self, mesh: Mesh) -> Iterator[Floats]:
+        """J on each date of one mesh, from the last back to the next."""
+        tick = self._ticker(mesh, 1)
+        for continuation in backward.continuations(self.product, mesh):
+            yield continuation
+            tick()
 
     def figures_on(
         self, mesh: Mesh, policies: Floats, product: Product | None = None, planned_solves: int = 1
@@ -110,7 +132,7 @@ class Solver:
         `planned_solves` counts this one and those sure to follow, for the report of progress.
         """
         product = product or self.product
-        continuation = backward.solve(product, mesh, self._ticker(planned_solves))
+        continuation = backward.solve(product, mesh, self._ticker(mesh, planned_solves))
         return Reader(product, mesh, continuation).figures(policies)
 
     def unseen_error(self, product: Product, figures: Floats, policies: Floats) -> Floats | float:
@@ -124,7 +146,11 @@ class Solver:
         return distance
 
     def admit(self, solves: float = 1.0, kept_dates: int = 0) -> None:
-        """Refuse work that is over the budget even on the fewest levels."""
+        """Refuse work that is over the budget even on the fewest levels.
+
+        Refining will then leave time for so many solves on the finest level.
+        """
+        self._solves = solves
         work, resources = self.mesh(LEAST_LEVELS - 1).work, self.resources
         seconds = self.levels.seconds() + (solves - 1) * work.seconds
         memory = work.memory + kept_dates * work.grid_memory
@@ -179,15 +205,15 @@ class Solver:
             + reason,
         ]
 
-    def _ticker(self, planned_solves: int) -> Callable[[], None] | None:
-        """A function that reports one more date as done."""
-        report = self.resources.on_progress
-        if report is None:
-            return None
+    def _ticker(self, mesh: Mesh, planned_solves: int) -> Callable[[], None]:
+        """Announce a solve, and return a function that reports one more of its dates as done."""
+        resources = self.resources
+        if resources.on_solve:
+            resources.on_solve(mesh.work.seconds, mesh.work.memory)
         planned = self._steps_done + planned_solves * len(self.product.timeline)
 
         def tick() -> None:
             self._steps_done += 1
-            report(self._steps_done, planned)
+            resources.report(self._steps_done, planned)
 
         return tick

@@ -1,15 +1,17 @@
 """One module for each kind of job. Each plans a submission, and runs its pieces."""
 
 from collections.abc import Callable
+from functools import partial
 
 from pydantic import BaseModel
 
-from app.jobs.kinds import calibration, fair_fee, portfolio, price, solve, sweep
+from app.jobs.kinds import calibration, fair_fee, portfolio, quotes, solve, sweep
 from app.jobs.plan import Json
+from app.pricing.quoting import ROUTES
 from app.pricing.service import PricingService
 
 SINGLE: dict[str, Callable[[Json, PricingService], BaseModel]] = {
-    "price": price.run,
+    **{kind: partial(quotes.run, kind) for kind in ROUTES},
     "fair-fee": fair_fee.run,
     "solve": solve.run,
     "calibration": calibration.run,

@@ -1,6 +1,6 @@
 """The fair fee."""
 
-from app.jobs.kinds import price
+from app.jobs.kinds import quotes
 from app.jobs.plan import Json, Plan
 from app.pricing.service import PricingService
 from app.schemas.answers import Valued
@@ -11,7 +11,7 @@ from engine.analytics.fair_fee import check_fair_fee
 def plan(request: FairFeeRequest, service: PricingService) -> Plan:
     """Check a request, and plan it as one piece."""
     check_fair_fee(request.to_case(service.tables), request.target_value)
-    return price.plan(request, service, "fair-fee")
+    return quotes.plan(request, service, "fair-fee")
 
 
 def run(shared: Json, service: PricingService) -> Valued:

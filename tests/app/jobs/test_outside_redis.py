@@ -10,7 +10,9 @@ import yaml
 from tests.support.cases import ROOT, reference, request
 from tests.support.processes import Command, Service, Valkey, until
 
-COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+COMPOSE = yaml.safe_load(
+    (ROOT / "docker-compose.yml").read_text().replace("${GMWB_REDIS_PASSWORD}", "sesame")
+)["services"]
 
 
 @pytest.fixture(scope="module")
