@@ -53,6 +53,8 @@ export const call = async (path, body, signal) => (await send(path, { body, sign
 
 export const cancel = (id) => send(`jobs/${encodeURIComponent(id)}/cancel`, { method: "POST" });
 
+export const remove = (id) => send(`jobs/${encodeURIComponent(id)}`, { method: "DELETE" });
+
 export async function follow(id, signal, onProgress) {
   for (let wait = 0; ; wait = 0.5) {
     const job = await call(`jobs/${encodeURIComponent(id)}?wait=${wait}`, undefined, signal);

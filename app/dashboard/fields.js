@@ -1,76 +1,147 @@
 // The inputs: their words, their help and their place in a request.
 // `path` is the request's field, `when` says when it applies, and `span` is its range in a sweep.
+// `value` is that of the opening rider, and each preset lists what it changes.
 
+export const PRESETS = {
+  income: { label: "Income for life", values: {} },
+  level: { label: "Income, no roll-up", values: { roll_up_rate: "0", fee: "0.9", income: "5", age: "65", income_age: "" } },
+  death: { label: "Income, death benefit", values: { death_benefit: "return_of_premium", fee: "1.45" } },
+  paper: {
+    label: "The paper's GMWB",
+    values: { fee: "1", penalty: "10", behaviour: "optimal", age: "65", curve: "euro-2022", rate: "3", reversion: "0.1", rate_vol: "1", vol: "15", correlation: "20", account: "72,000", base: "70,000" },
+  },
+};
+
+export const rider = (v) => v.product !== "paper";
+const gmwb = (v) => !rider(v);
+const follows = (v) => rider(v) && v.behaviour.startsWith("static");
+const mortal = (v) => v.mortality !== "none";
 const hullWhite = (v) => v.rates === "hull_white";
 const cir = (v) => v.rates === "cir";
 const jumps = (v) => v.fund === "merton";
+const heston = (v) => v.fund === "heston";
+const regimes = (v) => v.fund === "regime_switching";
 const inForce = (v) => v.position === "in_force";
+const rollsUp = (v) => rider(v) && parseFloat(v.roll_up_rate.replace(",", ".")) > 0;
 
 export const GROUPS = {
   Contract: [
-    { name: "premium", path: "contract.premium", label: "Premium", value: "100,000", amount: true, help: "Paid once, in any currency. It can all be withdrawn again." },
-    { name: "term", path: "contract.term_years", label: "Term", unit: "years", value: "10", whole: true, span: [5, 20], help: "From issue to maturity." },
-    { name: "fee", path: "contract.fee", label: "Fee", unit: "%", value: "1", span: [0, 3], help: "Taken from the account each year." },
-    { name: "penalty", path: "contract.penalty", label: "Penalty", unit: "%", value: "10", list: true, span: [0, 20], help: "On excess withdrawals. Or by year: 8; 6; 4." },
+    { name: "product", label: "Product", value: "income", choices: Object.entries(PRESETS).map(([name, { label }]) => [name, label]), help: "A preset. Choosing one resets the inputs." },
+    { name: "premium", path: "contract.premium", label: "Premium", value: "100,000", amount: true, help: "Paid once, in any currency." },
+    { name: "term", path: "contract.term_years", when: gmwb, label: "Term", unit: "years", value: "10", whole: true, span: [5, 20], help: "From issue to maturity." },
+    { name: "income", path: "contract.withdrawal_rate", when: rider, label: "Income rate", unit: "%", value: "60: 4; 65: 5", bands: true, span: [3, 7], help: "Of the benefit base. One rate, or rates by starting age." },
+    { name: "fee", path: "contract.fee", label: "Fee", unit: "%", value: "1.2", span: [0, 3], help: "For the guarantee, each year." },
+    { name: "roll_up_rate", path: "contract.roll_up_rate", when: rider, label: "Roll-up", unit: "%", value: "5", span: [0, 8], help: "Added to the base each year until the income starts." },
     {
-      name: "step_up", path: "contract.step_up", label: "Step-up", value: "before_withdrawal", help: "Raises the benefit base to the account after good years.",
+      name: "step_up", path: "contract.step_up", when: gmwb, label: "Step-up", value: "before_withdrawal", help: "Raises the benefit base to the account after good years.",
       choices: [["none", "None"], ["before_withdrawal", "Before withdrawal"], ["after_withdrawal", "After withdrawal"]],
     },
-    {
-      name: "surrender", path: "contract.surrender", label: "Surrender", value: "none", help: "Whether the holder may end the contract early.",
-      choices: [["none", "Not offered"], ["penalised", "With the penalty"], ["account_free", "Account is free"]],
-    },
-    { name: "bonus", path: "contract.bonus_rate", label: "Bonus", unit: "%", value: "0", span: [0, 6], help: "Of the premium, added to the base for a year without withdrawals." },
   ],
-  "Withdrawals and fee tiers": [
+  "More terms": [
+    { name: "charges", path: "contract.account_fee", when: rider, label: "Account charges", unit: "%", value: "1.3", span: [0, 3], help: "Contract and fund charges. They do not pay for the guarantee." },
+    {
+      name: "fee_on", path: "contract.fee_on", when: rider, label: "The fee is on", value: "base", help: "What the rider's fee is a share of.",
+      choices: [["base", "The benefit base"], ["account", "The account"], ["greater", "The greater"], ["remaining_balance", "The balance"]],
+    },
+    {
+      name: "steps", path: "contract.step_up_every_years", when: rider, label: "Step-up", value: "1", numeric: true, help: "Raises the benefit base to the account.",
+      choices: [["0", "Never"], ["1", "Every year"], ["3", "Every 3 years"], ["5", "Every 5 years"]],
+    },
+    {
+      name: "roll_up", path: "contract.roll_up", when: rollsUp, label: "Roll-up credit", value: "compound", help: "How the credit is worked out.",
+      choices: [["compound", "Compound"], ["simple", "Simple"], ["simple_floor", "Simple, as a floor"]],
+    },
+    { name: "roll_up_years", path: "contract.roll_up_years", when: rollsUp, label: "Roll-up ends after", unit: "years", value: "10", whole: true, span: [0, 20], help: "From issue." },
+    {
+      name: "death_benefit", path: "contract.death_benefit", when: rider, label: "Death benefit", value: "account", help: "The least that a death pays.",
+      choices: [["account", "The account"], ["return_of_premium", "Return of premium"], ["highest_anniversary", "Highest anniversary"]],
+    },
+    { name: "protected", path: "contract.protected_rate", when: rider, label: "Protected rate", unit: "%", value: "", optional: true, help: "A lower income once the account is empty, if there is one." },
+    { name: "penalty", path: "contract.penalty", label: "Penalty", unit: "%", value: "7; 6; 5; 4; 3; 2; 1; 0", list: true, span: [0, 20], help: "On a surrender or an excess withdrawal. One rate, or one for each year." },
     {
       name: "frequency", path: "contract.withdrawals_per_year", label: "Withdrawal dates", value: "1", numeric: true, help: "How often the holder may withdraw.",
       choices: [["1", "Yearly"], ["2", "Half-yearly"], ["4", "Quarterly"], ["12", "Monthly"]],
     },
-    { name: "withdrawal", path: "contract.withdrawal_rate", label: "Guaranteed rate", unit: "%", value: "", optional: true, span: [5, 15], help: "Of the premium, each year. Empty spreads it over the term." },
     {
-      name: "step_dates", path: "contract.step_up_dates", label: "Step-up dates", value: "anniversaries", when: (v) => v.step_up !== "none" && v.frequency !== "1",
+      name: "surrender", path: "contract.surrender", when: gmwb, label: "Surrender", value: "none", help: "Whether the holder may end the contract early.",
+      choices: [["none", "Not offered"], ["penalised", "With the penalty"], ["account_free", "Account is free"]],
+    },
+    { name: "bonus", path: "contract.bonus_rate", when: gmwb, label: "Bonus", unit: "%", value: "0", span: [0, 6], help: "Of the premium, added to the base for a year without withdrawals." },
+    { name: "withdrawal", path: "contract.withdrawal_rate", when: gmwb, label: "Guaranteed rate", unit: "%", value: "", optional: true, span: [5, 15], help: "Of the premium, each year. Empty spreads it over the term." },
+    {
+      name: "step_dates", path: "contract.step_up_dates", label: "Step-up dates", value: "anniversaries", when: (v) => gmwb(v) && v.step_up !== "none" && v.frequency !== "1",
       choices: [["anniversaries", "Anniversaries"], ["every_date", "Every date"]], help: "When the base is compared with the account.",
     },
-    { name: "tiers", path: "contract.fee_tiers", label: "Fee tiers", unit: "%", value: "", optional: true, tiers: true, help: "120: 0.5; 150: 0 charges 0.5% from an account of 120% of the premium, and nothing from 150%." },
+    { name: "tiers", path: "contract.fee_tiers", when: gmwb, label: "Fee tiers", unit: "%", value: "", optional: true, tiers: true, help: "120: 0.5; 150: 0 charges 0.5% from an account of 120% of the premium, and nothing from 150%." },
   ],
   Holder: [
+    { name: "age", path: "policyholder.issue_age", label: "Age at issue", unit: "years", value: "60", whole: true, span: [50, 85], when: mortal, help: "Not the age today." },
     {
-      name: "behaviour", path: "policyholder.behaviour", label: "Behaviour", value: "optimal", help: "Optimal is the insurer's worst case. Static takes the guaranteed amount.",
-      choices: [["optimal", "Optimal"], ["static", "Static"], ["static_with_surrender", "Static, may surrender"], ["threshold", "Threshold"]],
+      name: "behaviour", path: "policyholder.behaviour", label: "Behaviour", value: "static", help: "Static takes the guaranteed amount. Optimal makes the value largest.",
+      choices: [["static", "Static"], ["static_with_surrender", "Static, may surrender"], ["optimal", "Optimal"], ["worst_case", "Insurer's worst case", rider], ["threshold", "Threshold", gmwb]],
     },
     { name: "gain", path: "policyholder.minimum_gain", label: "Minimum gain", unit: "%", value: "1", span: [0, 5], when: (v) => v.behaviour === "threshold", help: "Of the premium. For less, the holder stays static." },
+    { name: "income_age", path: "policyholder.income_start_age", when: follows, label: "Income starts at", unit: "years", value: "66", optional: true, whole: true, span: [61, 75], help: "An age. Empty starts it as soon as allowed." },
     {
       name: "mortality", path: "policyholder.mortality", label: "Mortality", value: "standard-ultimate", named: "mortality", help: "Load your own table under Data.",
       choices: [["none", "Nobody dies"], ["standard-ultimate", "Standard Ultimate"]],
     },
-    { name: "age", path: "policyholder.issue_age", label: "Age at issue", unit: "years", value: "65", whole: true, span: [50, 85], when: (v) => v.mortality !== "none", help: "Not the age today." },
+  ],
+  "More on the holder": [
+    { name: "lapse", path: "policyholder.lapse.rates", when: rider, label: "Lapses", unit: "%", value: "3", list: true, span: [0, 10], help: "A year. One rate, or one for each year." },
+    { name: "utilisation", path: "policyholder.utilisation", when: follows, label: "Utilisation", unit: "%", value: "100", span: [50, 100], help: "The share of the income that is taken." },
+    { name: "multiplier", path: "policyholder.mortality.multiplier", when: mortal, label: "Mortality multiplier", unit: "%", value: "100", span: [60, 140], help: "Of the table's death probabilities." },
+    {
+      name: "table_end", path: "policyholder.mortality.extrapolation", when: mortal, label: "Past the table's end", value: "none", help: "National tables end near 100, and a lifetime income does not.",
+      choices: [["none", "Refuse"], ["gompertz", "Follow its trend"]],
+    },
+    { name: "mortality_risk", path: "policyholder.mortality_risk.volatility", when: mortal, label: "Mortality risk", unit: "%", value: "", optional: true, help: "The yearly volatility of the force of mortality." },
   ],
   Market: [
-    { name: "rates", path: "market.rates.model", label: "Rate model", value: "hull_white", choices: [["hull_white", "Hull-White"], ["cir", "Cox-Ingersoll-Ross"]], help: "Hull-White fits the curve exactly, and allows negative rates." },
     {
-      name: "curve", path: "market.curve", label: "Curve", value: "euro-2022", named: "curves", when: hullWhite, help: "Today's zero rates. Load your own under Data.",
+      name: "curve", path: "market.curve", label: "Curve", value: "flat", named: "curves", when: hullWhite, help: "Today's zero rates. Load your own under Data.",
       choices: [["euro-2015", "Euro, 2015"], ["euro-2021", "Euro, 2021"], ["euro-2022", "Euro, 2022"], ["flat", "Flat"]],
     },
-    { name: "rate", path: "market.curve.rate", label: "Flat rate", unit: "%", value: "3", span: [0, 6], when: (v) => hullWhite(v) && v.curve === "flat", help: "Continuously compounded." },
-    { name: "initial", path: "market.rates.initial_rate", label: "Short rate today", unit: "%", value: "2", span: [0, 6], when: cir, help: "Where the rate starts." },
-    { name: "level", path: "market.rates.long_run_rate", label: "Long-run rate", unit: "%", value: "4", span: [1, 6], when: cir, help: "Where the rate returns to." },
-    { name: "reversion", path: "market.rates.mean_reversion", label: "Mean reversion", unit: "/ yr", value: "0.1", span: [0, 0.5], help: "How fast a shock to rates fades." },
-    { name: "rate_vol", path: "market.rates.volatility", label: "Rate volatility", unit: "%", value: "1", span: [0, 3], when: hullWhite, help: "Percentage points a year." },
-    { name: "cir_vol", path: "market.rates.volatility", label: "Rate volatility", unit: "%", value: "10", span: [0, 20], when: cir, help: "Multiplied by the square root of the rate." },
-    { name: "fund", path: "market.fund.model", label: "Fund model", value: "black_scholes", choices: [["black_scholes", "Black-Scholes"], ["merton", "Merton jumps"]], help: "Jumps add sudden crashes." },
-    { name: "vol", path: "market.fund.volatility", label: "Fund volatility", unit: "%", value: "15", span: [5, 30], help: "A year, without jumps." },
+    { name: "rate", path: "market.curve.rate", label: "Flat rate", unit: "%", value: "4.5", span: [0, 6], when: (v) => hullWhite(v) && v.curve === "flat", help: "Continuously compounded." },
+    {
+      name: "curve_end", path: "market.curve.extrapolation", when: (v) => hullWhite(v) && Boolean(curveOf(v)?.tenors), label: "Past the curve's end", value: "none", help: "For a contract that outlasts the last tenor.",
+      choices: [["none", "Refuse"], ["flat_forward", "Flat forward rate"]],
+    },
+    {
+      name: "fund", path: "market.fund.model", label: "Fund model", value: "black_scholes", help: "The others add crashes, random volatility, or calm and wild spells.",
+      choices: [["black_scholes", "Black-Scholes"], ["merton", "Merton jumps"], ["heston", "Heston"], ["regime_switching", "Two regimes"]],
+    },
+    { name: "vol", path: "market.fund.volatility", when: (v) => !heston(v) && !regimes(v), label: "Fund volatility", unit: "%", value: "12", span: [5, 30], help: "A year, without jumps." },
     { name: "jumps", path: "market.fund.jump_intensity", label: "Jumps", unit: "/ yr", value: "0.5", span: [0, 1], when: jumps, help: "How many are expected." },
     { name: "jump_mean", path: "market.fund.jump_mean", label: "Mean jump", unit: "%", value: "-18", span: [-30, 0], when: jumps, help: "As a log return." },
     { name: "jump_vol", path: "market.fund.jump_volatility", label: "Jump volatility", unit: "%", value: "11", span: [0, 25], when: jumps, help: "The spread of a jump's size." },
+    { name: "v0", path: "market.fund.initial_variance", when: heston, label: "Variance today", value: "0.0144", span: [0.005, 0.06], help: "0.0144 is a volatility of 12%." },
+    { name: "theta", path: "market.fund.long_run_variance", when: heston, label: "Long-run variance", value: "0.0144", span: [0.005, 0.06], help: "Where the variance returns to." },
+    { name: "kappa", path: "market.fund.mean_reversion", when: heston, label: "Variance reversion", unit: "/ yr", value: "1.5", span: [0.5, 4], help: "How fast it returns." },
+    { name: "xi", path: "market.fund.variance_volatility", when: heston, label: "Volatility of variance", value: "0.3", span: [0, 0.8], help: "Heston's ξ." },
+    { name: "skew", path: "market.fund.variance_correlation", when: heston, label: "Variance correlation", unit: "%", value: "-70", span: [-90, 0], help: "Between the fund and its variance." },
+    { name: "vols", path: "market.fund.volatilities", when: regimes, label: "Regime volatilities", unit: "%", value: "10; 22", list: true, help: "Today's regime, then the other." },
+    { name: "switches", path: "market.regimes.switch_rates", when: regimes, label: "Switching rates", unit: "/ yr", value: "0.1; 0.4", switches: true, help: "Out of today's regime, then out of the other." },
+  ],
+  "More on the market": [
+    { name: "rates", path: "market.rates.model", label: "Rate model", value: "hull_white", choices: [["hull_white", "Hull-White"], ["cir", "Cox-Ingersoll-Ross"]], help: "Hull-White fits the curve exactly, and allows negative rates." },
+    { name: "initial", path: "market.rates.initial_rate", label: "Short rate today", unit: "%", value: "2", span: [0, 6], when: cir, help: "Where the rate starts." },
+    { name: "level", path: "market.rates.long_run_rate", label: "Long-run rate", unit: "%", value: "4", span: [1, 6], when: cir, help: "Where the rate returns to." },
+    { name: "reversion", path: "market.rates.mean_reversion", label: "Mean reversion", unit: "/ yr", value: "0.05", span: [0, 0.5], help: "How fast a shock to rates fades." },
+    { name: "rate_vol", path: "market.rates.volatility", label: "Rate volatility", unit: "%", value: "0.8", span: [0, 3], when: hullWhite, help: "Percentage points a year." },
+    { name: "cir_vol", path: "market.rates.volatility", label: "Rate volatility", unit: "%", value: "10", span: [0, 20], when: cir, help: "Multiplied by the square root of the rate." },
     { name: "dividends", path: "market.fund.dividend_yield", label: "Dividend yield", unit: "%", value: "0", span: [0, 3], help: "Leaves the account. 0 if dividends are reinvested." },
-    { name: "correlation", path: "market.correlation", label: "Correlation", unit: "%", value: "20", span: [-80, 80], help: "Between the fund and the short rate." },
+    { name: "correlation", path: "market.correlation", label: "Correlation", unit: "%", value: "0", span: [-80, 80], help: "Between the fund and the short rate." },
   ],
   "In force": [
     { name: "position", label: "The contract is", value: "new", choices: [["new", "New"], ["in_force", "In force"]], help: "A contract in force is valued from today's accounts." },
     { name: "elapsed", path: "state.years_elapsed", label: "Since issue", unit: "years", value: "3.25", span: [0, 8], when: inForce, help: "On a date, after that date's withdrawal." },
-    { name: "account", path: "state.account_value", label: "Account value", value: "72,000", amount: true, span: [0, 150000], when: inForce, help: "The investment account today." },
-    { name: "base", path: "state.benefit_base", label: "Benefit base", value: "70,000", amount: true, span: [0, 100000], when: inForce, help: "What may still be withdrawn under the guarantee." },
+    { name: "account", path: "state.account_value", label: "Account value", value: "92,000", amount: true, span: [0, 150000], when: inForce, help: "The investment account today." },
+    { name: "base", path: "state.benefit_base", label: "Benefit base", value: "115,000", amount: true, span: [0, 100000], when: inForce, help: "What the guarantee is worked out on." },
+    { name: "locked", path: "state.locked_rate", when: (v) => rider(v) && inForce(v), label: "Locked rate", unit: "%", value: "", optional: true, help: "The income rate, once the income has begun." },
+    { name: "roll_up_base", path: "state.roll_up_base", when: (v) => inForce(v) && rollsUp(v) && v.roll_up !== "compound", label: "Roll-up base", value: "100,000", amount: true, help: "What a simple credit is on." },
+    { name: "death_base", path: "state.death_benefit_base", when: (v) => rider(v) && inForce(v) && v.death_benefit !== "account", label: "Death benefit base", value: "100,000", amount: true, help: "The least that a death pays today." },
+    { name: "balance", path: "state.remaining_balance", when: (v) => rider(v) && inForce(v) && v.fee_on === "remaining_balance", label: "Remaining balance", value: "100,000", amount: true, help: "The base less the withdrawals so far." },
   ],
   Accuracy: [
     {
@@ -81,5 +152,18 @@ export const GROUPS = {
 };
 
 export const FIELDS = Object.values(GROUPS).flat();
+export const UPLOADED = "(uploaded)";
+// The contents of the service's named curves, once they are known.
+export const namedCurves = new Map();
 
 export const applies = (field, values) => !field.when || field.when(values);
+
+export const presetValues = (product) => ({ ...Object.fromEntries(FIELDS.map(({ name, value }) => [name, value])), ...PRESETS[product].values, product });
+
+export function curveOf(values) {
+  try {
+    return values.curve === UPLOADED ? JSON.parse(values.curve_data) : namedCurves.get(values.curve);
+  } catch {
+    return undefined;
+  }
+}

@@ -2,8 +2,7 @@
 
 import { readAddress, writeAddress } from "./address.js";
 import { byId, h, options } from "./dom.js";
-import { FIELDS, GROUPS, applies } from "./fields.js";
-import { UPLOADED } from "./request.js";
+import { FIELDS, GROUPS, PRESETS, UPLOADED, applies, presetValues } from "./fields.js";
 
 const OPEN_GROUPS = ["Contract", "Holder", "Market"];
 const control = (field) => byId(`in-${field.name}`);
@@ -37,7 +36,7 @@ export class Form {
     for (const [title, fields] of Object.entries(GROUPS)) {
       element.append(h("details", { open: OPEN_GROUPS.includes(title) }, h("summary", {}, title), fields.map(row)));
     }
-    element.addEventListener("input", () => this.changed());
+    element.addEventListener("input", ({ target }) => (target.id === "in-product" ? this.fill({ product: target.value }) : this.changed()));
     element.addEventListener("submit", (event) => event.preventDefault());
   }
 
@@ -46,17 +45,21 @@ export class Form {
   }
 
   offer(field, name) {
-    if (![...control(field).options].some((option) => option.value === name)) {
-      control(field).append(...options([[name, name === UPLOADED ? "Your file" : name]]));
-    }
+    const known = [...control(field).options].find((option) => option.value === name);
+    const label = name === UPLOADED ? (readAddress()[`${field.name}_file`] ?? "Your file") : name;
+    if (!known) control(field).append(...options([[name, label]]));
+    else if (name === UPLOADED) known.textContent = label;
   }
 
   fill(values) {
+    // A link with inputs but no product was made when there was only the paper's contract.
+    const unnamed = FIELDS.some(({ name }) => name in values) ? "paper" : "income";
+    const preset = presetValues(Object.hasOwn(PRESETS, values.product) ? values.product : unnamed);
     for (const field of FIELDS) {
-      const value = values[field.name] ?? field.value;
+      const value = field.name === "product" ? preset.product : (values[field.name] ?? preset[field.name]);
       if (field.choices) this.offer(field, value);
       control(field).value = value;
-      if (value !== field.value) control(field).closest("details").open = true;
+      if (value !== preset[field.name]) control(field).closest("details").open = true;
     }
     this.changed();
   }
@@ -68,8 +71,14 @@ export class Form {
 
   changed() {
     const values = this.values;
-    for (const field of FIELDS) control(field).closest(".field").hidden = !applies(field, values);
-    writeAddress(Object.fromEntries(FIELDS.map(({ name, value }) => [name, values[name] === value ? undefined : values[name]])));
+    const preset = presetValues(values.product);
+    for (const field of FIELDS) {
+      control(field).closest(".field").hidden = !applies(field, values);
+      field.choices?.forEach(([, , when], index) => (control(field).options[index].hidden = Boolean(when) && !when(values)));
+    }
+    const changes = Object.fromEntries(FIELDS.map(({ name }) => [name, values[name] === preset[name] ? undefined : values[name]]));
+    const untouched = values.product === "income" && Object.values(changes).every((value) => value === undefined);
+    writeAddress({ ...changes, product: untouched ? undefined : values.product });
     this.onChange();
   }
 

@@ -3,10 +3,12 @@
 import { readAddress, writeAddress } from "./address.js";
 import { call, latest } from "./api.js";
 import { byId, h } from "./dom.js";
-import { FIELDS } from "./fields.js";
+import { FIELDS, namedCurves } from "./fields.js";
 import { Form } from "./form.js";
+import { netCost } from "./insurer.js";
 import { buildRequest } from "./request.js";
 import { copy, curl, showBusy, showQuote, showRefusal } from "./summary.js";
+import { calibration } from "./views/calibration.js";
 import { data } from "./views/data.js";
 import { drivers } from "./views/drivers.js";
 import { fairFee } from "./views/fair-fee.js";
@@ -18,7 +20,7 @@ import { why } from "./views/why.js";
 const TYPING_PAUSE = 180;
 const nextSignal = latest();
 const form = new Form(byId("inputs"), inputsChanged);
-const makers = { quote: drivers, "fair-fee": fairFee, why, policy, sensitivity, data, portfolio };
+const makers = { quote: drivers, "fair-fee": fairFee, why, policy, sensitivity, data, calibration, portfolio };
 const views = Object.entries(makers).map(([name, make]) => ({ name, ...make(form) }));
 let shown = views[0];
 // The request behind the price on show: undefined before the first answer, null after a refusal.
@@ -35,7 +37,8 @@ async function quote(signal) {
   let messages = form.showErrors(errors);
   try {
     const answer = errors.length ? null : await call("price", request, signal);
-    if (answer && !signal.aborted) showQuote(request, answer);
+    const cost = answer && (await netCost(request, answer, signal));
+    if (answer && !signal.aborted) showQuote(request, answer, cost, signal);
   } catch (error) {
     if (signal.aborted) return;
     messages = error.document?.errors ? form.showErrors(error.document.errors) : [error.message];
@@ -84,17 +87,25 @@ for (const view of views) {
   const [tab, panel] = [`tab-${view.name}`, `panel-${view.name}`];
   view.tab = h("button", { id: tab, type: "button", role: "tab", "aria-controls": panel, onclick: () => show(view), onkeydown: moveBetweenTabs }, view.title);
   view.panel = h("div", { id: panel, role: "tabpanel", "aria-labelledby": tab }, view.elements);
+  for (const card of view.following) card.element.classList.add("follows");
   byId("tabs").append(view.tab);
   byId("views").append(view.panel);
 }
-byId("edit").onclick = () => byId("in-premium").focus();
+byId("edit").onclick = () => byId("in-product").focus();
 byId("copy-link").onclick = () => copy("link", location.href);
 byId("copy-curl").onclick = () => copy("request", curl(buildRequest(form.values).request));
 addEventListener("hashchange", openAddress);
 openAddress();
 
 for (const field of FIELDS.filter((own) => own.named)) {
-  const offer = (entries) => entries.filter((entry) => !entry.error).forEach((entry) => form.offer(field, entry.name));
+  const offer = (entries) => {
+    for (const { name, curve } of entries.filter((entry) => !entry.error)) {
+      form.offer(field, name);
+      if (curve) namedCurves.set(name, curve);
+    }
+    // A curve given by points has one more input.
+    if (field.name === "curve" && namedCurves.get(form.values.curve)?.tenors) form.changed();
+  };
   // If this fails, so does the quote, and that says why.
   call(field.named).then(offer, () => {});
 }

@@ -1,8 +1,6 @@
 // From what the form holds to a pricing request.
 
-import { FIELDS, applies } from "./fields.js";
-
-export const UPLOADED = "(uploaded)";
+import { FIELDS, UPLOADED, applies, curveOf, rider } from "./fields.js";
 
 export function parseNumber(text, field) {
   let plain = text.replace(/[\s'’]/g, "").replace("−", "-");
@@ -19,10 +17,23 @@ function parse(field, values) {
   const parts = text.split(";").filter((part) => part.trim());
   if (field.named) {
     if (text === UPLOADED) return JSON.parse(values[`${field.name}_data`] ?? "");
+    // Only a curve's contents can be extended, and not its name.
+    if (field.name === "curve" && values.curve_end !== "none" && curveOf(values)?.tenors) return { ...curveOf(values) };
     return text === "none" ? undefined : text === "flat" ? { type: "flat" } : { type: "named", name: text };
   }
   if (field.choices) return field.numeric ? Number(text) : text;
   if (field.optional && !text) return undefined;
+  if (field.switches) {
+    if (parts.length !== 2) throw new RangeError("Give two rates, such as 0.1; 0.4.");
+    return [[0, parseNumber(parts[0], field)], [parseNumber(parts[1], field), 0]];
+  }
+  if (field.bands && text.includes(":")) {
+    return parts.map((part) => {
+      const pair = part.split(":");
+      if (pair.length !== 2) throw new RangeError("Write each band as age: rate, such as 65: 5.");
+      return { from_age: parseNumber(pair[0], { value: 65 }), rate: parseNumber(pair[1], field) };
+    });
+  }
   if (field.tiers) {
     return parts.map((part) => {
       const pair = part.split(":");
@@ -35,7 +46,7 @@ function parse(field, values) {
 
 // The request, and the entries that could not be read, in the form of the API's own errors.
 export function buildRequest(values) {
-  const request = {};
+  const request = rider(values) ? { contract: { type: "rider" } } : {};
   const errors = [];
   for (const field of FIELDS.filter((own) => own.path && applies(own, values))) {
     try {
@@ -48,6 +59,15 @@ export function buildRequest(values) {
     }
   }
   return { request, errors };
+}
+
+export const isRider = (request) => request.contract.type === "rider";
+
+// The same policy with its amounts spelled out, so that the account can be moved alone.
+export function withState(request) {
+  const { premium } = request.contract;
+  const extras = isRider(request) ? { roll_up_base: premium, death_benefit_base: premium, remaining_balance: premium } : {};
+  return { ...request, state: request.state ?? { years_elapsed: 0, account_value: premium, benefit_base: premium, ...extras } };
 }
 
 // What the value is compared with: the premium, or in force the account.

@@ -2,32 +2,42 @@
 
 import { apiKey } from "./api.js";
 import { byId, notices } from "./dom.js";
-import { amount, percent, rough } from "./format.js";
-import { par } from "./request.js";
+import { amount, percent, rough, signed } from "./format.js";
+import { fairFeeOf } from "./insurer.js";
+import { isRider } from "./request.js";
 
-export const showBusy = (busy) => byId("summary").setAttribute("aria-busy", busy);
-
-function verdict(request, value) {
-  const { amount: target, name } = par(request);
-  const gap = value - target;
-  const size = amount(Math.abs(gap), request.contract.premium);
-  if (Math.abs(gap) < 1e-4 * request.contract.premium) return `That matches the ${name}: the fee is fair.`;
-  const share = target ? ` (${percent(Math.abs(gap) / target)})` : "";
-  return gap > 0
-    ? `That is ${size}${share} more than the ${name}: the fee does not pay for the guarantee.`
-    : `That is ${size}${share} less than the ${name}: the fee more than pays for the guarantee.`;
+export function showBusy(busy) {
+  byId("summary").setAttribute("aria-busy", busy);
+  // Whatever the views show then belongs to the inputs as they were.
+  byId("views").classList.toggle("stale", busy);
 }
 
-export function showQuote(request, answer) {
-  byId("value").textContent = amount(answer.value, request.contract.premium);
-  byId("value-error").textContent = `± ${rough(answer.error_estimate)} numerical error`;
-  byId("verdict").textContent = verdict(request, answer.value);
+function verdict(request, netCost) {
+  const { premium } = request.contract;
+  const income = isRider(request) ? "fees" : "fees and penalties";
+  if (Math.abs(netCost) < 1e-4 * premium) return `The ${income} match the claims: the fee is fair.`;
+  const size = `${amount(Math.abs(netCost), premium)} (${percent(Math.abs(netCost) / premium)} of the premium)`;
+  return netCost > 0
+    ? `The claims exceed the ${income} by ${size}: the fee does not pay for the guarantee.`
+    : `The ${income} exceed the claims by ${size}: the fee more than pays for the guarantee.`;
+}
+
+export function showQuote(request, answer, netCost, signal) {
+  const { premium } = request.contract;
+  byId("net-cost").textContent = signed(netCost, premium);
+  byId("value").textContent = amount(answer.value, premium);
+  byId("value-error").textContent = `± ${rough(answer.error_estimate)}`;
+  byId("verdict").textContent = verdict(request, netCost);
   byId("summary-notes").replaceChildren(...notices(answer.warnings));
+  const showFee = (text) => signal.aborted || (byId("summary-fee").textContent = text);
+  showFee("…");
+  fairFeeOf(request, () => {}).then(({ result }) => showFee(result ? percent(result.fair_fee) : "None"), () => showFee("Not found"));
   showBusy(false);
 }
 
 export function showRefusal(messages) {
-  byId("value").textContent = "No price";
+  byId("net-cost").textContent = byId("value").textContent = "No price";
+  byId("summary-fee").textContent = "–";
   byId("value-error").textContent = byId("verdict").textContent = "";
   byId("summary-notes").replaceChildren(...notices(messages, "error"));
   showBusy(false);

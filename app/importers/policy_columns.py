@@ -143,7 +143,7 @@ def columns_by_field(
         raise invalid(
             "file", f"The column {repeated} stands twice. Remove one, or choose in columns."
         )
-    return found | mapped
+    return {field: own for field, own in (found | mapped).items() if own}
 
 
 def _column(header: Sequence[Cell], heading: str, key: str) -> int:

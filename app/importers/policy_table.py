@@ -153,7 +153,7 @@ class PolicyTable:
     def _map_columns(self) -> None:
         options = self._options
         columns = columns_by_field(self._header.cells, options.columns)
-        mapped = set(map(plain_name, options.columns))
+        mapped = {plain_name(name) for name, own in options.columns.items() if own}
         if "type" in columns and "type" not in mapped:
             # Many files have a column headed "type" that means something else.
             types = {folded(row.at(columns["type"][0])) for row in self._sample} - {""}

@@ -1,12 +1,12 @@
 // The Why this price view.
 
-import { call } from "../api.js";
 import { Card } from "../card.js";
 import { COLOURS, chart, line } from "../charts.js";
 import { figures, notices, table } from "../dom.js";
 import { amount, fixed, rough, signed } from "../format.js";
-import { par } from "../request.js";
-import { waterfallCard } from "./drivers.js";
+import { simulate } from "../insurer.js";
+import { isRider, par } from "../request.js";
+import { insurersGreeks, waterfallCard } from "./drivers.js";
 
 const PATHS = 20_000;
 const YEARS = { title: "Years from today" };
@@ -22,8 +22,11 @@ function greeksTable(greeks, request) {
     ["Rho", keys.length ? "per point of all zero rates" : "per point of the short rate", signed(greeks.rho / 100, premium)],
     ...keys.map(({ tenor, rho }) => ["", `of which at ${tenor} ${tenor === 1 ? "year" : "years"}`, signed(rho / 100, premium)]),
   ];
-  return table(["Greek", "Measured", "Change"], rows, { class: "numbers" });
+  return [table(["Greek", "Measured", "Change in net cost"], rows, { class: "numbers" }), notices(greeks.remarks)];
 }
+
+const insurersFlows = (flows, request) =>
+  isRider(request) ? { fees: flows.rider_fees, claims: flows.withdrawal_claims + flows.death_claims, penalties: flows.surrender_charges } : flows;
 
 function feesAndClaims(simulation, request) {
   const shown = (value) => amount(value, request.contract.premium);
@@ -32,11 +35,11 @@ function feesAndClaims(simulation, request) {
     const sums = new Map();
     for (const flows of simulation.by_date) {
       const year = Math.ceil(flows.date / perYear);
-      sums.set(year, (sums.get(year) ?? 0) + flows[key]);
+      sums.set(year, (sums.get(year) ?? 0) + insurersFlows(flows, request)[key]);
     }
     return { type: "bar", name, x: [...sums.keys()], y: [...sums.values()], marker: { color }, hovertemplate: "Year %{x}: %{y:,.2f}" };
   };
-  const { fees, claims, penalties } = simulation.present_values;
+  const { fees, claims, penalties } = insurersFlows(simulation.present_values, request);
   const traces = [bars("fees", "Fees", COLOURS.blue), bars("claims", "Claims", COLOURS.orange)];
   if (penalties > 1e-4 * request.contract.premium) traces.push(bars("penalties", "Penalties", COLOURS.green));
   return [
@@ -71,7 +74,7 @@ function fan(simulation, request) {
 
 export function why() {
   const parts = waterfallCard("why-parts");
-  const greeks = new Card("greeks", "Greeks", "What a hedge has to offset. The benefit base is held fixed.");
+  const greeks = new Card("greeks", "Greeks", "What the insurer's hedge has to offset. The benefit base is held fixed.");
   const flows = new Card("flows", "Fees against claims", "Claims are what the insurer pays beyond the account.");
   const account = new Card("fan", "Where the account goes", `After withdrawals, on ${fixed(PATHS, 0)} risk-neutral paths.`);
   return {
@@ -80,10 +83,10 @@ export function why() {
     following: [parts.card, greeks, flows, account],
     update(request) {
       parts.update(request);
-      greeks.load(async (signal) => [greeksTable(await call("greeks", request, signal), request)]);
+      greeks.load(async (signal) => greeksTable(await insurersGreeks(request, signal), request));
       let simulation;
       flows.load(async (signal) => {
-        simulation = call("simulate", { ...request, simulation: { paths: PATHS } }, signal);
+        simulation = simulate(request, PATHS, signal);
         return feesAndClaims(await simulation, request);
       });
       account.load(async () => fan(await simulation, request));

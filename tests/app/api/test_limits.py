@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import engine
-from tests.support.cases import MAKEHAM, case, request, state
+from tests.support.cases import case, request, state
 from tests.support.files import send, workbook
 from tests.support.processes import Service, until
 
@@ -31,7 +31,9 @@ UNDERESTIMATED = request(
     numerics={"accuracy": "high"},
     state=state(2.1711, 1628.57, 117.22),
 )
-LONG = request(contract={"term_years": 20, "withdrawals_per_year": 12, "step_up": "before_withdrawal"})
+LONG = request(
+    contract={"term_years": 20, "withdrawals_per_year": 12, "step_up": "before_withdrawal"}
+)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +53,10 @@ def logged(service, status):
 
 
 def test_a_deadline_ends_refining_with_the_best_mesh_and_a_warning(monkeypatch):
-    hard, solves = case(contract={"step_up": "after_withdrawal"}, market={"fund": {"volatility": 0.01}}), []
+    hard, solves = (
+        case(contract={"step_up": "after_withdrawal"}, market={"fund": {"volatility": 0.01}}),
+        [],
+    )
     numerics = engine.Numerics(accuracy="high")
     resources = engine.Resources(deadline=3.5, on_solve=lambda *work: solves.append(work))
     # The clock counts solves, so the deadline passes during the fourth.
@@ -94,7 +99,9 @@ def raw(path, body):
 
 @pytest.mark.parametrize("route", ["greeks", "policy", "decomposition", "simulate"])
 def test_each_route_points_to_its_own_job_which_gives_its_answer(service, route):
-    extra = {"policy": {"policy": {"date": 2}}, "simulate": {"simulation": {"paths": 500}}}.get(route, {})
+    extra = {"policy": {"policy": {"date": 2}}, "simulate": {"simulation": {"paths": 500}}}.get(
+        route, {}
+    )
     heavy = request(LONG, contract={"term_years": 50}, **extra)
     assert f"/v1/jobs/{route}" in service.post(f"/v1/{route}", heavy, 422)["detail"]
     light = request(contract={"term_years": 4}, **extra)
@@ -107,7 +114,11 @@ def test_work_stops_when_its_client_has_gone(service):
     before = set(service.family())
     with connection(service) as client:
         client.sendall(raw("/v1/price", request(LONG, numerics={"accuracy": "fast"})))
-        until(lambda: any(own.parent().pid != service.process.pid for own in set(service.family()) - before))
+        until(
+            lambda: any(
+                own.parent().pid != service.process.pid for own in set(service.family()) - before
+            )
+        )
     until(lambda: logged(service, 499))
     assert all(own.parent().pid == service.process.pid for own in service.family())
 

@@ -1,15 +1,14 @@
-"""Each view in real Chromium against the real service."""
+"""Each view of the paper's contract, in real Chromium against the real service."""
 
 import csv
 import json
-import os
 import shlex
-import shutil
 
 import pytest
-from playwright.sync_api import Error, expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.cases import request
+from tests.support.pages import MARKUP, attach, shows_price_of, traces
 from tests.support.processes import Service
 
 OPENING = request(
@@ -22,67 +21,10 @@ OPENING = request(
         "correlation": 0.2,
     },
 )
-MARKUP = "<img src=x onerror=alert(1)>"
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    installed = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    with sync_playwright() as playwright:
-        try:
-            launched = playwright.chromium.launch(executable_path=installed)
-        except Error:
-            if os.environ.get("GMWB_TEST_NEEDS_BROWSER"):
-                raise
-            pytest.skip(
-                "No browser. Install Chromium, or run: .venv/bin/playwright install chromium"
-            )
-        yield launched
-        launched.close()
-
-
-@pytest.fixture
-def page(browser):
-    """A page that stays on loopback, and logs no error but the refusals that a test provokes."""
-    opened, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
-    opened.set_default_timeout(60_000)
-    opened.refusals = ()
-    opened.on("pageerror", lambda error: faults.append(str(error)))
-    opened.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    opened.on(
-        "request",
-        lambda own: (
-            own.url.startswith(("http://127.0.0.1:", "data:", "blob:")) or faults.append(own.url)
-        ),
-    )
-    yield opened
-    opened.close()
-    assert [
-        fault
-        for fault in faults
-        if not any(f"status of {code}" in fault for code in opened.refusals)
-    ] == []
-
-
-def shows_price_of(page, service, body):
-    expect(page.locator("#value")).to_have_text(f"{service.post('/v1/price', body)['value']:,.0f}")
-
-
-def traces(page, card):
-    page.wait_for_selector(f"#{card}[aria-busy=false] .main-svg")
-    return page.locator(f"#{card} .chart").evaluate("chart => chart.data")
-
-
-def attach(page, control, name, text):
-    page.set_input_files(control, {"name": name, "mimeType": "text/csv", "buffer": text.encode()})
 
 
 def test_it_opens_priced_and_follows_the_inputs_into_its_address(page, service):
-    response = page.goto(service.url)
+    response = page.goto(f"{service.url}/#product=paper")
     assert "default-src 'self'" in response.headers["content-security-policy"]
     shows_price_of(page, service, OPENING)
     assert traces(page, "moves")
@@ -131,7 +73,7 @@ def test_the_extensions_and_the_state_reach_the_request(page, service):
 
 def test_an_error_shows_beside_its_field_and_takes_the_price_away(page, service):
     page.refusals = (422,)
-    page.goto(service.url)
+    page.goto(f"{service.url}/#product=paper")
     for entry, message in (("150", "from 0% to 100%"), ("much", "Enter a number")):
         page.fill("#in-fee", entry)
         expect(page.locator("#error-fee")).to_contain_text(message)
@@ -142,7 +84,7 @@ def test_an_error_shows_beside_its_field_and_takes_the_price_away(page, service)
 
 
 def test_a_late_answer_never_overwrites_a_newer_one(page, service):
-    page.goto(f"{service.url}/#view=data")
+    page.goto(f"{service.url}/#product=paper&view=data")
     shows_price_of(page, service, OPENING)
     held = []
     page.route(
@@ -162,34 +104,33 @@ def test_a_late_answer_never_overwrites_a_newer_one(page, service):
 
 
 def test_the_fair_fee_by_keyboard(page, service):
-    page.goto(service.url)
+    page.goto(f"{service.url}/#product=paper")
     shows_price_of(page, service, OPENING)
     page.focus("#tab-quote")
-    for key in ("ArrowRight", "Tab", "Enter"):
+    for key in ("ArrowRight", "Tab"):
         page.keyboard.press(key)
     fee = service.run("fair-fee", OPENING)["result"]["fair_fee"]
     expect(page.locator("#fair-fee-value")).to_have_text(f"{fee:.3%}")
     values = traces(page, "fair-fee")[0]["y"]
-    assert values[0] > 100000 > values[-1]
-    page.get_by_role("button", name="Use this fee").click()
+    assert values[0] > 0 > values[-1]
+    page.keyboard.press("Enter")
     expect(page.locator("#verdict")).to_contain_text("the fee is fair")
+    expect(page.locator("#use-fee")).to_be_focused()
 
 
 def test_no_fair_fee_is_said_in_plain_words(page, service):
-    page.goto(f"{service.url}/#view=fair-fee&curve=euro-2021&mortality=none")
-    page.wait_for_selector("#fair-fee .empty")
-    page.click("#find-fee")
+    page.goto(f"{service.url}/#product=paper&view=fair-fee&curve=euro-2021&mortality=none")
     expect(page.locator("#fair-fee")).to_contain_text("There is no fair fee. Even a fee of 100%")
 
 
 def test_why_this_price(page, service):
-    page.goto(f"{service.url}/#view=why")
+    page.goto(f"{service.url}/#product=paper&view=why")
     parts = service.post("/v1/decomposition", OPENING)
     assert traces(page, "why-parts")[0]["y"] == pytest.approx(
         [*parts["components"].values(), parts["value"]]
     )
     expect(page.locator("#greeks")).to_contain_text(
-        f"{service.post('/v1/greeks', OPENING)['delta']:.4f}"
+        f"{service.post('/v1/greeks', OPENING)['delta'] - 1:.4f}".replace("-", "−")
     )
     simulated = service.post("/v1/simulate", OPENING | {"simulation": {"paths": 20000}})
     expect(page.locator("#pv-claims")).to_have_text(f"{simulated['present_values']['claims']:,.0f}")
@@ -202,7 +143,7 @@ def test_why_this_price(page, service):
 
 
 def test_the_policy_map_follows_its_controls(page, service):
-    page.goto(f"{service.url}/#view=policy")
+    page.goto(f"{service.url}/#product=paper&view=policy")
     traces(page, "policy")
     with page.expect_response(
         lambda response: '"date":7,"short_rates":[0.08]' in (response.request.post_data or "")
@@ -219,20 +160,20 @@ def test_the_policy_map_follows_its_controls(page, service):
 
 
 def test_sensitivity_over_two_inputs_and_over_one(page, service):
-    page.goto(f"{service.url}/#view=sensitivity")
+    page.goto(f"{service.url}/#product=paper&view=sensitivity")
     surface, contour = traces(page, "sensitivity")
     corner = request(OPENING, contract={"fee": 0.03}, market={"fund": {"volatility": 0.05}})
-    assert surface["z"][0][-1] == pytest.approx(service.post("/v1/price", corner)["value"])
-    assert contour["contours"]["start"] == 100000
+    assert surface["z"][0][-1] == pytest.approx(service.post("/v1/price", corner)["value"] - 1e5)
+    assert contour["contours"]["start"] == 0
     page.select_option("#sweep-y", "")
     page.get_by_role("button", name="Draw").click()
     (curve,) = traces(page, "sensitivity")
-    assert curve["y"][4] == pytest.approx(service.post("/v1/price", OPENING)["value"])
+    assert curve["y"][4] == pytest.approx(service.post("/v1/price", OPENING)["value"] - 1e5)
 
 
 def test_files_are_asked_about_plotted_and_priced_with(page, service):
     page.refusals = (422,)
-    page.goto(f"{service.url}/#view=data")
+    page.goto(f"{service.url}/#product=paper&view=data")
     attach(page, "#curve-file", f"{MARKUP}.csv", "tenor,zero (%)\n1,2\n30,2\n")
     page.select_option("#curve-choice-compounding", "continuous")
     assert traces(page, "curve-import")[0]["y"] == pytest.approx([2] * 30)
@@ -253,19 +194,26 @@ def test_files_are_asked_about_plotted_and_priced_with(page, service):
     shows_price_of(page, service, body)
     page.reload()
     shows_price_of(page, service, body)
+    expect(page.locator("#in-curve option:checked")).to_have_text(f"{MARKUP}.csv")
+    page.fill("#in-term", "35")
+    page.select_option("#in-mortality", "none")
+    expect(page.locator("#error-curve_end")).to_contain_text("extrapolation")
+    page.select_option("#in-curve_end", "flat_forward")
+    shows_price_of(
+        page, service, request(body, contract={"term_years": 35}, policyholder={"mortality": None})
+    )
 
 
 def test_a_book_from_the_template_to_the_results(page, service):
-    page.goto(f"{service.url}/#view=portfolio")
+    page.goto(f"{service.url}/#product=paper&view=portfolio")
     shows_price_of(page, service, OPENING)
     with page.expect_download() as template:
         page.click("#template")
-    attach(
-        page, "#book-file", "book.csv", template.value.path().read_text() + f"{MARKUP},-1,,,,,,\n"
-    )
+    attach(page, "#book-file", "book.csv", template.value.path().read_text() + f"{MARKUP},-1,,,,\n")
+    page.click("#value-book")
     expect(page.locator("#book-failed")).to_have_text("1")
     page.reload()
-    expect(page.locator("#portfolio td").first).to_have_text(MARKUP)
+    expect(page.locator("#book-failures td").first).to_have_text(MARKUP)
     with page.expect_download() as results:
         page.click("#download-results")
     values = [
@@ -277,7 +225,7 @@ def test_a_book_from_the_template_to_the_results(page, service):
 
 
 def test_a_running_book_can_be_cancelled(page, service):
-    page.goto(f"{service.url}/#view=portfolio")
+    page.goto(f"{service.url}/#product=paper&view=portfolio")
     shows_price_of(page, service, OPENING)
     attach(
         page,
@@ -285,6 +233,7 @@ def test_a_running_book_can_be_cancelled(page, service):
         "book.csv",
         "id,premium,fee\n" + "".join(f"{n},100,{n / 1e6}\n" for n in range(5000)),
     )
+    page.click("#value-book")
     page.click("#cancel-book")
     expect(page.locator("#portfolio")).to_contain_text("Cancelled after")
 
@@ -293,14 +242,16 @@ def test_a_phone_needs_no_sideways_scrolling(page, service):
     page.set_viewport_size({"width": 375, "height": 740})
     page.goto(f"{service.url}/#view=why")
     traces(page, "fan")
-    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    for tab in page.get_by_role("tab").all():
+        tab.click()
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
 def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
     page.refusals = (401,)
     with Service(tmp_path, workers=0, api_keys="desk:sesame") as service:
         service.http.headers["Authorization"] = "Bearer sesame"
-        page.goto(f"{service.url}/#view=data")
+        page.goto(f"{service.url}/#product=paper&view=data")
         page.fill("#key", "wrong")
         page.keyboard.press("Enter")
         expect(page.locator("#key-reason")).to_contain_text("not accepted")

@@ -14,7 +14,12 @@ from tests.support.cases import request, state
 from tests.support.processes import Command, Service, Valkey, gmwb, until
 
 SLOW = request(
-    contract={"term_years": 40, "withdrawals_per_year": 12, "step_up": "before_withdrawal", "bonus_rate": 0.05},
+    contract={
+        "term_years": 40,
+        "withdrawals_per_year": 12,
+        "step_up": "before_withdrawal",
+        "bonus_rate": 0.05,
+    },
     numerics={"accuracy": "high"},
 )
 
@@ -40,7 +45,9 @@ def test_a_full_store_says_so_keeps_nothing_refused_and_can_be_emptied(pair):
     first, second = (service.submit("price", request()) for _ in range(2))
     keys = set(server.client.keys("gmwb:job:*"))
     server.client.config_set("maxmemory", server.client.info()["used_memory"] + 3_000_000)
-    book = "id,premium\n" + "".join(f"{n**7 % 999_999_937}-{n**5},{1 + n**3 % 99991}\n" for n in range(200_000))
+    book = "id,premium\n" + "".join(
+        f"{n**7 % 999_999_937}-{n**5},{1 + n**3 % 99991}\n" for n in range(200_000)
+    )
     assert service.http.post("/v1/jobs/portfolio", files={"file": book}).status_code == 503
     assert set(server.client.keys("gmwb:job:*")) == keys
     server.client.config_set("maxmemory", 1)

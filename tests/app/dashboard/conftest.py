@@ -1,0 +1,48 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+expect.set_options(timeout=40_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    installed = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    with sync_playwright() as playwright:
+        try:
+            launched = playwright.chromium.launch(executable_path=installed)
+        except Error:
+            if os.environ.get("GMWB_TEST_NEEDS_BROWSER"):
+                raise
+            pytest.skip(
+                "No browser. Install Chromium, or run: .venv/bin/playwright install chromium"
+            )
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A page that stays on loopback, and logs no error but the refusals that a test provokes."""
+    opened, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
+    opened.set_default_timeout(40_000)
+    opened.refusals = ()
+    opened.on("pageerror", lambda error: faults.append(str(error)))
+    opened.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    opened.on(
+        "request",
+        lambda own: (
+            own.url.startswith(("http://127.0.0.1:", "data:", "blob:")) or faults.append(own.url)
+        ),
+    )
+    yield opened
+    opened.close()
+    assert [
+        fault
+        for fault in faults
+        if not any(f"status of {code}" in fault for code in opened.refusals)
+    ] == []
