@@ -1,5 +1,6 @@
 // The inputs: their words, their help and their place in a request.
-// `path` is the request's field, `when` says when it applies, and `span` is its range in a sweep.
+// `path` is the request's field, `cures` another whose error it mends, `when` says when it applies,
+// and `span` is its range in a sweep.
 // `value` is that of the opening rider, and each preset lists what it changes.
 
 export const PRESETS = {
@@ -104,7 +105,7 @@ export const GROUPS = {
     },
     { name: "rate", path: "market.curve.rate", label: "Flat rate", unit: "%", value: "4.5", span: [0, 6], when: (v) => hullWhite(v) && v.curve === "flat", help: "Continuously compounded." },
     {
-      name: "curve_end", path: "market.curve.extrapolation", when: (v) => hullWhite(v) && Boolean(curveOf(v)?.tenors), label: "Past the curve's end", value: "none", help: "For a contract that outlasts the last tenor.",
+      name: "curve_end", path: "market.curve.extrapolation", cures: "market.curve.tenors", when: (v) => hullWhite(v) && Boolean(curveOf(v)?.tenors), label: "Past the curve's end", value: "none", help: "For a contract that outlasts the last tenor.",
       choices: [["none", "Refuse"], ["flat_forward", "Flat forward rate"]],
     },
     {

@@ -90,7 +90,7 @@ export class Form {
       control(field).removeAttribute("aria-invalid");
     }
     return errors.map((error) => {
-      const field = shown.findLast(({ path }) => `${error.field}.`.startsWith(`${path}.`));
+      const field = shown.findLast(({ path, cures }) => error.field === cures || `${error.field}.`.startsWith(`${path}.`));
       if (!field) return `${error.field}: ${error.message}`;
       const message = inFieldsUnit(field, error.message);
       byId(`error-${field.name}`).textContent = message;

@@ -7,7 +7,9 @@
 import { Problem, call, follow, latest, remove } from "./api.js";
 import { isRider, par } from "./request.js";
 
-const DIVIDEND_ROUNDS = 4;
+const MOST_ROUNDS = 20;
+const SETTLED_FEE = 1e-4;
+const SIMULATED_DIVIDENDS = "Dividends are not the insurer's income. They are taken out by simulation, whose sampling error the ± leaves out.";
 const KEPT_JOB = "gmwb-fair-fee";
 
 export const paysDividends = (request) => !isRider(request) && Boolean(request.market.fund.dividend_yield);
@@ -34,19 +36,28 @@ async function feeJob(body, signal, onProgress) {
   return follow(id, signal, onProgress);
 }
 
-async function search(request, signal, onProgress) {
-  let fee = request.contract.fee;
-  let job;
-  // The dividends depend on the fee a little, so the two are found in turns.
-  for (let round = 0; round < (paysDividends(request) ? DIVIDEND_ROUNDS : 1); round++) {
-    const paid = await dividends({ ...request, contract: { ...request.contract, fee } }, signal);
-    const target = paid ? { target_value: par(request).amount - paid } : {};
-    job = await feeJob({ ...request, contract: { ...request.contract, fee: 0 }, ...target }, signal, onProgress);
-    if (!job.result) break;
-    fee = job.result.fair_fee;
-  }
+async function solved(request, paid, signal, onProgress) {
+  const target = paid ? { target_value: par(request).amount - paid } : {};
+  const job = await feeJob({ ...request, contract: { ...request.contract, fee: 0 }, ...target }, signal, onProgress);
   if (job.result || job.error?.type.endsWith("no-fair-fee")) return job;
   throw new Problem(job.error ?? { detail: "The job was cancelled." });
+}
+
+// The dividends depend on the fee, so the two are found in turns until the fee stops moving.
+async function search(request, signal, onProgress) {
+  if (!paysDividends(request)) return solved(request, 0, signal, onProgress);
+  let fee = request.contract.fee;
+  for (let round = 1; ; round++) {
+    const job = await solved(request, await dividends({ ...request, contract: { ...request.contract, fee } }, signal), signal, onProgress);
+    if (!job.result) return job;
+    const move = Math.abs(job.result.fair_fee - fee);
+    fee = job.result.fair_fee;
+    if (move < SETTLED_FEE || round === MOST_ROUNDS) {
+      // The service's warning is about its default target, which counts dividends as income.
+      const warnings = [...job.result.warnings.filter((own) => !own.includes("dividend_yield")), SIMULATED_DIVIDENDS];
+      return { ...job, result: { ...job.result, fee_error_estimate: job.result.fee_error_estimate + move, warnings } };
+    }
+  }
 }
 
 const nextSignal = latest();

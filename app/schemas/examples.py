@@ -160,9 +160,9 @@ SOLVES: Examples = {
         "value": _RIDER | {"field": "contract.withdrawal_rate", "low": 0.02, "high": 0.08},
     },
     "penalty": {
-        "summary": "At what penalty is a GMWB contract worth 101,000?",
+        "summary": "At what penalty is a GMWB contract worth 103,000?",
         "value": _QUOTE
-        | {"field": "contract.penalty", "low": 0, "high": 0.2, "target_value": 101000},
+        | {"field": "contract.penalty", "low": 0, "high": 0.2, "target_value": 103000},
     },
 }
 

@@ -102,7 +102,7 @@ def test_each_route_points_to_its_own_job_which_gives_its_answer(service, route)
     extra = {"policy": {"policy": {"date": 2}}, "simulate": {"simulation": {"paths": 500}}}.get(
         route, {}
     )
-    heavy = request(LONG, contract={"term_years": 50}, **extra)
+    heavy = request(LONG, contract={"term_years": 25}, **extra)
     assert f"/v1/jobs/{route}" in service.post(f"/v1/{route}", heavy, 422)["detail"]
     light = request(contract={"term_years": 4}, **extra)
     result, answer = service.run(route, light)["result"], service.post(f"/v1/{route}", light)

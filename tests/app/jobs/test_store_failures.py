@@ -10,7 +10,7 @@ import pytest
 from app.store import connections
 from app.store.connections import StartError
 from app.store.programs import program_for
-from tests.support.cases import request, state
+from tests.support.cases import request
 from tests.support.processes import Command, Service, Valkey, gmwb, until
 
 SLOW = request(
@@ -157,6 +157,6 @@ def test_a_worker_out_of_memory_says_so(pair, tmp_path):
         assert service.run("price", request())["status"] == "succeeded"
         process = psutil.Process(worker.process.pid)
         process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 30_000_000,) * 2)
-        body = request(SLOW, contract={"term_years": 3}, state=state(0, 1900, 100))
+        body = request(SLOW, contract={"term_years": 10}, numerics={"accuracy": "standard"})
         error = service.run("simulate", body)["error"]
     assert "ran out" in error["detail"]
