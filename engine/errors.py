@@ -1,5 +1,8 @@
 """What the engine raises when it cannot give an answer."""
 
+import copyreg
+from typing import Any
+
 import numpy as np
 
 from engine.arrays import Floats
@@ -15,6 +18,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.message}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Subclasses take other arguments, and one that cannot be unpickled hangs a process pool.
+        return copyreg.__newobj__, (type(self), *self.args), vars(self)  # type: ignore[attr-defined]
 
 
 class TooHeavyError(InputError):

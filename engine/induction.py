@@ -24,9 +24,8 @@ def solver_for(
 
 
 def own_solver(case: Case, numerics: Numerics, resources: Resources) -> Solver:
-    """The solver of a case's own policy. Only grids that will be cached must serve others too."""
-    product = case.product if resources.cache else case.product.alone(case.policy)
-    return solver_for(product, case.market, numerics, resources)
+    """The solver of a case's own policy, which solves no more slices than that needs."""
+    return solver_for(case.product.alone(case.policy), case.market, numerics, resources)
 
 
 def is_simulated(case: Case, numerics: Numerics) -> bool:

@@ -64,7 +64,9 @@ def price_prepared(case: Case, pricer: PreparedPricer, amounts: Amounts) -> Valu
     It is None if they need other grids, or finer ones.
     """
     unit, policy = case.product.policy(amounts)
-    if case.product.coverages([policy]) != [case.coverage]:
+    product = case.product
+    same_slices = (product.alone(policy) is product) == (pricer.solver.product is product)
+    if not same_slices or product.coverages([policy]) != [case.coverage]:
         return None
     reading = pricer.read(np.array([policy]))
     return reading and valuation_of(case, pricer.solver, reading, unit, cached=True)

@@ -14,6 +14,8 @@ from app.schemas.requests import PriceRequest
 from engine.solver.prepared import PreparedPricer
 
 _MOST_BYTES, _LARGEST_BYTES = 128e6, 32e6
+# Other amounts can need other meshes, so a product keeps several pricers.
+_KEPT_EACH = 3
 
 
 class Prepared(NamedTuple):
@@ -29,13 +31,15 @@ class PreparedPricers:
     def __init__(self, *, names_can_change: bool) -> None:
         """`names_can_change` is true if named tables are read from files."""
         self._names_can_change, self._guard = names_can_change, threading.Lock()
-        self._kept: LRUCache[str, Prepared] = LRUCache(_MOST_BYTES, lambda own: own.pricer.memory)
+        self._kept: LRUCache[str, list[Prepared]] = LRUCache(
+            _MOST_BYTES, lambda kept: sum(own.pricer.memory for own in kept)
+        )
 
-    def get(self, request: PriceRequest) -> Prepared | None:
-        """The pricer of the last request that differed from this one only in its amounts."""
+    def get(self, request: PriceRequest) -> list[Prepared]:
+        """The pricers of the last requests that differed from this one only in their amounts."""
         key = request.without_amounts()
         with self._guard:
-            return self._kept.get(key)
+            return self._kept.get(key, [])
 
     def keep(self, request: PriceRequest, prepared: Prepared) -> None:
         """Keep a pricer, if it is small and quick enough to be read on the event loop."""
@@ -44,4 +48,4 @@ class PreparedPricers:
         if prepared.pricer.is_quick and prepared.pricer.memory < _LARGEST_BYTES:
             key = request.without_amounts()
             with self._guard:
-                self._kept[key] = prepared
+                self._kept[key] = [prepared, *self._kept.get(key, [])][:_KEPT_EACH]

@@ -63,11 +63,11 @@ class PricingService:
 
     async def prepared_price(self, request: PriceRequest) -> answers.PriceAnswer | None:
         """The answer of `price`, if a prepared pricer gives it at once. For the event loop."""
-        prepared = self.pricers.get(request) if self.pricers else None
-        valuation = price_prepared(*prepared, request.amounts()) if prepared else None
-        # The pricer is right whatever Redis holds, but `cached` tells callers what Redis holds.
-        if prepared and valuation and self.cache and await self.cache.holds(prepared.pricer.key):
-            return answers.PriceAnswer.model_validate(valuation)
+        for case, pricer in self.pricers.get(request) if self.pricers else ():
+            if valuation := price_prepared(case, pricer, request.amounts()):
+                # The pricer is right whatever Redis holds, but `cached` says what Redis holds.
+                held = self.cache and await self.cache.holds(pricer.key)
+                return answers.PriceAnswer.model_validate(valuation) if held else None
         return None
 
     def price(self, request: PriceRequest) -> answers.PriceAnswer:

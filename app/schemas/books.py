@@ -61,7 +61,7 @@ class PortfolioOptions(Schema):
     mortality_by_sex: MortalityBySex | None = None
     """A table for `male` and one for `female`."""
     columns: dict[str, _Heading | Annotated[list[_Heading], Field(max_length=500)]] = {}
-    """For a field, the file's heading, or a list of headings to add up. An empty list reads none."""
+    """For a field, the file's heading, or a list of headings to add up. An empty list is none."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2020 has the day or the month first, if no date in the file shows it."""
     age_basis: Literal["last", "nearest"] = "last"

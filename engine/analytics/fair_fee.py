@@ -1,7 +1,8 @@
 """The fee at which a contract is worth its account, or a rider has no net cost.
 
-The figure falls as the fee rises. The root is found on the coarsest mesh and polished on the
-finest, and the meshes and their matrices serve every fee.
+The figure falls as the fee rises. The root is found on the coarsest mesh. A full price at that fee
+then shows the mesh's error, which hardly depends on the fee, and the root is found again with that
+error taken off. The meshes and their matrices serve every fee.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +15,7 @@ from engine.case import Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError
 from engine.induction import is_simulated, own_solver
 from engine.numerics import Numerics, Resources
-from engine.products.annuity import Annuity
-from engine.products.interface import LEAST_LEVELS
 from engine.products.results import NetCostParts
-from engine.solver.estimate import estimate
 from engine.solver.refinement import Solver
 from engine.threads import one_thread
 from engine.valuation import by_name, price
@@ -25,10 +23,10 @@ from engine.valuation import by_name, price
 _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 # The root is polished until the value is off by this share of the tolerance.
 _RESIDUAL = 0.05
-_SOLVES_ON_FINEST = 2.0
-# The coarsest mesh's slope is good to this share, so within a few tolerances it ends the search.
-_SLOPE_DOUBT, _NEAR = 0.05, 3.0
-_FLAT_FROM = 1e-3
+_SOLVES_ON_FINEST, _MOST_PRICES = 2.0, 5
+# The coarsest mesh's slope is good to this share. So a last step needs no new price if it moves the
+# figure by at most so many tolerances, and the fee by at most this.
+_SLOPE_DOUBT, _NEAR, _SHORT_STEP = 0.05, 10.0, 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +36,7 @@ class FairFee:
     fair_fee: float
     fee_error_estimate: float
     value: float
-    """No fresh price: the last solve, moved along its slope by the last short step in the fee."""
+    """No fresh price: the last one, moved by the last short step in the fee on a coarse mesh."""
     iterations: int
     """The number of solves, on all meshes."""
     warnings: tuple[str, ...]
@@ -111,35 +109,30 @@ def _induced(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -
     solver = own_solver(case, numerics, resources)
     solver.admit(solves=_SOLVES_ON_FINEST)
     column, target = solver.levels.names.index(goal.figure), goal.amount / case.unit
-    search = _Search(case, solver, column, target)
+    search = _Search(case, solver, column)
 
-    level, fee, polished = LEAST_LEVELS - 1, search.root(0, _FIRST_FEE), False
-    while True:
-        excess = search.value(level, fee) - target
-        step = search.last_step(fee, excess)
-        if step is None and not polished:
-            fee, polished = search.root(level, fee), True
-            continue
-        errors = search.errors(level, fee)
-        settled = (errors <= solver.levels.tolerances).all()
-        if settled or not solver.affords(level + 1, _SOLVES_ON_FINEST):
+    fee, solves, doubt = search.root(_FIRST_FEE, target), 0, 1.0
+    for _ in range(_MOST_PRICES):
+        priced_fee, reading = fee, solver.value(case.policies, case.product.with_fee(fee))
+        solves += len(set(map(solver.levels.solved_as, solver.readers)))
+        offset = reading.figures[0] - search.figures(fee)
+        fee = search.root(fee, target - offset[column])
+        moved = abs(search.value(fee) - search.value(priced_fee))
+        if moved <= _NEAR * solver.tolerance and abs(fee - priced_fee) <= _SHORT_STEP:
+            doubt = _SLOPE_DOUBT
             break
-        level, polished = level + 1, False
 
-    missed = abs(excess) > errors[0, column] + _RESIDUAL * solver.tolerance
-    if missed and fee in (limits.FEE.low, limits.FEE.high):
+    figures = search.figures(fee) + offset
+    excess, error = abs(figures[column] - target), reading.errors[0, column] + doubt * moved
+    if excess > error + _RESIDUAL * solver.tolerance and fee in (limits.FEE.low, limits.FEE.high):
         return None
-    figures = search.figures(level, fee)
-    errors += solver.unseen_error(search.product(fee), figures, case.policies)
-    if step is not None:
-        figures, excess = figures + step * search.slopes(fee), _SLOPE_DOUBT * excess
-    value, net_cost, parts = by_name(solver.levels.names, case.unit * figures[0])
+    value, net_cost, parts = by_name(solver.levels.names, case.unit * figures)
     return FairFee(
-        fair_fee=fee + (step or 0.0),
-        fee_error_estimate=search.fee_error(fee, float(errors[0, column]) + abs(excess)),
+        fair_fee=float(fee),
+        fee_error_estimate=search.fee_error(fee, float(error + excess)),
         value=value,
-        iterations=search.solves,
-        warnings=tuple(solver.warnings(errors[0].tolist())),
+        iterations=solves + search.solves,
+        warnings=tuple(solver.warnings(reading.errors[0].tolist())),
         net_cost=net_cost,
         present_values=parts,
     )
@@ -158,56 +151,40 @@ def _warnings(case: Case, fee_error: float, goal: Goal) -> list[str]:
             "Dividends leave the account in this model, so dividend_yield lowers the fair fee "
             "one for one. Use 0 for a fund that reinvests its dividends."
         )
-    if fee_error > _FLAT_FROM:
+    if fee_error > _SHORT_STEP:
         warnings.append(f"The {goal.figure} pins the fee down only to within {fee_error:.2%}.")
     return warnings
 
 
 class _Search:
-    def __init__(self, case: Case, solver: Solver, column: int, target: float) -> None:
-        self._case, self._solver, self._column, self._target = case, solver, column, target
-        self._values: dict[tuple[int, float], Floats] = {}
+    """The figures on the coarsest mesh, as a function of the fee."""
+
+    def __init__(self, case: Case, solver: Solver, column: int) -> None:
+        self._case, self._solver, self._column = case, solver, column
+        self._figures: dict[float, Floats] = {}
         self._slope = _FIRST_SLOPE
 
     @property
     def solves(self) -> int:
-        return len(self._values)
+        return len(self._figures)
 
-    def product(self, fee: float) -> Annuity:
-        return self._case.product.with_fee(fee)
+    def value(self, fee: float) -> float:
+        return float(self.figures(fee)[self._column])
 
-    def value(self, level: int, fee: float) -> float:
-        return float(self.figures(level, fee)[0, self._column])
+    def figures(self, fee: float) -> Floats:
+        if fee not in self._figures:
+            solver, first = self._solver, self._solver.first
+            product, planned = self._case.product.with_fee(fee), 1 + len(first)
+            found = solver.figures_on(solver.mesh(first[0]), self._case.policies, product, planned)
+            self._figures[fee] = found[0]
+        return self._figures[fee]
 
-    def slopes(self, fee: float) -> Floats:
-        return (self.figures(0, fee + _FLAT_FROM) - self.figures(0, fee)) / _FLAT_FROM
-
-    def figures(self, level: int, fee: float) -> Floats:
-        if (level, fee) not in self._values:
-            planned = 2 * max(LEAST_LEVELS - level, 1)
-            mesh, policies = self._solver.mesh(level), self._case.policies
-            figures = self._solver.figures_on(mesh, policies, self.product(fee), planned)
-            self._values[level, fee] = figures
-        return self._values[level, fee]
-
-    def errors(self, level: int, fee: float) -> Floats:
-        levels = range(max(level - LEAST_LEVELS, 0), level + 1)
-        return estimate([self.figures(own, fee) for own in levels], self._solver.levels)
-
-    def last_step(self, fee: float, excess: float) -> float | None:
-        """The step to the root, if that is too short to need a solve to confirm it."""
-        if not _FLAT_FROM < fee < limits.FEE.high - _FLAT_FROM:
-            return None
-        fall = self.value(0, fee) - self.value(0, fee + _FLAT_FROM)
-        near = abs(excess) < min(_NEAR * self._solver.tolerance, fall / 4)
-        return _FLAT_FROM * excess / fall if near else None
-
-    def root(self, level: int, fee: float) -> float:
+    def root(self, fee: float, target: float) -> float:
         """Take secant steps within a bracket. Without a root, stop at the nearer end."""
         low, high = float(limits.FEE.low), float(limits.FEE.high)
         tried: list[_Point] = []
         while True:
-            point = _Point(fee, self.value(level, fee) - self._target)
+            point = _Point(fee, self.value(fee) - target)
             if tried:
                 slope = (point.excess - tried[-1].excess) / (fee - tried[-1].fee)
                 self._slope = min(slope, -1e-12)
@@ -225,12 +202,12 @@ class _Search:
 
         The value flattens as the fee rises, so the slope is measured over that whole distance.
         """
-        here, reach = self.value(0, fee), _FLAT_FROM
+        here, reach = self.value(fee), _SHORT_STEP
         side = 1 if fee + reach <= limits.FEE.high else -1
         room = limits.FEE.high - fee if side > 0 else fee
         while True:
             reach = min(reach, room)
-            change = abs(self.value(0, fee + side * reach) - here)
+            change = abs(self.value(fee + side * reach) - here)
             if change > value_error:
                 return reach * value_error / change
             if reach == room:

@@ -20,7 +20,6 @@ from engine.products.annuity import Outlook
 from engine.products.gmwb.maps import SAMPLE_POLICIES, PolicyMap, draw_map, map_corner
 from engine.products.gmwb.product import Gmwb
 from engine.products.gmwb.terms import Contract
-from engine.products.interface import LEAST_LEVELS
 from engine.products.rider.maps import POINTS, MapDrawing, RiderMap
 from engine.products.rider.product import RiderProduct
 from engine.products.state import State
@@ -184,7 +183,7 @@ def _gmwb_maps(
         reading = solver.value(SAMPLE_POLICIES)
         mesh = solver.mesh(reading.level)
         chances = mesh.first_period.reading @ mesh.first_period.weights.sum(axis=0)
-        at_rate = solver.continuations[reading.level] @ (chances / chances.sum())[:, None]
+        at_rate = solver.readers[reading.level].continuation @ (chances / chances.sum())[:, None]
         drawn = draw_map(
             schedule, *then.product.core_view(mesh.grid, at_rate), corner, case.unit, rate
         )
@@ -212,7 +211,7 @@ def _rider_maps(
         product = case.product.with_core(drawing.product)
         solver = solver_for(product, market, numerics, resources)
         solver.admit()
-        mesh, dates = solver.mesh(LEAST_LEVELS - 1), reversed(range(len(timeline)))
+        mesh, dates = solver.mesh(solver.first[-1]), reversed(range(len(timeline)))
         for date, later in zip(dates, solver.every_continuation(mesh), strict=True):
             for index, view in enumerate(views if date in times else ()):
                 factors = market.factors_at(times[date], rates[index][date], view.state)

@@ -146,7 +146,10 @@ class Annuity(Product):
         """The product whose grids serve the policies of a coverage."""
 
     def alone(self, policy: PolicyAmounts) -> Self:
-        """The product for a policy whose base no other will share, which may need fewer nodes."""
+        """Itself, or a copy whose slices are exact for this policy and may be fewer.
+
+        The copy has the same grid key, and the same grids wherever they are not exact.
+        """
         return self
 
     @abstractmethod

@@ -19,9 +19,8 @@ This product pays the account on its last date:
         timeline: Timeline = Timeline.until(10, dates_per_year=1)
 
         def grids(self, target):
-            for resolution in target.resolutions():
-                accounts = axis(np.linspace(0, 5, round(20 * resolution)))
-                yield Grid(accounts, slices=[1] * len(self.timeline))
+            slices = [1] * len(self.timeline)
+            return lambda accounts, _: Grid(axis(np.linspace(0, 5, round(20 * accounts))), slices)
 
         def step(self, grid, date, continuation, layout):
             is_last = date == len(self.timeline) - 1
@@ -30,9 +29,8 @@ This product pays the account on its last date:
 `engine.induction.solver_for(Fund(), market).value(np.array([[1.0]]))` values an account of 1.
 """
 
-import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,12 +40,6 @@ from engine.grid.factors import FactorLayout
 from engine.market.reach import Reach
 from engine.numerics import Method
 from engine.timeline import Timeline
-
-LEAST_LEVELS = 3
-"""How many refinement levels an error estimate needs."""
-
-REFINEMENT = 1.5
-"""Each refinement level has this many times the resolution of the one before."""
 
 FirstStep = Callable[[Floats, Floats], Floats]
 """From policies [policy, amount] and the fund's growth factors until the next date, to U on that
@@ -66,7 +58,7 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """A product's nodes at one refinement level."""
+    """A product's nodes."""
 
     accounts: Axis
     slices: Sequence[int]
@@ -75,8 +67,8 @@ class Grid:
     """The estimated time of a step for one slice and account, however many factor nodes."""
     seconds_per_value: float = 4e-9
     """What each of the factor nodes adds to that."""
-    hides_kinks: bool = False
-    """Whether there are more kinks than nodes, so that the error falls unevenly."""
+    exact_slices: bool = True
+    """Whether a higher resolution of the slices would change no value."""
 
 
 class Target(NamedTuple):
@@ -84,18 +76,12 @@ class Target(NamedTuple):
 
     reach: Reach
     resolution: float
-    """That of the last of the `LEAST_LEVELS`. At 1, the error should be about 0.01 per 100."""
+    """The usual one for the accuracy asked. At 1, the error should be about 0.01 per 100."""
     tolerance: float
-    seconds: Callable[[Grid], float]
-    """The estimated time to solve a grid, with the market at that resolution."""
 
-    def resolution_of(self, level: int) -> float:
-        """The density of nodes at a refinement level, counted from 0."""
-        return float(self.resolution * REFINEMENT ** (level + 1 - LEAST_LEVELS))
 
-    def resolutions(self) -> Iterator[float]:
-        """Those of all levels, without end."""
-        return map(self.resolution_of, itertools.count())
+Grids = Callable[[float, float], Grid]
+"""From the resolutions of the accounts and of the slices, to nodes spaced inversely to them."""
 
 
 class Product(ABC):
@@ -112,8 +98,8 @@ class Product(ABC):
         """The dates that remain."""
 
     @abstractmethod
-    def grids(self, target: Target) -> Iterator[Grid]:
-        """The nodes of each refinement level, coarsest first and without end."""
+    def grids(self, target: Target) -> Grids:
+        """Prepare to lay out its nodes at any resolution."""
 
     @abstractmethod
     def step(self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout) -> Floats:
@@ -152,10 +138,3 @@ class Product(ABC):
 
     def check_induction(self, method: Method) -> None:  # noqa: B027 (most products have no such case)
         """Raise an `InputError` that says why, if a method's grids cannot hold the product."""
-
-    def has_sharp_kinks(self, reach: Reach) -> bool:
-        """Whether the market is too quiet to round a kink off within a cell of accounts.
-
-        The error then falls only at first order.
-        """
-        return False

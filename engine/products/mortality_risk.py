@@ -10,7 +10,7 @@ between their nodes,
 The nodes of Y are further slices, outside the annuity's own.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
@@ -20,11 +20,10 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.period import Period
-from engine.market.reach import Reach
 from engine.mortality.risk import MortalityRisk
 from engine.numerics import Method
 from engine.products.annuity import Annuity, Ledger, Normals, Outlook, PolicyAmounts
-from engine.products.interface import Figure, FirstStep, Grid, Target
+from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
 from engine.products.state import Amounts
 from engine.timeline import Timeline
 
@@ -46,20 +45,25 @@ class WithMortalityRisk(Annuity):
     inner: Annuity
     risk: MortalityRisk
 
-    def grids(self, target: Target) -> Iterator[Grid]:
+    def grids(self, target: Target) -> Grids:
         """The annuity's grids, once for each node of Y."""
-        for grid, resolution in zip(self.inner.grids(target), target.resolutions(), strict=False):
-            count = self.risk.node_count(self.timeline.horizon, resolution)
-            python = _SECONDS_PER_STEP / (max(grid.slices) * grid.accounts.nodes.size)
-            yield _Grid(
-                grid.accounts,
-                [count * own for own in grid.slices],
-                grid.seconds_per_row + python,
-                grid.seconds_per_value,
-                grid.hides_kinks,
-                inner=grid,
+        inner = self.inner.grids(target)
+
+        def grid(account_resolution: float, slice_resolution: float) -> Grid:
+            own = inner(account_resolution, slice_resolution)
+            count = self.risk.node_count(self.timeline.horizon, slice_resolution)
+            python = _SECONDS_PER_STEP / (max(own.slices) * own.accounts.nodes.size)
+            return _Grid(
+                own.accounts,
+                [count * slices for slices in own.slices],
+                own.seconds_per_row + python,
+                own.seconds_per_value,
+                own.exact_slices and count == 1,
+                inner=own,
                 nodes=[self.risk.nodes(time, count) for time in self.timeline.times.tolist()],
             )
+
+        return grid
 
     @cached_property
     def _copies(self) -> tuple[Annuity, Annuity]:
@@ -117,10 +121,6 @@ class WithMortalityRisk(Annuity):
         """As the annuity's."""
         return self.with_core(self.inner.covering(coverage))
 
-    def alone(self, policy: PolicyAmounts) -> Self:
-        """As the annuity's."""
-        return self.with_core(self.inner.alone(policy))
-
     def with_fee(self, fee: float) -> Self:
         """As the annuity's."""
         return self.with_core(self.inner.with_fee(fee))
@@ -148,10 +148,6 @@ class WithMortalityRisk(Annuity):
     def check_induction(self, method: Method) -> None:
         """As the annuity's."""
         self.inner.check_induction(method)
-
-    def has_sharp_kinks(self, reach: Reach) -> bool:
-        """As the annuity's."""
-        return self.inner.has_sharp_kinks(reach)
 
     @property
     def timeline(self) -> Timeline:

@@ -19,7 +19,6 @@ from engine.market.period import Period
 from engine.numerics import Method, Numerics, Resources
 from engine.products.annuity import Ledger, Outlook
 from engine.products.holder import Behaviour
-from engine.products.interface import LEAST_LEVELS
 from engine.products.results import NET_COST_WEIGHTS, NetCostParts
 from engine.simulation.budget import admit_paths, tail_warnings
 from engine.simulation.controls import ControlledMeans
@@ -144,7 +143,7 @@ def _chooser(
         return lambda *_: None
     solver = solver_for(product, case.market, Numerics(accuracy=numerics.accuracy), resources)
     solver.admit(kept_dates=len(product.timeline))
-    mesh = solver.mesh(LEAST_LEVELS - 1)
+    mesh = solver.mesh(solver.first[-1])
     admit_paths(
         "simulation.paths",
         resources,

@@ -1,24 +1,51 @@
-"""The meshes of one product in one market, by refinement level.
+"""The meshes of one product in one market, by the refinement level of each axis."""
 
-Each level has 1.5 times the resolution of the one before. The product and the market each turn a
-resolution into nodes, and an axis that is already exact, or nearly so, gains few or none.
-"""
-
-import threading
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.numerics import Accuracy
-from engine.products.interface import LEAST_LEVELS, Grid, Product, Target
+from engine.products.interface import Product, Target
 from engine.solver.backward import Mesh
 from engine.transitions.interface import Transition
 
-# The resolution of the last level that is always solved.
+REFINEMENT = 1.5
+"""Each level has this many times the resolution of the one before."""
+
+ACCOUNTS, FACTORS, SLICES = range(3)
+# How many levels each axis is refined by at a time. `estimate` says why they differ.
+_STRIDES = (1, 2, 2)
+
+# The resolution of level 0.
 _RESOLUTIONS = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _EASING = 2.5
 _BYTES_PER_DATE = 1e4
+_EXACT = 100
+
+
+class Level(NamedTuple):
+    """How far each axis is refined. At 0, an ordinary contract is about as exact as was asked."""
+
+    accounts: int = 0
+    factors: int = 0
+    """The market's nodes, with the rule for the first period."""
+    slices: int = 0
+
+    def moved(self, axis: int, strides: int) -> "Level":
+        """A finer or a coarser level along one axis."""
+        return self._replace(**{self._fields[axis]: self[axis] + strides * _STRIDES[axis]})
+
+    def refinement(self, axis: int) -> list["Level"]:
+        """The levels to solve in order to refine one axis, ending with the refined one.
+
+        Finer slices can show errors along the accounts that were hidden, such as those of a small
+        benefit base that steps up to a small account. So they come with three levels of accounts.
+        """
+        finer = self.moved(axis, 1)
+        return [finer.moved(ACCOUNTS, back) for back in ((-2, -1, 0) if axis == SLICES else (0,))]
 
 
 class Levels:
@@ -27,7 +54,6 @@ class Levels:
     def __init__(self, product: Product, transition: Transition, accuracy: Accuracy) -> None:
         self.product, self.transition, self.accuracy = product, transition, accuracy
         self.converges_slowly = transition.converges_slowly or product.has_jumps_in_value
-        self.sharp_kinks = product.has_sharp_kinks(transition.reach)
         eased = min(_EASING * accuracy.tolerance, Accuracy.FAST.tolerance)
         self.tolerance = eased if self.converges_slowly else accuracy.tolerance
         """The error at which refining stops, per unit of the product."""
@@ -37,34 +63,45 @@ class Levels:
         self.promises = [loose if own.jumps else accuracy.tolerance for own in figures]
         self.tolerances = np.maximum(self.promises, self.tolerance)
         """Those of each figure."""
-        # With sharp kinks, the coarsest levels of `fast` would be mere noise.
-        least = _RESOLUTIONS[Accuracy.STANDARD] if self.sharp_kinks else 0.0
-        resolution, sharpness = max(_RESOLUTIONS[accuracy], least), product.kink_sharpness
+        resolution = _RESOLUTIONS[accuracy]
+        # A figure that jumps errs mostly along the factor, and has one promise at every accuracy.
+        least = _RESOLUTIONS[Accuracy.STANDARD] * any(own.jumps for own in figures)
+        self._resolutions = resolution, max(resolution, least), resolution
+        self._grid = cache(product.grids(Target(transition.reach, resolution, self.tolerance)))
+        self._lattice = cache(transition.lattice)
+        self._meshes: dict[Level, Mesh] = {}
 
-        def seconds(grid: Grid) -> float:
-            return Mesh(grid, transition.lattice(resolution, sharpness)).work.seconds
-
-        self.target = Target(transition.reach, resolution, self.tolerance, seconds)
-        self._grids: Iterator[Grid] = product.grids(self.target)
-        self._meshes: list[Mesh] = []
-        self._lock = threading.Lock()
+    def first(self, end: Level) -> list[Level]:
+        """The fewest levels that give the error of one along every axis. They end with it."""
+        start = end.moved(FACTORS, -1).moved(SLICES, -1)
+        coarse_slices = [] if self.mesh(end).grid.exact_slices else [start]
+        return [*start.refinement(SLICES), *coarse_slices, end]
 
     @property
     def memory(self) -> float:
         """About the most bytes that the meshes so far can hold, or a reader of each."""
         nodes = _BYTES_PER_DATE * len(self.product.timeline)
-        return nodes + sum(mesh.work.memory for mesh in list(self._meshes))
+        return nodes + sum(mesh.work.memory for mesh in list(self._meshes.values()))
 
-    def mesh(self, level: int) -> Mesh:
-        """The nodes of a level, counted from 0."""
-        if level >= len(self._meshes):
-            with self._lock:
-                for missing in range(len(self._meshes), level + 1):
-                    resolution = self.target.resolution_of(missing)
-                    lattice = self.transition.lattice(resolution, self.product.kink_sharpness)
-                    self._meshes.append(Mesh(next(self._grids), lattice))
+    def mesh(self, level: Level) -> Mesh:
+        """The nodes of a level."""
+        if level not in self._meshes:
+            accounts, factors, slices = (
+                usual * REFINEMENT**own for usual, own in zip(self._resolutions, level, strict=True)
+            )
+            lattice = self._lattice(factors, self.product.kink_sharpness)
+            self._meshes.setdefault(level, Mesh(self._grid(accounts, slices), lattice))
         return self._meshes[level]
 
-    def seconds(self, top: int = LEAST_LEVELS - 1) -> float:
-        """The estimated time to solve every level up to one."""
-        return sum(self.mesh(level).work.seconds for level in range(top + 1))
+    def solved_as(self, level: Level) -> Level:
+        """The name of a level's solve. Along an axis that is exact, all levels share one."""
+        return Level(
+            level.accounts,
+            _EXACT if self.transition.exact_factors else level.factors,
+            _EXACT if self.mesh(level).grid.exact_slices else level.slices,
+        )
+
+    def seconds(self, path: Sequence[Level]) -> float:
+        """The estimated time to solve some levels."""
+        solves = {self.solved_as(level): self.mesh(level) for level in path}
+        return sum(mesh.work.seconds for mesh in solves.values())

@@ -5,7 +5,7 @@ from engine.numerics import Resources
 from engine.solver.refinement import Reading, Solver
 
 # Up to this many points in the first period's rules, reading takes about a millisecond at most.
-_QUICK_POINTS = 25_000
+_QUICK_POINTS = 40_000
 
 
 class PreparedPricer:
@@ -14,12 +14,16 @@ class PreparedPricer:
     def __init__(self, solved: Solver) -> None:
         budget = Resources(seconds=solved.resources.seconds, memory=solved.resources.memory)
         self.solver = Solver(solved.levels, solved.numerics, budget)
+        self.solver.first = solved.first
         self.key, self.memory = solved.key, solved.levels.memory
-        self._readers = tuple(solved.readers)
-        points = (solved.mesh(n).first_period.weights.size for n in range(len(self._readers)))
+        self._readers = dict(solved.readers)
+        points = (solved.mesh(level).first_period.weights.size for level in self._readers)
         self.is_quick = solved.levels.transition.benchmark is None and sum(points) < _QUICK_POINTS
         """Whether `read` takes about a millisecond at most."""
 
     def read(self, policies: Floats) -> Reading | None:
         """What `Solver.value` would give, or None if a policy needs a finer level."""
-        return self.solver.read(self._readers, policies)
+        try:
+            return self.solver.read(self._readers.__getitem__, policies, self.solver.product)
+        except KeyError:
+            return None

@@ -1,32 +1,36 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-The answer is that of the finest level solved. Its error is estimated from the last three levels,
-because two alone can agree by accident.
+After the first levels, only the axis with the largest error is refined, and then again the one
+that has it next, until the errors add up to less than the tolerance.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import OutOfMemoryError, OutOfTimeError, TooHeavyError
 from engine.numerics import Accuracy, Numerics, Resources
-from engine.products.interface import LEAST_LEVELS, Product
+from engine.products.interface import Product
 from engine.solver import backward
 from engine.solver.backward import Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import Levels
+from engine.solver.levels import SLICES, Level, Levels
 
-_MOST_LEVELS = 8
+# A valuation starts from the first of these that takes at most this share of its time, or else from
+# the last. Only the accounts give way: slices too coarse for their kinks would hide their error.
+_STARTS, _FIRST_SHARE = (Level(), Level(accounts=-1), Level(accounts=-2)), 0.4
+_FINEST_LEVEL = 8
 # Refining a value that will not settle stops, whatever the budget, after this many seconds or this
 # many times the time of the first levels, whichever is longer.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
+# No mesh resolves less than this share of a figure: the tails are cut, and sums are rounded.
+_LEAST_ERROR = 2e-7
 
 
 class Reading(NamedTuple):
@@ -34,8 +38,8 @@ class Reading(NamedTuple):
 
     figures: Floats
     errors: Floats
-    level: int
-    """The finest that any policy needed."""
+    level: Level
+    """The largest mesh that any policy needed."""
 
 
 class Solver:
@@ -44,12 +48,12 @@ class Solver:
     def __init__(self, levels: Levels, numerics: Numerics, resources: Resources) -> None:
         self.levels, self.numerics, self.resources = levels, numerics, resources
         self.product, self.mesh, self.tolerance = levels.product, levels.mesh, levels.tolerance
-        self.continuations: list[Floats] = []
-        """After `value`: J on the next date, on each level that has been solved."""
-        self.readers: list[Reader] = []
-        """After `value`: a reader of each that it needed."""
+        self.readers: dict[Level, Reader] = {}
+        """After `value`: a reader of each level that it needed."""
         self.cached = False
         """After `value`: whether any of them came from the cache."""
+        self.first = levels.first(_STARTS[0])
+        """The levels that every policy needs. `admit` lowers them to fit a tight budget."""
         self._steps_done, self._solves = 0, 1.0
 
     @cached_property
@@ -57,64 +61,67 @@ class Solver:
         """Where the grids are cached."""
         return grid_key(self.product, self.levels.transition.market, self.numerics)
 
-    def value(self, policies: Floats) -> Reading:
-        """Value policies [policy, amount], solving the levels that the cache does not hold."""
-        cache = self.resources.cache
+    def value(self, policies: Floats, variant: Product | None = None) -> Reading:
+        """Value policies [policy, amount], solving the levels that the cache does not hold.
+
+        A variant of the product, such as one with another fee, is solved afresh on the same meshes.
+        """
+        cache, product = None if variant else self.resources.cache, variant or self.product
         self.admit(self._solves)
-        with cache.entry(self.key) if cache else nullcontext([]) as solved:
-            if any(own.shape != self.mesh(level).shape(0) for level, own in enumerate(solved)):
-                solved.clear()
-            self.continuations, self.readers, self.cached = solved, [], bool(solved)
-            reading = self.read(self._readers(), policies, ends_early=True)
-        assert reading is not None
-        return reading
+        with cache.entry(self.key) if cache else nullcontext([]) as entry:
+            self.readers, self.cached = {}, bool(entry)
+            return self.read(partial(self._reader, product, entry), policies, product)
 
-    def _readers(self) -> Iterator[Reader]:
-        """Level after level, until the time or the memory ends."""
-        for level in itertools.count():
-            try:
-                yield self._reader(level)
-            except (OutOfTimeError, MemoryError) as error:
-                if level >= LEAST_LEVELS:
-                    return
+    def _reader(self, product: Product, entry: list[Floats], level: Level) -> Reader | None:
+        """Solve a level if need be. Past the first ones, it is None if time or memory ends.
+
+        A cache entry holds the name of each solve as an array, and then its J on the next date.
+        """
+        if level in self.readers:
+            return self.readers[level]
+        levels, mesh = self.levels, self.mesh(level)
+        names = (tuple(own.ravel().tolist()) for own in entry[::2])
+        solved = dict(zip(names, entry[1::2], strict=False))
+        found = solved.get(name := levels.solved_as(level))
+        try:
+            if found is None or found.shape != mesh.shape(0):
+                planned = len({name, *map(levels.solved_as, self.first)} - solved.keys())
+                found = backward.solve(product, mesh, self._ticker(mesh, max(planned, 1)))
+                entry += [np.array([[name]], dtype=np.float64), found]
+            self.readers[level] = Reader(product, mesh, found)
+        except (OutOfTimeError, MemoryError) as error:
+            if level in self.first:
                 raise (OutOfMemoryError() if isinstance(error, MemoryError) else error) from None
-
-    def _reader(self, level: int) -> Reader:
-        mesh, solved = self.mesh(level), self.continuations
-        if level == len(solved):
-            planned = max(LEAST_LEVELS - level, 1)
-            solved.append(backward.solve(self.product, mesh, self._ticker(mesh, planned)))
-        self.readers.append(Reader(self.product, mesh, solved[level]))
-        return self.readers[-1]
+        return self.readers.get(level)
 
     def read(
-        self, readers: Iterable[Reader], policies: Floats, *, ends_early: bool = False
-    ) -> Reading | None:
-        """Read level after level until refining ends. If the readers end first, the answer is None
-        unless it `ends_early`.
-
-        Each policy stops where it would alone.
-        """
-        history: list[Floats] = []
-        figures = np.empty((len(policies), self.levels.tolerances.size))
-        errors, open_rows, unsettled = np.empty_like(figures), np.arange(len(policies)), policies
-        for level, reader in enumerate(readers):
-            history.append(reader.figures(unsettled))
-            if level < LEAST_LEVELS - 1:
-                continue
-            latest = estimate(history, self.levels)
-            figures[open_rows], errors[open_rows] = history[-1], latest
-            over = (latest > self.levels.tolerances).any(axis=1)
-            if not (over.any() and self.affords(level + 1, self._solves)):
-                break
-            open_rows, unsettled = open_rows[over], unsettled[over]
-            history = [own[over] for own in history]
-        else:
-            if not ends_early:
-                return None
-        errors += self.unseen_error(self.product, figures, policies)
+        self, reader_of: Callable[[Level], Reader | None], policies: Floats, product: Product
+    ) -> Reading:
+        """Refine each policy as it would be alone, as far as there are readers."""
+        first, tolerances = self.first, self.levels.tolerances
+        history = {level: own.figures(policies) for level in first if (own := reader_of(level))}
+        figures, errors = np.empty_like(history[first[0]]), np.empty_like(history[first[0]])
+        # Each is some policies, and their figures on the levels that they have needed so far.
+        pending, ends = [(np.arange(len(policies)), history)], []
+        while pending:
+            rows, history = pending.pop()
+            ends.append(level := list(history)[-1])
+            figures[rows], by_axis = estimate(history)
+            if self.mesh(level).grid.exact_slices:
+                by_axis[SLICES] = 0.0
+            errors[rows] = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(figures[rows])
+            over = (errors[rows] > tolerances).any(axis=1)
+            worst = (by_axis / tolerances).max(axis=2).argmax(axis=0)
+            for axis in set(worst[over].tolist()):
+                further, own = level.refinement(axis), over & (worst == axis)
+                if self._affords([*history, *further]) and all(map(reader_of, further)):
+                    kept = {old: found[own] for old, found in history.items()}
+                    for new in further:
+                        kept[new] = cast(Reader, reader_of(new)).figures(policies[rows[own]])
+                    pending.append((rows[own], kept))
+        errors += self._unseen(product, figures, policies)
         # A figure below its least possible value has at least that much error.
-        least = self.levels.least
+        least, level = self.levels.least, max(ends, key=lambda own: (self.mesh(own).work, own))
         return Reading(np.maximum(figures, least), np.maximum(errors, least - figures), level)
 
     def every_continuation(self, mesh: Mesh) -> Iterator[Floats]:
@@ -135,7 +142,7 @@ class Solver:
         continuation = backward.solve(product, mesh, self._ticker(mesh, planned_solves))
         return Reader(product, mesh, continuation).figures(policies)
 
-    def unseen_error(self, product: Product, figures: Floats, policies: Floats) -> Floats | float:
+    def _unseen(self, product: Product, figures: Floats, policies: Floats) -> Floats | float:
         """The error that no refinement shows, in figures of the product or of a variant of it."""
         transition, accuracy = self.levels.transition, self.numerics.accuracy
         if transition.benchmark is None:
@@ -146,14 +153,18 @@ class Solver:
         return distance
 
     def admit(self, solves: float = 1.0, kept_dates: int = 0) -> None:
-        """Refuse work that is over the budget even on the fewest levels.
+        """Refuse work that is over the budget even from coarser levels than usual.
 
         Refining will then leave time for so many solves on the finest level.
         """
-        self._solves = solves
-        work, resources = self.mesh(LEAST_LEVELS - 1).work, self.resources
-        seconds = self.levels.seconds() + (solves - 1) * work.seconds
-        memory = work.memory + kept_dates * work.grid_memory
+        self._solves, resources = solves, self.resources
+        for end in _STARTS:
+            self.first, work = self.levels.first(end), self.mesh(end).work
+            seconds = self.levels.seconds(self.first) + (solves - 1) * work.seconds
+            memory = work.memory + kept_dates * work.grid_memory
+            share = 1.0 if end == _STARTS[-1] else _FIRST_SHARE
+            if seconds <= share * resources.seconds and memory <= resources.memory:
+                return
         lowest = self.numerics.accuracy is Accuracy.FAST
         cure = "Choose fewer dates" if lowest else "Choose a lower accuracy or fewer dates"
         if memory > resources.memory:
@@ -161,20 +172,19 @@ class Solver:
                 f"This needs an estimated {memory / 1e9:.1f} GB of memory, over the limit of "
                 f"{resources.memory / 1e9:g} GB. {cure}."
             )
-        if seconds > resources.seconds:
-            raise TooHeavyError(
-                f"This needs an estimated {math.ceil(seconds)} seconds, over the limit of "
-                f"{resources.seconds:g}. {cure}.",
-                more_time_helps=True,
-            )
+        raise TooHeavyError(
+            f"This needs an estimated {math.ceil(seconds)} seconds, over the limit of "
+            f"{resources.seconds:g}. {cure}.",
+            more_time_helps=True,
+        )
 
-    def affords(self, level: int, solves: float = 1.0) -> bool:
-        """Whether the budget reaches to a level."""
-        if level >= _MOST_LEVELS:
+    def _affords(self, path: Sequence[Level]) -> bool:
+        """Whether the budget reaches to the end of a path."""
+        if max(path[-1]) > _FINEST_LEVEL:
             return False
-        work = self.mesh(level).work
-        seconds = self.levels.seconds(level) + (solves - 1) * work.seconds
-        patience = solves * max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds())
+        work, solves = self.mesh(path[-1]).work, self._solves
+        seconds = self.levels.seconds(path) + (solves - 1) * work.seconds
+        patience = solves * max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds(self.first))
         return (
             seconds <= min(self.resources.seconds, patience)
             and work.memory <= self.resources.memory

@@ -64,7 +64,7 @@ class _CertainRate(GaussianTransition):
 class Chain:
     """The market over some dates. The nodes follow the rate's mean unless they reach 0."""
 
-    converges_slowly, benchmark = True, None
+    converges_slowly, exact_factors, benchmark = True, False, None
 
     def __init__(self, market: Market, timeline: Timeline) -> None:
         self.market, self.timeline, self.rates = market, timeline, cast(Cir, market.rates)

@@ -49,9 +49,6 @@ _SMOOTH_DENSITY = 0.85
 # Kinks add this density for each unit of their sharpness, and at least the second. It grows with
 # this power of how far a long bond moves in a period, up to a move of the last size.
 _KINK_DENSITY, _LEAST_KINK_DENSITY, _BOND_POWER, _LARGEST_BOND_MOVE = 2.4, 0.6, 0.3, 0.6
-# The kinks' errors add up over the years. From so many bond moves times years on, the density grows
-# with this power of them, up to this many times as many.
-_ADDING_FROM, _ADDING_POWER, _MOST_ADDING = 2.5, 0.45, 3.0
 # Past this density a strong correlation is met by `widened`, and not by more nodes.
 _MOST_CORRELATION_DENSITY = 3.0
 # Today's value reads bond prices between nodes, so there are this many for each unit of their log.
@@ -134,7 +131,7 @@ class GaussianTransition:
         self.market, self.timeline = market, timeline
         times, period = timeline.times, timeline.period
         log_discounts = market.log_discount(times)
-        horizon = self._years = float(times[-1])
+        horizon = float(times[-1])
         rates = self._rates = market.rates.as_gaussian(horizon)
         self._moments = [rates.moments(time) for time in times.tolist()]
         rate_variance = rates.volatility**2 * self._moments[-1].integral_variance
@@ -146,6 +143,7 @@ class GaussianTransition:
                 "or raise mean_reversion.",
             )
         self.random_rates = random_rates or rate_variance > _NEGLIGIBLE**2
+        self.exact_factors = not self.random_rates
         self.first = _law(market, float(times[0]), self.random_rates)
         self.regular = _law(market, period, self.random_rates)
         self.first_bond = math.exp(log_discounts[0])
@@ -171,9 +169,6 @@ class GaussianTransition:
         bond_deviation = rate_volatility * period.deviation * self._durations[0]
         for_kinks = max(_KINK_DENSITY * kink_sharpness, _LEAST_KINK_DENSITY)
         for_kinks *= min(bond_deviation, _LARGEST_BOND_MOVE) ** _BOND_POWER
-        if kink_sharpness:
-            adding = bond_deviation * self._years / _ADDING_FROM
-            for_kinks *= min(max(adding, 1.0), _MOST_ADDING) ** _ADDING_POWER
         sharpness = abs(period.loading) * period.deviation / max(period.residual, _NEGLIGIBLE)
         for_correlation = min(SAMPLED * sharpness, _MOST_CORRELATION_DENSITY * resolution)
         for_bonds = _NODES_PER_LOG_BOND * bond_deviation * resolution

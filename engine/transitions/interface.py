@@ -105,6 +105,10 @@ class Transition(Protocol):
         """Whether the error falls at less than fourth order. It then promises a lower accuracy."""
 
     @property
+    def exact_factors(self) -> bool:
+        """Whether the resolution changes only the rule for the first period, and no node."""
+
+    @property
     def benchmark(self) -> "Transition | None":
         """For a method whose error no refinement shows, a better one to measure it against."""
 

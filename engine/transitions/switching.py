@@ -142,6 +142,7 @@ class SwitchingTransition:
         self.gaussian = GaussianTransition(model.gaussian, model.timeline)
         # With both factors, a choice's kinks are corrected only along the rate.
         self.converges_slowly = self.gaussian.random_rates
+        self.exact_factors = self.gaussian.exact_factors and not model.is_continuous
         reach = reach_of(self.market, times, self.market.log_discount(times))
         self.reach = reach._replace(random_factor=True, margin=self.gaussian.reach.margin)
 

@@ -23,9 +23,12 @@ class Put(Product):
 
     def grids(self, target):
         end = 3 + target.reach.growth + 5 * target.reach.deviation
-        for resolution in target.resolutions():
+
+        def grid(resolution, _):
             nodes = stretched_nodes(0.1, 0.03 / resolution, 3.5, end, 1.0, 0.3 / resolution)
-            yield Grid(axis(nodes), slices=[1] * self.years)
+            return Grid(axis(nodes), slices=[1] * self.years)
+
+        return grid
 
     def step(self, grid, date, continuation, layout):
         if date < self.years - 1:

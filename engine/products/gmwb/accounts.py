@@ -21,16 +21,14 @@ _MOST_NARROWING = 4.0
 _WILD_BEND_SLOPE, _MOST_WILD_BEND = 1.2, 6.0
 
 # A cell is this share of the deviation of a year's return, which is how far that smooths the value.
-_STEP_PER_DEVIATION, _LONGEST_STEP = 0.32, 0.07
+_STEP_PER_DEVIATION, _LONGEST_STEP = 0.35, 0.077
+# A step-up brings the account back to the kink at A = B every year, so its cells are shorter.
+_STEP_UP_SHARE = 0.8
 # A quiet fund gets finer cells only as far as they are affordable: with many factor nodes, with one
 # factor node and many bases, and with one of each.
 _FINEST_WITH_RATES, _FINEST_WITH_BASES, _FINEST = 0.012, 0.002, 0.0004
-# Cubics err at fourth order on every date, so cells shrink with the fourth root of further dates.
-_USUAL_DATES = 10
 # Periods under half a year smooth less, and cells shrink with this power of their length.
 _PERIOD_POWER = 0.3
-# A period's return rounds a kink off if its deviation is at least this many cells.
-_ROUNDING_CELLS = 0.6
 
 # Cells are finest up to this share of the extent at least.
 _CORE_SHARE = 0.8
@@ -71,15 +69,9 @@ def _account_step(schedule: Schedule, reach: Reach) -> float:
     finest = _FINEST if one_base else _FINEST_WITH_BASES
     finest = _FINEST_WITH_RATES if reach.random_factor else finest
     step = min(max(_STEP_PER_DEVIATION * reach.yearly_deviation, finest), _LONGEST_STEP)
-    for_dates = (_USUAL_DATES / len(schedule.dates)) ** 0.25
-    step *= min(1.0, for_dates, (2 * schedule.timeline.period) ** _PERIOD_POWER)
+    step *= _STEP_UP_SHARE if schedule.steps_up else 1.0
+    step *= min(1.0, (2 * schedule.timeline.period) ** _PERIOD_POWER)
     return float(step / 2 if one_base else step)
-
-
-def has_sharp_kinks(schedule: Schedule, reach: Reach) -> bool:
-    """See `Product.has_sharp_kinks`."""
-    deviation = reach.yearly_deviation * math.sqrt(schedule.timeline.period)
-    return deviation < _ROUNDING_CELLS * _account_step(schedule, reach)
 
 
 def account_nodes(schedule: Schedule, reach: Reach, resolution: float) -> Floats:

@@ -18,6 +18,7 @@ from engine.grid.axes import SAME
 from engine.market.reach import Reach
 from engine.products.gmwb.accounts import highest_base
 from engine.products.gmwb.schedule import Schedule
+from engine.products.interface import Target
 
 # The spacing of bases at a resolution of 1, and how many times closer kinks may make them.
 _BASE_STEP, _MOST_BOOST = 0.06, 4.0
@@ -25,15 +26,13 @@ _BASE_STEP, _MOST_BOOST = 0.06, 4.0
 # accounts that are finely covered.
 _STEEPEST_RAY = 3.0
 # The jump in slope at each G is about the period's interest, with this allowance for random rates,
-# plus this share of the period's deaths, plus this if there is a bonus.
-_RATE_ALLOWANCE, _KINK_PER_DEATH, _BONUS_KINK = 0.015, 0.3, 0.1
+# plus this share of the period's deaths.
+_RATE_ALLOWANCE, _KINK_PER_DEATH = 0.015, 0.3
 # Kinks need no nodes between them while the error of missing them is under this share of the
 # tolerance.
 _HARMLESS_SHARE = 0.6
-# Boosted, a cycle has this many cells, which round up to two or to three. Three are needed from
-# so many unboosted cells on, as the level before would otherwise round to the same two; and in the
-# plain contract from fewer, where they are cheap.
-_TWO_CELLS, _THREE_CELLS, _THREE_FROM, _PLAIN_THREE_FROM = 5 / 3, 2.5, 1.85, 1.1
+# Boosted, a cycle has this many cells, which round up to two.
+_TWO_CELLS = 5 / 3
 # A span is one cell until it is longer than a step by this share, and a cycle that is shorter than
 # a step by more than that shares its cell with other cycles.
 _SLACK = 0.25
@@ -41,9 +40,8 @@ _SLACK = 0.25
 _YEARS_KEPT_BACK = 10
 # Kinks share a node within this share of a step. No node is nearer to 0 than the second share.
 _APART_SHARE, _LEAST_SHARE = 1 / 3, 1 / 5
-# Between a bonus's kinks, cells at a resolution of 1 are this many times the kinks' mean distance,
-# but at least this many times the distance within which kinks share a node.
-_BETWEEN_KINKS, _BETWEEN_SHARED = 1.2, 1.5
+# Two of a bonus's kinks have at least this many cells between them, times the resolution.
+_CELLS_BETWEEN_KINKS = 1.5
 # Past the fine nodes, cells grow this fast with the base, up to this many steps per unit of it. A
 # cell may be this many times longer, in order to end on a kink.
 _WIDENING, _MOST_STEPS_PER_BASE, _STRETCH = 4, 10, 1.4
@@ -95,55 +93,37 @@ class _Pattern(NamedTuple):
     from_issue: float
     """The offset of every base that waiting and taking G can make of the premium."""
     only_kinks: bool
-    halves_first: bool
     graded: bool
     """Whether cells shrink toward 0, where a small base steps up to other small ones."""
 
 
-def base_boost(schedule: Schedule, reach: Reach, resolution: float, tolerance: float) -> float:
+def base_boost(schedule: Schedule, target: Target) -> float:
     """How much denser a resolution's bases must be, to have a node between every two kinks.
 
     The value has a kink at each G, where an empty account's last withdrawal moves on a date.
     Every mesh too coarse for them makes the same error, so comparing meshes would not show it.
     """
+    reach, resolution, tolerance = target
     terms, bonus = schedule.dates[0].terms, schedule.bonus
     deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
     interest = (reach.largest_rate + _RATE_ALLOWANCE) * schedule.timeline.period
-    kink = interest + _KINK_PER_DEATH * deaths + (_BONUS_KINK if bonus else 0.0)
-    steps_up_in_force = schedule.steps_up and schedule.timeline.dates_passed > 0
-    if steps_up_in_force or (_is_plain(schedule) and schedule.searches):
+    kink = interest + _KINK_PER_DEATH * deaths
+    if schedule.steps_up or schedule.searches:
         # Even without interest or deaths, an account of a few G bends the value within each G.
         kink = max(kink, terms.guaranteed / 2)
-    if kink * terms.guaranteed / 8 < _HARMLESS_SHARE * tolerance:
+    if not bonus and kink * terms.guaranteed / 8 < _HARMLESS_SHARE * tolerance:
         return 1.0
-    cells = (terms.guaranteed + bonus) * resolution / _BASE_STEP
-    three = cells > _THREE_FROM or (cells > _PLAIN_THREE_FROM and _is_plain(schedule))
-    boost = (_THREE_CELLS if three else _TWO_CELLS) / cells
-    return 1.0 if boost > 2 * _MOST_BOOST else min(max(boost, 1.0), _MOST_BOOST)
+    boost = _TWO_CELLS * _BASE_STEP / ((terms.guaranteed + bonus) * resolution)
+    # Far short of the kinks, a boost is worth its time only where no random rate smooths them.
+    futile = boost > 2 * _MOST_BOOST and reach.random_factor
+    return 1.0 if futile else min(max(boost, 1.0), _MOST_BOOST)
 
 
 def most_base_resolution(schedule: Schedule) -> float:
-    """The base resolution beyond which no value that will be read changes.
-
-    In the plain contract, a base that is a multiple of G always stays one.
-    """
-    whole = schedule.whole_bases and _is_plain(schedule)
-    return _BASE_STEP / schedule.guaranteed if whole else math.inf
-
-
-def _is_plain(schedule: Schedule) -> bool:
-    """Whether the value is convex between kinks in B, so that the best withdrawal ends on one."""
-    return not (schedule.steps_up or schedule.bonus or schedule.has_jumps_in_value)
-
-
-def has_hidden_kinks(schedule: Schedule, base_resolution: float) -> bool:
-    """Whether a holder's choices put more kinks in B than a resolution has bases.
-
-    The error then falls unevenly, as the nodes come to lie on them.
-    """
-    terms, conduct = schedule.dates[0]
-    tiny = terms.guaranteed < (1 + _SLACK) * _BASE_STEP / base_resolution + SAME
-    return conduct.chooses_withdrawal and (tiny or terms.bonus > 0 or conduct.minimum_gain > 0)
+    """The base resolution beyond which no value that will be read changes."""
+    if schedule.known_base is not None:
+        return 0.0
+    return _BASE_STEP / schedule.guaranteed if schedule.whole_bases else math.inf
 
 
 def base_axes(
@@ -179,9 +159,8 @@ def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
         kinked = bonus and spans[0] == cycle
         offsets = _offsets(schedule, 0.0, step, resolution) if kinked else np.zeros(1)
-    halves_first = conduct.may_surrender and terms.surrender_penalised
-    plain_contract, graded = _is_plain(schedule), schedule.steps_up and schedule.extent.small
-    return _Pattern(cycle, spans, offsets, step, from_issue, plain_contract, halves_first, graded)
+    graded = schedule.steps_up and schedule.extent.small
+    return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain, graded)
 
 
 def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: float) -> Floats:
@@ -197,13 +176,12 @@ def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: flo
         place = min(bisect.bisect(chosen, offset), len(chosen) - 1)
         if min(offset - chosen[place - 1], chosen[place] - offset) > apart:
             chosen.insert(place, offset)
-    if bonus:
-        # Once all of them are in, a finer mesh must still have more nodes between them.
-        usual = cycle / (len(chosen) - 1) * _BETWEEN_KINKS * min(remaining / _FEW_DATES, 1.0)
-        step = min(step, max(usual / resolution, _BETWEEN_SHARED * apart))
+    # A finer mesh must split every cell that it has no new kink in, or share that cell's error.
+    fewest = math.ceil(_CELLS_BETWEEN_KINKS * resolution) if bonus else 1
     offsets = []
     for low, high in pairwise(chosen):
-        cells = max(1, math.ceil((high - low) / step - _SLACK))
+        split = min(fewest, int((high - low) / apart))
+        cells = max(1, split, math.ceil((high - low) / step - _SLACK))
         offsets += [low + (high - low) * cell / cells for cell in range(cells)]
     return np.array(offsets)
 
@@ -228,7 +206,7 @@ def _bases(
 
     Up to `waited_end`, those still land on the bases that bonuses make of the premium.
     """
-    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first, graded = pattern
+    cycle, (below, above), offsets, step, from_issue, only_kinks, graded = pattern
     nodes, kinks, targets = [0.0], [0], [0]
     turn, place = -math.ceil(anchor / below), 0
     while nodes[-1] < end - SAME:
@@ -245,10 +223,6 @@ def _bases(
             least = step * _LEAST_SHARE * span / above
             if not resolved and last + least < between < 2 * span:
                 turn, node, on_cycle = turn - 1, between, False
-            # Past nG the value has no more kinks in B. Half of two cells is a coarser mesh's one.
-            thinned = only_kinks and offsets.size > 2 and node > anchor + cycle + SAME
-            if thinned and (place - 1) % offsets.size % 2:
-                continue
             if node < least and abs(node - anchor) > SAME and (node < SAME or not resolved):
                 continue
         else:
@@ -269,9 +243,6 @@ def _bases(
         for part in range(1, parts):
             targets.append(len(nodes))
             nodes.append((last + _GRADED_FROM) * ratio ** (part / parts) - _GRADED_FROM)
-        # Below G a surrender is free, which bends the value across the rays.
-        if halves_first and parts < 2 and SAME < node < cycle + SAME and node - last > step / 2:
-            nodes.append((last + node) / 2)
         if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
             kinks.append(len(nodes))
         if not only_kinks or (node < anchor + SAME and (on_cycle or not resolved)):

@@ -1,28 +1,24 @@
-"""The GMWB's grids: how the accounts and the bases are refined from level to level."""
+"""The GMWB's grids: its accounts and its bases together."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import cast
 
 from engine.arrays import Floats
-from engine.grid.axes import axis
-from engine.market.reach import Reach
-from engine.products.gmwb.accounts import account_nodes, has_sharp_kinks
+from engine.grid.axes import Axis, axis
+from engine.products.gmwb.accounts import account_nodes
 from engine.products.gmwb.bases import (
     NO_BASES,
     BaseAxis,
     base_axes,
     base_boost,
-    has_hidden_kinks,
     most_base_resolution,
 )
 from engine.products.gmwb.schedule import Schedule
 from engine.products.gmwb.withdrawals import EXCESS, Continuation
-from engine.products.interface import LEAST_LEVELS, REFINEMENT, Grid, Target
+from engine.products.interface import Grid, Grids, Target
 
-# A constant rate gets this many times the bases for a bonus, if its usual solve is this quick.
-_UNSMOOTHED_BOOST, _QUICK_SECONDS = 3.0, 0.15
 # Measured on one core of an ordinary server: a step's time for each row and for each value, and the
 # time to look at one withdrawal on one simulated path.
 _SEARCH_SECONDS, _STATIC_SECONDS, _LOOK_SECONDS = (1e-7, 9e-9), (5e-8, 4e-9), 5e-8
@@ -36,54 +32,26 @@ class GmwbGrid(Grid):
     """The bases just after each date. Nothing follows the last."""
 
 
-def design(
-    schedule: Schedule,
-    reach: Reach,
-    resolution: float,
-    base_resolution: float,
-    *,
-    hides_kinks: bool = False,
-) -> GmwbGrid:
-    """Choose the nodes. Their spacing is inverse to the resolutions."""
-    bases = [*base_axes(schedule, reach, resolution, base_resolution), NO_BASES]
-    return GmwbGrid(
-        axis(account_nodes(schedule, reach, resolution)),
-        [own.nodes.size for own in bases],
+def grids(schedule: Schedule, target: Target) -> Grids:
+    """See `Product.grids`."""
+    reach, most = target.reach, most_base_resolution(schedule)
+    boost = base_boost(schedule, target)
+
+    @cache
+    def accounts(resolution: float) -> Axis:
+        return axis(account_nodes(schedule, reach, resolution))
+
+    @cache
+    def bases(resolution: float) -> list[BaseAxis]:
+        return [*base_axes(schedule, reach, resolution, min(boost * resolution, most)), NO_BASES]
+
+    return lambda account_resolution, base_resolution: GmwbGrid(
+        accounts(account_resolution),
+        [own.nodes.size for own in bases(base_resolution)],
         *(_SEARCH_SECONDS if schedule.searches else _STATIC_SECONDS),
-        hides_kinks=hides_kinks,
-        bases=bases,
+        exact_slices=boost * base_resolution >= most,
+        bases=bases(base_resolution),
     )
-
-
-def grids(schedule: Schedule, target: Target) -> Iterator[GmwbGrid]:
-    """The grid of each refinement level."""
-    reach, boost = target.reach, _boost(schedule, target)
-    hidden = has_hidden_kinks(schedule, boost * target.resolution)
-    only_accounts_err = has_sharp_kinks(schedule, reach) and not reach.random_factor
-    for level in itertools.count():
-        accounts = bases = resolution = target.resolution_of(level)
-        beyond = level + 1 - LEAST_LEVELS
-        if only_accounts_err:
-            accounts, bases = (
-                resolution * REFINEMENT ** (side * max(beyond, 0)) for side in (1, -0.5)
-            )
-        if hidden:
-            # Bases come in whole fractions of G, so only doubling is sure to change them.
-            bases = resolution * (2 / REFINEMENT) ** beyond
-        bases = min(boost * bases, most_base_resolution(schedule))
-        yield design(schedule, reach, accounts, bases, hides_kinks=hidden)
-
-
-def _boost(schedule: Schedule, target: Target) -> float:
-    """How many times denser than the accounts the bases are."""
-    reach, resolution = target.reach, target.resolution
-    boost = base_boost(schedule, reach, resolution, target.tolerance)
-    # Once the account is empty, only a random rate smooths the many kinks of a bonus.
-    if schedule.bonus and not reach.random_factor:
-        usual = design(schedule, reach, resolution, boost * resolution)
-        if target.seconds(usual) < _QUICK_SECONDS:
-            return _UNSMOOTHED_BOOST * boost
-    return boost
 
 
 def bases_on(grid: Grid, date: int) -> BaseAxis:

@@ -5,7 +5,7 @@ the benefit base, and the account that picked the fee of the current period. The
 differ only when delta moves the account.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,9 +15,7 @@ from engine import limits
 from engine.arrays import Floats
 from engine.compiled import kernel, plain
 from engine.grid.factors import FactorLayout
-from engine.market.reach import Reach
 from engine.products.annuity import Annuity, Normals, PolicyAmounts
-from engine.products.gmwb.accounts import has_sharp_kinks
 from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_choose
 from engine.products.gmwb.ledger import GmwbLedger
 from engine.products.gmwb.rules import Date, Fees, share_kept
@@ -25,7 +23,7 @@ from engine.products.gmwb.schedule import Extent, Schedule
 from engine.products.gmwb.step import Decision
 from engine.products.gmwb.terms import Contract
 from engine.products.holder import Policyholder
-from engine.products.interface import FirstStep, Grid, Target
+from engine.products.interface import FirstStep, Grid, Grids, Target
 from engine.products.state import Amounts, State
 from engine.timeline import Timeline
 
@@ -76,11 +74,7 @@ class Gmwb(Annuity):
         """True with a fee tier or a threshold."""
         return self.schedule.has_jumps_in_value
 
-    def has_sharp_kinks(self, reach: Reach) -> bool:
-        """Whether a period's return is narrower than a cell."""
-        return has_sharp_kinks(self.schedule, reach)
-
-    def grids(self, target: Target) -> Iterator[Grid]:
+    def grids(self, target: Target) -> Grids:
         """Accounts, and the bases on each date."""
         return grids(self.schedule, target)
 
@@ -130,7 +124,8 @@ class Gmwb(Annuity):
 
     def alone(self, policy: PolicyAmounts) -> Self:
         """A base that is a multiple of G may need no nodes between the multiples."""
-        return type(self)(replace(self.schedule, whole_bases=self.schedule.is_whole(policy[1])))
+        whole = self.schedule.known_base is None and self.schedule.stays_whole(policy[1])
+        return type(self)(replace(self.schedule, whole_bases=True)) if whole else self
 
     def with_fee(self, fee: float) -> Self:
         """The tiers keep their fees."""

@@ -1,7 +1,7 @@
 """What remains of a GMWB contract, per unit of premium: all that its grids depend on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,8 +55,8 @@ class Schedule:
     extent: Extent = _NEW_POLICY
     known_base: float | None = None
     """Today's benefit base, if it fixes the base on every date. One slice is then enough."""
-    whole_bases: bool = False
-    """Whether today's base is a multiple of G, up to the premium, in every policy to be read."""
+    whole_bases: bool = field(default=False, compare=False)
+    """Whether every base will be a multiple of G. The grids may then leave out those between."""
 
     @classmethod
     def resolve(
@@ -137,9 +137,16 @@ class Schedule:
             return _BONUS_SHARPNESS
         return float(self.searches or self.dates[0].conduct.may_surrender)
 
-    def is_whole(self, base: float) -> bool:
-        """Whether a base is a multiple of G, up to the premium."""
-        return base <= 1 and abs(math.remainder(base, self.guaranteed)) < SAME / 10
+    @property
+    def is_plain(self) -> bool:
+        """Whether the value is convex between its kinks in B, so a best withdrawal ends on one."""
+        return not (self.steps_up or self.bonus or self.has_jumps_in_value)
+
+    def stays_whole(self, base: float) -> bool:
+        """Whether a base is a multiple of G, up to the premium, and will always be one."""
+        return (
+            self.is_plain and base <= 1 and abs(math.remainder(base, self.guaranteed)) < SAME / 10
+        )
 
 
 def _refuse_rider_inputs(holder: Policyholder, state: State | None) -> None:

@@ -4,17 +4,17 @@ No node depends on the fee or on the size of the policy.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.grid.axes import axis, stretched_nodes
+from engine.grid.axes import Axis, axis, stretched_nodes
 from engine.market.reach import Reach
 from engine.products.holder import Behaviour
-from engine.products.interface import Grid, Target
+from engine.products.interface import Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS
 from engine.products.rider.schedule import DEATH_BENEFIT_BASE, Schedule
 from engine.products.rider.states import HIGH, States, extra_nodes, reachable
@@ -29,8 +29,6 @@ _STEP_PER_DEVIATION, _STEP_PER_ROOT = 0.36, 0.1
 # A quiet fund gets finer cells only as far as they are affordable: with a random factor or an extra
 # amount, and with neither.
 _FINEST_WITH_MORE_AXES, _FINEST = 0.012, 0.002
-# A period's return rounds a kink off if its deviation is at least this many cells.
-_ROUNDING_CELLS = 0.6
 # Cells are finest up to this share of the largest account today. Beyond it they double within
 # this many of a year's deviations, but no faster than within the next width, up to the last length.
 _CORE_SHARE, _WIDTH_DEVIATIONS, _LEAST_WIDTH, _LONGEST_TAIL_STEP = 0.8, 5.0, 0.3, 0.35
@@ -64,25 +62,14 @@ class RiderGrid(Grid):
     states: States
 
 
-def _period_deviation(schedule: Schedule, reach: Reach) -> float:
-    return reach.yearly_deviation * math.sqrt(schedule.timeline.period)
-
-
 def _account_step(schedule: Schedule, reach: Reach) -> float:
     finest = _FINEST_WITH_MORE_AXES if reach.random_factor or schedule.extras else _FINEST
-    deviation = _period_deviation(schedule, reach)
+    deviation = reach.yearly_deviation * math.sqrt(schedule.timeline.period)
     return max(min(_STEP_PER_DEVIATION * deviation, _STEP_PER_ROOT * math.sqrt(deviation)), finest)
 
 
-def has_sharp_kinks(schedule: Schedule, reach: Reach) -> bool:
-    """See `Product.has_sharp_kinks`."""
-    return _period_deviation(schedule, reach) < _ROUNDING_CELLS * _account_step(schedule, reach)
-
-
-def grids(
-    schedule: Schedule, coverage: Coverage, entering: Floats, target: Target
-) -> Iterator[RiderGrid]:
-    """The grid of each refinement level. For `entering`, see `reachable`."""
+def grids(schedule: Schedule, coverage: Coverage, entering: Floats, target: Target) -> Grids:
+    """See `Product.grids`, and for `entering` see `reachable`."""
     reach, terms = target.reach, schedule.terms
     place = schedule.extras[0].place if schedule.extras else 0
     top = coverage.account * _rise(reach, _TAIL_DEVIATIONS)
@@ -100,18 +87,30 @@ def grids(
         bend = _DEATH_BENEFIT_BEND
         extra_step = _DEATH_BENEFIT_STEPS * max(reach.yearly_deviation, _EXTRA_STEP)
     actions = 1 + int(terms["may_wait"][0]) + int(terms["may_surrender"][0])
-    for resolution in target.resolutions():
+
+    @cache
+    def accounts(resolution: float) -> Axis:
         step, longest = _account_step(schedule, reach) / resolution, _LONGEST_TAIL_STEP / resolution
+        return axis(stretched_nodes(_BEND, step, core, end, width, longest))
+
+    @cache
+    def states(resolution: float) -> States:
         spacing = bend, extra_step / resolution, _CELLS_BETWEEN_KINKS * resolution
         nodes = extra_nodes(terms, place, statuses, date_starts, spacing)
-        states = States(place, statuses, date_starts, *nodes)
-        yield RiderGrid(
-            axis(stretched_nodes(_BEND, step, core, end, width, longest)),
-            (np.diff(states.node_starts[date_starts]) * len(schedule.parts)).tolist(),
+        return States(place, statuses, date_starts, *nodes)
+
+    def grid(account_resolution: float, extra_resolution: float) -> Grid:
+        own = states(extra_resolution)
+        return RiderGrid(
+            accounts(account_resolution),
+            (np.diff(own.node_starts[date_starts]) * len(schedule.parts)).tolist(),
             _SECONDS_PER_ROW * actions,
             _SECONDS_PER_VALUE * actions * (2 if place else 1),
-            states=states,
+            exact_slices=bool(own.node_starts[-1] == len(statuses)),
+            states=own,
         )
+
+    return grid
 
 
 def _rise(reach: Reach, deviations: float) -> float:

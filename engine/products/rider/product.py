@@ -4,7 +4,7 @@ The unit is the larger of the account and the benefit base. A policy is the five
 `Holding`, with 0 for those that the terms do not use.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,15 +16,14 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.grid.axes import power_of_two
 from engine.grid.factors import FactorLayout
-from engine.market.reach import Reach
 from engine.market.scenarios import Scenarios
 from engine.numerics import Method
 from engine.products.annuity import Annuity, Normals, PolicyAmounts, Projection
 from engine.products.holder import Behaviour, Policyholder
-from engine.products.interface import Figure, FirstStep, Grid, Target
+from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
 from engine.products.rider import book, step
-from engine.products.rider.grids import Coverage, Settings, grids, has_sharp_kinks
+from engine.products.rider.grids import Coverage, Settings, grids
 from engine.products.rider.ledger import RiderLedger
 from engine.products.rider.rules import Part
 from engine.products.rider.schedule import Schedule, resolve, set_fee
@@ -94,10 +93,6 @@ class RiderProduct(Annuity):
         """Over 0 if the holder has a choice."""
         return float(self.schedule.chooses)
 
-    def has_sharp_kinks(self, reach: Reach) -> bool:
-        """Whether a period's return is narrower than a cell."""
-        return has_sharp_kinks(self.schedule, reach)
-
     @property
     def chooses(self) -> bool:
         """True for all but a static holder."""
@@ -119,7 +114,7 @@ class RiderProduct(Annuity):
                 'these terms, or use the behaviour "static" with the method "simulation".',
             )
 
-    def grids(self, target: Target) -> Iterator[Grid]:
+    def grids(self, target: Target) -> Grids:
         """Accounts, and the states of each date."""
         schedule, coverage = self.schedule, self.coverage
         entering = self.entering

@@ -31,6 +31,7 @@ UNDERESTIMATED = request(
     numerics={"accuracy": "high"},
     state=state(2.1711, 1628.57, 117.22),
 )
+CERTAIN = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
 LONG = request(
     contract={"term_years": 20, "withdrawals_per_year": 12, "step_up": "before_withdrawal"}
 )
@@ -53,13 +54,10 @@ def logged(service, status):
 
 
 def test_a_deadline_ends_refining_with_the_best_mesh_and_a_warning(monkeypatch):
-    hard, solves = (
-        case(contract={"step_up": "after_withdrawal"}, market={"fund": {"volatility": 0.01}}),
-        [],
-    )
+    hard, solves = case(contract={"fee": 0, "term_years": 5}, market=CERTAIN), []
     numerics = engine.Numerics(accuracy="high")
     resources = engine.Resources(deadline=3.5, on_solve=lambda *work: solves.append(work))
-    # The clock counts solves, so the deadline passes during the fourth.
+    # The clock counts solves, so the deadline passes during the first that refines an axis.
     monkeypatch.setattr(time, "monotonic", lambda: len(solves))
     early = engine.price(hard, numerics, resources)
     assert len(solves) == 4
@@ -94,15 +92,17 @@ def test_an_underestimated_price_stays_within_the_memory(tight):
 
 def raw(path, body):
     content = json.dumps(body)
-    return f"POST {path} HTTP/1.1\r\nHost: x\r\nContent-Length: {len(content)}\r\n\r\n{content}".encode()
+    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nContent-Length: {len(content)}"
+    return f"{head}\r\n\r\n{content}".encode()
 
 
 @pytest.mark.parametrize("route", ["greeks", "policy", "decomposition", "simulate"])
 def test_each_route_points_to_its_own_job_which_gives_its_answer(service, route):
-    extra = {"policy": {"policy": {"date": 2}}, "simulate": {"simulation": {"paths": 500}}}.get(
-        route, {}
-    )
-    heavy = request(LONG, contract={"term_years": 25}, **extra)
+    extra = {"policy": {"date": 2}} if route == "policy" else {}
+    heavy = request(LONG, contract={"term_years": 50}, **extra)
+    if route == "simulate":
+        heavy = request(LONG, policyholder={"behaviour": "static"}, simulation={"paths": 2_000_000})
+        extra = {"simulation": {"paths": 500}}
     assert f"/v1/jobs/{route}" in service.post(f"/v1/{route}", heavy, 422)["detail"]
     light = request(contract={"term_years": 4}, **extra)
     result, answer = service.run(route, light)["result"], service.post(f"/v1/{route}", light)

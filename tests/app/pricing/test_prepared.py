@@ -33,9 +33,14 @@ def fetches(service):
 def test_other_amounts_get_the_engine_s_answer_without_a_fetch(own):
     base = request(contract={"fee": 0.011}, state=state(2.5, 90, 80))
     prepare(own, base)
+    bodies = [
+        request(base, contract={"premium": premium}, state=state(2.5, account, benefit_base))
+        for premium, account, benefit_base in [(250, 90, 80), (100, 200, 100), (100, 0, 0)]
+    ]
+    # A base that is no multiple of G first adds the bases between them.
+    assert own.post("/v1/price", bodies[0])["cached"]
     before = fetches(own)
-    for premium, account, benefit_base in [(250, 90, 80), (100, 200, 100), (100, 0, 0)]:
-        body = request(base, contract={"premium": premium}, state=state(2.5, account, benefit_base))
+    for body in bodies:
         answer, expected = own.post("/v1/price", body), engine.price(case(body))
         assert answer["cached"]
         assert answer["value"] == pytest.approx(expected.value, rel=1e-13)

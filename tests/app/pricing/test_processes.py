@@ -28,7 +28,7 @@ def product(**contract):
 @contextmanager
 def occupied(service):
     """Keep the API's own process on a price of some seconds."""
-    slow = product(term_years=20, withdrawals_per_year=4, step_up="before_withdrawal")
+    slow = product(term_years=15, withdrawals_per_year=4, step_up="before_withdrawal")
     with ThreadPoolExecutor(1) as caller:
         running = caller.submit(service.post, "/v1/price", slow)
         until(lambda: "gmwb_requests_admitted 1" in service.http.get("/metrics").text)

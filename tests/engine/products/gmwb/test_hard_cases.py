@@ -5,17 +5,17 @@ import pytest
 
 import engine
 from engine.induction import solver_for
-from engine.products.gmwb.grids import design
+from engine.products.interface import Target
 from engine.solver.backward import Mesh
 from tests.support.cases import CIR, MAKEHAM, case, state, value
 
 
 def on_mesh(priced, resolution, base_resolution):
     """The value on one mesh, with no refinement and no estimate."""
-    solver, schedule = solver_for(priced.product, priced.market), priced.product.schedule
+    solver, product = solver_for(priced.product, priced.market), priced.product
     transition = solver.levels.transition
-    grid = design(schedule, transition.reach, resolution, base_resolution)
-    mesh = Mesh(grid, transition.lattice(resolution, schedule.kink_sharpness))
+    grid = product.grids(Target(transition.reach, resolution, 1.0))(resolution, base_resolution)
+    mesh = Mesh(grid, transition.lattice(resolution, product.kink_sharpness))
     return 100 * solver.figures_on(mesh, priced.policies)[0, 0]
 
 
@@ -138,7 +138,7 @@ def test_little_left_in_both_accounts():
 
 
 def test_two_close_meshes_do_not_vouch_for_a_small_bonus_on_a_wild_fund():
-    """The budget ends at the third mesh, which is 0.09 off and only 0.03 from the second."""
+    """The budget ends on a mesh that is about 0.1 off, and much nearer to the one before."""
     changes = {
         "contract": {
             "term_years": 30,

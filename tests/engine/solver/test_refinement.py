@@ -1,0 +1,72 @@
+"""The estimate, on errors of known orders, and the refinement of one axis at a time."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import engine
+from engine.induction import own_solver
+from engine.solver.estimate import estimate
+from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level
+from tests.support.cases import case, reference, state
+
+FIRST = [Level(-2, -2, 0), Level(-1, -2, 0), Level(0, -2, 0), Level(0, -2, -2), Level(0, 0, 0)]
+
+
+def estimated(error):
+    """The error left and its estimate by axis, where `error` takes the three spacings."""
+    history = {level: np.array([[error(*(1.5**-own for own in level))]]) for level in FIRST}
+    figures, by_axis = estimate(history)
+    return figures.item(), by_axis.ravel()
+
+
+def test_a_fourth_order_error_along_the_accounts_is_extrapolated_away():
+    left, by_axis = estimated(lambda accounts, *_: accounts**4)
+    assert left == pytest.approx(0, abs=1e-12)
+    assert by_axis == pytest.approx([1, 0, 0])
+
+
+@pytest.mark.parametrize("order", [1, 1.5, 2, 3, 6])
+@pytest.mark.parametrize("axis", [ACCOUNTS, FACTORS, SLICES])
+def test_any_order_from_the_first_is_covered_on_its_own_axis(axis, order):
+    left, by_axis = estimated(lambda *spacings: spacings[axis] ** order)
+    assert abs(left) <= by_axis[axis] == by_axis.sum()
+
+
+def test_the_errors_of_two_axes_do_not_cancel():
+    _, by_axis = estimated(lambda _, factors, slices: factors - slices)
+    assert by_axis == pytest.approx([0, 1.25, 1.25])
+
+
+def test_a_certain_fund_is_refined_along_the_accounts_alone():
+    market = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
+    priced = case(contract={"fee": 0, "term_years": 5}, market=market)
+    level = own_solver(priced, engine.Numerics(), engine.Resources()).value(priced.policies).level
+    assert level.accounts > 0 == level.factors == level.slices
+
+
+def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
+    row, planned = reference("2022 step-up optimal"), []
+    priced = case(row["request"])
+    engine.price(priced, resources=engine.Resources(on_solve=lambda own, _: planned.append(own)))
+    found = engine.price(priced, resources=engine.Resources(seconds=0.7 * sum(planned[:5])))
+    assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
+
+
+def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
+    def most_memory(base):
+        needs = []
+        resources = engine.Resources(on_solve=lambda _, memory: needs.append(memory))
+        return engine.price(case(state=state(0, 90, base)), resources=resources).value, max(needs)
+
+    (whole, less), (between, more) = most_memory(80), most_memory(80 + 1e-6)
+    assert whole == pytest.approx(between, abs=0.002)
+    assert less < 0.6 * more
+
+
+def test_a_refusal_crosses_between_processes():
+    with pytest.raises(engine.TooHeavyError) as refusal:
+        engine.price(case(), resources=engine.Resources(seconds=1e-9))
+    copy = pickle.loads(pickle.dumps(refusal.value))
+    assert (type(copy), str(copy)) == (engine.TooHeavyError, str(refusal.value))
