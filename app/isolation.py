@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -21,6 +22,7 @@ _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.05
 
 _log = logging.getLogger(__name__)
+_starter = ThreadPoolExecutor(1, thread_name_prefix="isolation")
 
 
 class AbandonedError(Exception):
@@ -45,26 +47,36 @@ def run_isolated(
     process = context.Process(
         target=_run, args=(sender, deadline, memory, work, arguments), daemon=True
     )
-    with answers:
-        with sender:
-            process.start()
-        try:
-            while not answers.poll(_POLL_SECONDS):
-                if abandoned and abandoned.is_set():
-                    raise AbandonedError
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-            failure, result = answers.recv()
-        except EOFError:
-            # Compiled code that is refused memory aborts, and so does the system's killer.
-            raise MemoryError from None
-        finally:
-            process.kill()
-            process.join()
+    # The first start loads the whole program, which must not hold the caller past the deadline.
+    started = _starter.submit(_start, process, sender)
+    try:
+        while not answers.poll(_POLL_SECONDS):
+            if abandoned and abandoned.is_set():
+                raise AbandonedError
+            if time.monotonic() > deadline:
+                raise TimeoutError
+        failure, result = answers.recv()
+    except EOFError:
+        started.result()
+        # Compiled code that is refused memory aborts, and so does the system's killer.
+        raise MemoryError from None
+    finally:
+        answers.close()
+        started.add_done_callback(lambda own: own.exception() or _stop(process))
     if failure:
         raise failure
     answer: _Result = result
     return answer
+
+
+def _start(process: Any, sender: Connection) -> None:
+    with sender:
+        process.start()
+
+
+def _stop(process: Any) -> None:
+    process.kill()
+    process.join()
 
 
 def _run(

@@ -1,7 +1,7 @@
 """A seeded study over the accepted range: `python -m benchmarks.accuracy [--write]`.
 
-Each accuracy level is compared with a much finer solve, and static cases with simulation too.
-Empty accounts are compared with their exact values.
+Each drawn contract is valued for its own policy and for others in force, and compared with a much
+finer solve. Static cases are simulated too, and empty accounts compared with their exact values.
 """
 
 import multiprocessing
@@ -9,37 +9,36 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 import engine
 from app.settings import CORES
-from benchmarks.draws import draw, draw_exhausted, draw_extended
+from benchmarks.draws import draw, draw_exhausted, draw_extended, draw_policies
+from benchmarks.finer import figures_at, finest_level, is_finer
 from benchmarks.measure import publish
 from engine.induction import solver_for
+from engine.products.gmwb.product import Gmwb
+from engine.solver.prepared import PreparedPricer
 from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# The grids and the estimate were tuned on other seeds, but for 3654.
-SEEDS, EXHAUSTED = range(3000, 3900), 600
+# Nothing was tuned on these seeds. Take new ones once something has been.
+SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(20_000, 20_400), 200, 40, 30
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
-# Each one's promise at `standard`, and how many seeds it gets.
-EXTENSIONS, EXTENDED = (
-    {"jumps": 0.01, "CIR rates": 0.05, "fee tiers": 0.05, "a threshold": 0.05},
-    50,
-)
-# A level gets the time of a quote. The finer solve is sought up to the first time, and allowed
-# the second where a level needs it.
-LEVEL_SECONDS, FINER_SECONDS, MOST_SECONDS, MOST_BYTES = 10.0, 3.0, 30.0, 8e9
+# Each one's promise at `standard`.
+EXTENSIONS = {"jumps": 0.01, "CIR rates": 0.05, "fee tiers": 0.05, "a threshold": 0.05}
+PRICE_SECONDS, FINER_SECONDS = 2.0, 3.0
 HEADER = [
-    "cases",
+    "policies",
     "within the promise",
-    "misses without a warning",
+    "silent misses",
+    "the largest",
     "estimate covers the error",
     "median error",
-    "median estimate / median error",
+    "median estimate",
 ]
 
 
@@ -52,64 +51,53 @@ class Outcome(NamedTuple):
 
 
 Found = dict[str, Any]
-"""A case's `Outcome` by level."""
+"""A contract's `Outcome`s by level, and under "truth" the finer values."""
 
 
 @one_thread
-def against_finer(priced: engine.Case, levels: Iterable[str]) -> tuple[Found, float]:
-    """The outcomes and the finer value. A level counts only if that is finer than its own."""
-    readings = {}
+def against_finer(priced: engine.Case, seed: int, levels: Iterable[str]) -> Found:
+    """A policy counts at a level only if the finer solve is indeed finer than its own."""
+    extent = cast(Gmwb, priced.product).schedule.extent
+    product = priced.product.covering((extent, None))
+    policies = np.array([priced.policy, *draw_policies(seed, OTHER_POLICIES * (not extent.small))])
+    truth = solver_for(product, priced.market)
+    finest = finest_level(truth, FINER_SECONDS)
+    if finest.slices < 1:
+        return {}
+    values = 100 * figures_at(truth, finest, policies)[:, 0]
+    found: Found = {"truth": values}
     for level in levels:
         numerics = engine.Numerics(accuracy=engine.Accuracy(level))
-        own = solver_for(
-            priced.product, priced.market, numerics, engine.Resources(seconds=LEVEL_SECONDS)
+        solver = solver_for(
+            product, priced.market, numerics, engine.Resources(seconds=PRICE_SECONDS)
         )
         with suppress(engine.TooHeavyError):
-            reading = own.value(priced.policies)
-            error = float(reading.errors[0, 0])
-            needed = 1.49 * own.levels.target.resolution_of(reading.level)
-            readings[level] = (
-                float(reading.figures[0, 0]),
-                error,
-                bool(own.warnings([error])),
-                needed,
-            )
-
-    if not readings:
-        return {}, np.nan
-    solver = solver_for(priced.product, priced.market, numerics, engine.Resources())
-    wanted, top = max(needed for *_, needed in readings.values()), 0
-    while (work := solver.mesh(top + 1).work).seconds < MOST_SECONDS and work.memory < MOST_BYTES:
-        if solver.levels.target.resolution_of(top) >= wanted and (
-            top >= 4 or work.seconds > FINER_SECONDS
-        ):
-            break
-        top += 1
-    truth = 100 * float(solver.figures_on(solver.mesh(top), priced.policies)[0, 0])
-    found = {
-        level: Outcome(abs(100 * value - truth), 100 * error, warned)
-        for level, (value, error, warned, needed) in readings.items()
-        if solver.levels.target.resolution_of(top) >= needed
-    }
-    return found, truth
+            solver.value(policies)
+            pricer, found[level] = PreparedPricer(solver), []
+            for policy, value in zip(policies, values.tolist(), strict=True):
+                own = pricer.read(policy[None])
+                if own and is_finer(truth, finest, solver, own.level):
+                    error, estimate = abs(100 * own.figures.item() - value), own.errors.item()
+                    warned = bool(solver.warnings([estimate]))
+                    found[level].append(Outcome(error, 100 * estimate, warned))
+    return found
 
 
 def study(seed: int) -> Found:
     """Every level, and under "simulation" whether a static case's simulation agrees."""
     priced = case(**draw(seed))
-    found, truth = against_finer(priced, LEVELS)
+    found = against_finer(priced, seed, LEVELS)
     if found and priced.policyholder.behaviour == "static":
         simulated = engine.simulate(priced, paths=20_000, seed=seed)
         if not simulated.warnings:
-            found["simulation"] = (
-                abs(simulated.value - truth) <= 3 * simulated.standard_error + 0.002
-            )
+            distance = abs(simulated.value - found["truth"][0])
+            found["simulation"] = distance <= 3 * simulated.standard_error + 0.002
     return found
 
 
 def study_extended(extension: str, seed: int) -> Found:
     """The level `standard` alone."""
-    return against_finer(case(**draw_extended(seed, extension)), ["standard"])[0]
+    return against_finer(case(**draw_extended(seed, extension)), seed, ["standard"])
 
 
 def study_exhausted(seed: int) -> Found:
@@ -117,8 +105,9 @@ def study_exhausted(seed: int) -> Found:
     (priced, exact), found = exhausted(**draw_exhausted(seed)), {}
     for level in LEVELS:
         numerics = engine.Numerics(accuracy=engine.Accuracy(level))
-        own = engine.price(priced, numerics, engine.Resources(seconds=LEVEL_SECONDS))
-        found[level] = Outcome(abs(own.value - exact), own.error_estimate, bool(own.warnings))
+        with suppress(engine.TooHeavyError):
+            own = engine.price(priced, numerics, engine.Resources(seconds=PRICE_SECONDS))
+            found[level] = [Outcome(abs(own.value - exact), own.error_estimate, bool(own.warnings))]
     return found
 
 
@@ -129,31 +118,32 @@ def run(work: Callable[[int], Found], seeds: Sequence[int]) -> dict[int, Found]:
 
 
 def summary(name: str, results: dict[int, Found], level: str, promise: float) -> list[object]:
-    """A table's row. The misses are printed."""
-    outcomes = {seed: own[level] for seed, own in results.items() if level in own}
-    for seed, outcome in outcomes.items():
-        if outcome.error > promise:
-            print(f"A miss: {name}, seed {seed}, {outcome}", flush=True)
-    errors, estimates, warned = np.array(list(outcomes.values())).T
+    """A table's row. The silent misses are printed."""
+    outcomes = [(seed, own) for seed, found in results.items() for own in found.get(level, ())]
+    silent = [(seed, own.error) for seed, own in outcomes if own.error > promise and not own.warned]
+    print(f"Silent misses, {name}, by seed: {silent}", flush=True)
+    errors, estimates, _ = np.array([own for _, own in outcomes]).T
     return [
         name,
-        errors.size,
-        f"{np.mean(errors <= promise):.1%}",
-        int(np.sum((errors > promise) & (warned == 0))),
+        f"{errors.size:,}",
+        f"{np.mean(errors <= promise):.2%}",
+        len(silent),
+        f"{max(error for _, error in silent):.2g}" if silent else "–",
         f"{np.mean(estimates >= errors):.1%}",
         f"{np.median(errors):.5f}",
-        f"{np.median(estimates) / max(np.median(errors), 1e-300):.2f}",
+        f"{np.median(estimates):.5f}",
     ]
 
 
 def main() -> None:
-    """Print the misses, and the tables."""
+    """Print the silent misses, and the tables."""
     engine.warm_up()
     results = run(study, SEEDS)
     agreed = [own["simulation"] for own in results.values() if "simulation" in own]
     caption = (
-        f"Of {len(agreed)} static cases, {sum(agreed)} are within three standard errors (plus "
-        "0.002) of a simulation."
+        f"Of {len(SEEDS)} contracts, {sum(map(bool, results.values()))} had a finer solve. Of "
+        f"{len(agreed)} static ones, {sum(agreed)} are within three standard errors (plus 0.002) "
+        "of a simulation."
     )
     rows = [summary(f"`{level}`", results, level, LEVELS[level]) for level in LEVELS]
     publish("validation.md", "study", ["level", *HEADER], rows, caption)

@@ -4,13 +4,13 @@ import json
 import random
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import best_seconds, duration, publish, seconds
+from benchmarks.measure import against, best_seconds, duration, publish, seconds
 from benchmarks.service import OPTIMAL, Caller, with_peak
 from tests.support.cases import MAKEHAM, reference, request
 from tests.support.processes import Service, until
@@ -58,50 +58,55 @@ def value(service: Service, content: bytes, defaults: dict[str, Any]) -> None:
     assert own["result"]["failed"] == 0, own["result"]["warnings"]
 
 
-def rows(service: Service, unit: float) -> Iterator[list[object]]:
+def timed(
+    service: Service, unit: float, books: list[tuple[str, bytes, dict[str, Any], int | None]]
+) -> Iterator[list[object]]:
     """Each book's time, its target, and the most that any process held."""
     # Afterwards every worker and the file reader have started.
     value(service, extract(6000), SHORT)
-    large = extract(100_000)
-    books = (
-        ("100,000 quarterly riders, static, 1,000 paths", large, QUARTERLY, 600),
-        ("100,000 of the paper's contract, optimal, at `fast`", large, GMWB, 2000),
-        (
-            "4,762 optimal riders at `fast`: one of those 21 issue ages",
-            extract(4762, range(65, 66)),
-            RIDER,
-            round(2000 / 21),
-        ),
-        ("100,000 yearly riders, static, 200 paths", large, SHORT, None),
-        ("1,000,000 of those", extract(1_000_000), SHORT, None),
-    )
     for name, content, defaults, target in books:
         time, peak, of_workers = with_peak(service, partial(value, service, content, defaults))
-        aim = f"{target:,}" + " (missed)" * (time / unit > target) if target else "–"
-        yield [name, duration(time), f"{time / unit:,.0f}", aim, f"{of_workers:.0f}", f"{peak:.0f}"]
+        memory = f"{of_workers:.0f}", f"{peak:.0f}"
+        yield [name, duration(time), f"{time / unit:,.0f}", against(time / unit, target), *memory]
+
+
+def simulated(service: Service, unit: float) -> Iterator[list[object]]:
+    """Books of static holders."""
+    books = [
+        ("100,000 quarterly riders, 1,000 paths", extract(100_000), QUARTERLY, 600),
+        ("100,000 yearly riders, 200 paths", extract(100_000), SHORT, None),
+        ("1,000,000 of those", extract(1_000_000), SHORT, None),
+    ]
+    return timed(service, unit, books)
+
+
+def induced(service: Service, unit: float) -> Iterator[list[object]]:
+    """Books of optimal holders, and what other callers wait meanwhile."""
+    large, one_age = extract(100_000), extract(4762, range(65, 66))
+    books: list[tuple[str, bytes, dict[str, Any], int | None]] = [
+        ("100,000 of the paper's contract", large, GMWB, 2000),
+        ("4,762 riders: one of the 21 issue ages", one_age, RIDER, round(2000 / 21)),
+    ]
+    yield from timed(service, unit, books)
     job = submit(service, large, GMWB)
     until(lambda: service.job(job)["progress"]["done"])
     waits = {
-        "a fair fee during a book": seconds(lambda: service.run("fair-fee", OPTIMAL)),
-        "an uncached quote during a book, median": statistics.median(Caller(service).uncached(20)),
+        "A fair fee during a book": seconds(lambda: service.run("fair-fee", OPTIMAL)),
+        "An uncached quote during a book, median": statistics.median(Caller(service).uncached(20)),
     }
     for name, time in waits.items():
         yield [name, duration(time), f"{time / unit:.2g}", "–", "–", "–"]
 
 
-def main() -> None:
-    """Print the table."""
+def table(rows: Callable[[Service, float], Iterator[list[object]]]) -> None:
+    """Print one table, from a service of its own."""
     unit = best_seconds({})["Y"]
     header = ["book", "time", "in Y", "target", "MB in a worker", "MB in any process"]
     with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=2) as service:
-        publish(
-            "performance.md",
-            "books",
-            header,
-            rows(service, unit),
-            f"In this run Y = {duration(unit)}.",
-        )
+        caption = f"In this run Y = {duration(unit)}."
+        publish("performance.md", f"{rows.__name__} books", header, rows(service, unit), caption)
 
 
 if __name__ == "__main__":
-    main()
+    table(simulated)
+    table(induced)

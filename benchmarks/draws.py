@@ -82,6 +82,17 @@ def draw(seed: int) -> dict[str, Any]:
     }
 
 
+def draw_policies(seed: int, count: int) -> list[tuple[float, float, float]]:
+    """Policies per unit of premium that the usual grids serve: empty, near the money, or rich."""
+    source, policies = random.Random(seed), []
+    pick, between = source.choice, source.uniform
+    for _ in range(count):
+        base = pick([between(0.07, 1), between(0.5, 1)])
+        ratio = pick([0, between(0.1, 0.6), between(0.7, 1.3), between(0.7, 1.3), between(1.3, 2)])
+        policies.append((base * ratio, base, base * ratio))
+    return policies
+
+
 def draw_extended(seed: int, extension: str) -> dict[str, Any]:
     """Such a request with jumps, CIR rates, fee tiers or a threshold."""
     source = random.Random(-seed)

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tests.support.cases import ROOT
 
 MOST_CALLS = 400
-_ROUNDS, _SECONDS_EACH = 20, 4.0
+_ROUNDS, _SECONDS_EACH = 20, 2.0
 
 Work = Callable[[int], object]
 """Something to time. It is given the number of the call."""
@@ -26,13 +26,19 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
+def yardstick() -> Callable[[], object]:
+    """The work whose time on one thread is Y."""
+    matrix = np.random.default_rng(0).random((1024, 1024))
+    return lambda: matrix @ matrix
+
+
 def best_seconds(works: Mapping[Hashable, Work]) -> dict[Hashable, float]:
     """The least time of each work on one thread, and under "Y" that of the yardstick.
 
     The works take turns, so that a slow spell of the machine falls on all of them.
     """
-    matrix = np.random.default_rng(0).random((1024, 1024))
-    works = {**works, "Y": lambda _: matrix @ matrix}
+    product = yardstick()
+    works = {**works, "Y": lambda _: product()}
     times: dict[Hashable, list[float]] = {name: [] for name in works}
     with threadpool_limits(1):
         for share in np.arange(1, _ROUNDS + 1) / _ROUNDS:
@@ -55,6 +61,11 @@ def peak_bytes(work: Callable[[], object]) -> int:
 def duration(time: float) -> str:
     """Seconds, to about three figures."""
     return f"{time:.3g} s" if time >= 0.9995 else f"{1e3 * time:.3g} ms"
+
+
+def against(figure: float, target: float | None) -> str:
+    """A target, and whether a figure misses it."""
+    return "–" if target is None else f"{target:,g}" + " (missed)" * bool(figure > target)
 
 
 def publish(

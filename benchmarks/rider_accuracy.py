@@ -1,7 +1,6 @@
 """Random riders against much finer solves: `python -m benchmarks.rider_accuracy [--write]`."""
 
 import multiprocessing
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
@@ -10,17 +9,19 @@ import numpy as np
 
 import engine
 from app.settings import CORES
+from benchmarks.finer import figures_at, finest_level, is_finer
 from benchmarks.measure import publish
 from benchmarks.rider_draws import draw_rider
 from engine.induction import solver_for
+from engine.solver.levels import Level
 from engine.threads import one_thread
 from tests.support.cases import case
 
-# The grids' constants were chosen on seeds below 1000.
-SEEDS = range(1000, 1300)
-# A price gets the time of a quote. The finer solve has at least 1.5 times its resolution, and is
-# as much finer again as these seconds allow.
-QUOTE_SECONDS, FINER_SECONDS, MOST_SECONDS = 10, 3, 40
+# Nothing was tuned on these seeds. Take new ones once something has been.
+SEEDS = range(2000, 2200)
+# A price gets the time of a quote. The finer solve is sought up to the second time, and allowed the
+# third where the price needs it.
+QUOTE_SECONDS, FINER_SECONDS, MOST_SECONDS = 10, 2, 12
 
 
 class Outcome(NamedTuple):
@@ -31,8 +32,6 @@ class Outcome(NamedTuple):
     errors: Sequence[float] = ()
     """Empty if the price was refused as too heavy, or no finer solve was affordable."""
     warned: bool = False
-    level: int = 0
-    seconds: float = 0.0
 
 
 @one_thread
@@ -44,21 +43,18 @@ def study(seed: int) -> Outcome:
     solver = solver_for(
         priced.product, priced.market, resources=engine.Resources(seconds=QUOTE_SECONDS)
     )
-    started = time.perf_counter()
     try:
         reading = solver.value(priced.policies)
     except engine.TooHeavyError:
         return Outcome(seed, kind)
-    seconds, top = time.perf_counter() - started, reading.level + 1
-    if solver.mesh(top).work.seconds > MOST_SECONDS:
+    finest = finest_level(solver, FINER_SECONDS, most=2)
+    if not is_finer(solver, finest, solver, reading.level):
+        finest = Level(*(own + 1 for own in reading.level))
+    if solver.mesh(finest).work.seconds > MOST_SECONDS:
         return Outcome(seed, kind)
-    while top < reading.level + 4 and solver.mesh(top + 1).work.seconds < FINER_SECONDS:
-        top += 1
-    errors = np.abs(reading.figures - solver.figures_on(solver.mesh(top), priced.policies))[0]
+    errors = np.abs(reading.figures - figures_at(solver, finest, priced.policies))[0]
     warned = bool(solver.warnings(reading.errors[0].tolist()))
-    return Outcome(
-        seed, kind, (errors / solver.levels.promises).tolist(), warned, reading.level, seconds
-    )
+    return Outcome(seed, kind, (errors / solver.levels.promises).tolist(), warned)
 
 
 def rows(outcomes: Sequence[Outcome]) -> Iterator[list[object]]:

@@ -1,7 +1,7 @@
 """Riders and the newer markets, on one core: `python -m benchmarks.rider_speed [--write]`."""
 
 import statistics
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import engine
-from benchmarks.measure import best_seconds, duration, peak_bytes, publish, seconds
-from benchmarks.rider_draws import everyday_market
+from benchmarks.everyday import finished
+from benchmarks.measure import against, best_seconds, duration, peak_bytes, publish, seconds
 from engine.products.state import Amounts
 from engine.solver.prepared import PreparedPricer
 from engine.valuation import price_and_solver, price_prepared
 from tests.support.cases import case, reference, request
 
-MARKETS, REPEATS = 9, 3
+MARKETS, REPEATS = 5, 2
 ASSUMED = reference("as sold, assumed")["request"]
 ROWS = {
     "Azimzadeh-Forsyth terms, optimal": (
@@ -52,54 +52,25 @@ ROWS = {
 """Each row's request, and its target in Y."""
 
 
-def median_seconds(compute: Callable[[engine.Case], object], base: dict[str, Any]) -> float:
+def median_seconds(base: dict[str, Any]) -> float:
     """From the terms to the answer, over markets near the request's own that no call has seen."""
     times = []
     for step in np.linspace(0.98, 1.02, MARKETS).tolist():
         own = case(base, market={"curve": {"rate": base["market"]["curve"]["rate"] * step}})
-        inputs = {name: getattr(own, name) for name in ("contract", "policyholder", "market")}
-        times.append(min(seconds(lambda: compute(engine.Case(**inputs))) for _ in range(REPEATS)))  # noqa: B023
+        times.append(min(seconds(partial(finished, engine.price, own)) for _ in range(REPEATS)))
     return statistics.median(times)
-
-
-def everyday_seconds(base: dict[str, Any]) -> float:
-    """The median over everyday markets."""
-    random = np.random.default_rng(0)
-    cases = [case(base | {"market": everyday_market(random)}) for _ in range(MARKETS)]
-    return statistics.median(seconds(partial(engine.price, own)) for own in cases)
 
 
 def rows(y: float) -> Iterator[list[object]]:
     """Each work beside its target."""
 
-    def row(
-        name: str, time: float, target: float | None, work: Any, everyday: str = "–"
-    ) -> list[object]:
-        missed = " (missed)" if target and time / y > target else ""
-        goal = f"{target:.2g}{missed}" if target else "–"
-        return [
-            name,
-            duration(time),
-            f"{time / y:.3g}",
-            goal,
-            everyday,
-            f"{peak_bytes(work) / 1e6:.1f}",
-        ]
+    def row(name: str, time: float, target: float | None, work: Any) -> list[object]:
+        memory = f"{peak_bytes(work) / 1e6:.1f}"
+        return [name, duration(time), f"{time / y:.3g}", against(time / y, target), memory]
 
-    times = {}
     for name, (base, target) in ROWS.items():
-        times[name] = median_seconds(engine.price, base)
-        everyday_suits = name.startswith("as sold")
-        everyday = f"{everyday_seconds(base) / y:.3g}" if everyday_suits else "–"
-        yield row(name, times[name], target, partial(engine.price, case(base)), everyday)
+        yield row(name, median_seconds(base), target, partial(engine.price, case(base)))
 
-    fee, four_prices = median_seconds(engine.fair_fee, ASSUMED), 4 * times["as sold, assumed"] / y
-    yield row(
-        "its fair fee, against four prices",
-        fee,
-        four_prices,
-        partial(engine.fair_fee, case(ASSUMED)),
-    )
     simulated = partial(
         engine.price, case(reference("simple roll-up and return of premium")["request"])
     )
@@ -125,7 +96,7 @@ def main() -> None:
     """Print the table."""
     engine.warm_up()
     y = best_seconds({})["Y"]
-    header = ["work", "time", "in Y", "target", "in everyday markets", "peak MB"]
+    header = ["work", "time", "in Y", "target", "peak MB"]
     with threadpool_limits(1):
         publish(
             "performance.md", "riders", header, list(rows(y)), f"In this run Y = {duration(y)}."

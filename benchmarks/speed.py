@@ -5,9 +5,16 @@ from functools import partial
 from typing import Any
 
 import engine
-from benchmarks.measure import MOST_CALLS, Work, best_seconds, duration, peak_bytes, publish
+from benchmarks.measure import (
+    MOST_CALLS,
+    Work,
+    against,
+    best_seconds,
+    duration,
+    peak_bytes,
+    publish,
+)
 from engine.induction import own_solver
-from engine.products.interface import LEAST_LEVELS
 from engine.solver.backward import continuations
 from tests.support.cases import CIR, case, reference, request
 
@@ -54,13 +61,6 @@ def timed(compute: Any, base: dict[str, Any], *arguments: Any) -> Work:
     return lambda call: compute(cases[call], *arguments)
 
 
-def finer(priced: engine.Case, numerics: engine.Numerics) -> float:
-    """The value on the level after the one that `price` stops at."""
-    solver = own_solver(priced, numerics, engine.Resources())
-    mesh = solver.mesh(solver.value(priced.policies).level + 1)
-    return 100 * float(solver.figures_on(mesh, priced.policies)[0, 0])
-
-
 def targets() -> tuple[list[list[object]], str]:
     """The rows with a target and the paper's tree beside them, and the caption."""
     works: dict[Hashable, Work] = {FAIR_FEE: timed(engine.fair_fee, STEP_UP)}
@@ -71,15 +71,13 @@ def targets() -> tuple[list[list[object]], str]:
             works[name, "tree"] = timed(engine.price, base, TREE)
     times = best_seconds(works)
 
-    def row(name: str, target: float, error: float, estimate: str, work: Any) -> list[object]:
+    def row(name: str, target: float, work: Any) -> list[object]:
         ratio = times[name] / times["Y"]
         return [
             name,
             duration(times[name]),
             f"{ratio:.3g}",
-            f"{target:g}" + ("" if ratio <= target else " (missed)"),
-            f"{abs(error):.4f}",
-            estimate,
+            against(ratio, target),
             f"{peak_bytes(work) / 1e6:.1f}",
         ]
 
@@ -90,11 +88,9 @@ def targets() -> tuple[list[list[object]], str]:
         if (name, "tree") in times:
             off = engine.price(case(base), TREE).value - result.value
             tree = f"{duration(times[name, 'tree'])}, off by {abs(off):.2f}"
-        error = result.value - finer(case(base), numerics)
-        rows.append([*row(name, target, error, f"{result.error_estimate:.4f}", price), tree])
+        rows.append([*row(name, target, price), tree])
     solve = partial(engine.fair_fee, case(STEP_UP))
-    error = finer(case(STEP_UP, contract={"fee": solve().fair_fee}), STANDARD) - 100
-    rows.append([*row(FAIR_FEE, 2, error, "–", solve), "–"])
+    rows.append([*row(FAIR_FEE, 2, solve), "–"])
     return rows, f"In this run Y = {duration(times['Y'])}."
 
 
@@ -133,19 +129,15 @@ def other_work() -> Iterator[list[object]]:
 
 def growth() -> Iterator[list[object]]:
     """Time and memory by the number of dates, beside the estimates that admit a request."""
-    for term, per_year in ((10, 1), (10, 2), (10, 4), (25, 4), (20, 12)):
+    for term, per_year in ((10, 1), (10, 2), (10, 4), (25, 4)):
         base = request(STEP_UP, contract={"term_years": term, "withdrawals_per_year": per_year})
         priced = case(base)
         numerics = engine.Numerics(accuracy=engine.Accuracy.FAST)
-        solver = own_solver(priced, numerics, engine.Resources())
-        # This budget reaches to the levels that admission counts, and no further.
-        resources = engine.Resources(seconds=solver.levels.seconds() * 1.001)
-        time = best_seconds({"price": timed(engine.price, base, numerics, resources)})["price"]
-        memory = peak_bytes(partial(engine.price, priced, numerics, resources))
-        estimates = (
-            solver.levels.seconds() / time,
-            solver.mesh(LEAST_LEVELS - 1).work.memory / memory,
-        )
+        solves: list[tuple[float, float]] = []
+        engine.price(priced, numerics, engine.Resources(on_solve=lambda *own: solves.append(own)))  # noqa: B023
+        time = best_seconds({"price": timed(engine.price, base, numerics)})["price"]
+        memory = peak_bytes(partial(engine.price, priced, numerics))
+        estimates = sum(own for own, _ in solves) / time, max(own for _, own in solves) / memory
         yield [
             priced.contract.dates,
             duration(time),
@@ -159,7 +151,8 @@ def parts(base: dict[str, Any]) -> dict[str, tuple[Work, float]]:
     priced, decisions, expectations = case(base), [], []
     product, values, passes = priced.product, 0, 0.0
     solver = own_solver(priced, engine.Numerics(), engine.Resources())
-    for mesh in map(solver.mesh, range(solver.value(priced.policies).level + 1)):
+    solver.value(priced.policies)
+    for mesh in {solver.levels.solved_as(own): solver.mesh(own) for own in solver.readers}.values():
         accounts = mesh.grid.accounts.nodes
         band = mesh.lattice.cost(accounts).matrix_bytes / 8 / accounts.size
         for date, later in enumerate(list(continuations(product, mesh))[-2::-1]):
@@ -203,8 +196,6 @@ def main() -> None:
         "time",
         "in Y",
         "target",
-        "error",
-        "estimate",
         "peak MB",
         "the paper's tree, 2 steps",
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import engine
 from benchmarks.measure import publish
 from engine.induction import solver_for
+from engine.solver.levels import Level
 from tests.support.cases import CIR, REFERENCE, case, reference, request
 
 PAGE = "validation.md"
@@ -139,9 +140,8 @@ def convergence(*, by_steps: bool) -> Rows:
             ]
             continue
         solver = solver_for(priced.product, priced.market)
-        values = (
-            100 * solver.figures_on(solver.mesh(level), priced.policies)[0, 0] for level in range(5)
-        )
+        meshes = (solver.mesh(Level(own, own, own)) for own in range(-2, 3))
+        values = (100 * solver.figures_on(own, priced.policies)[0, 0] for own in meshes)
         yield [name, *(f"{value - row['value']:+.4f}" for value in values), row["uncertainty"]]
 
 

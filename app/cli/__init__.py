@@ -35,6 +35,8 @@ for command in (
     processes.repair_store,
     requests.price,
     requests.fair_fee,
+    requests.decomposition,
+    requests.greeks,
     requests.calibrate,
     tables.sweep,
     tables.portfolio,

@@ -32,6 +32,20 @@ def fair_fee(files: _Files) -> None:
     _answer(files, lambda service, own: service.fair_fee(FairFeeRequest.model_validate(own)))
 
 
+def decomposition(files: _Files) -> None:
+    """Split a rider's net cost, or a gmwb contract's value, by the contract's features."""
+    from app.schemas.requests import PriceRequest
+
+    _answer(files, lambda service, own: service.decomposition(PriceRequest.model_validate(own)))
+
+
+def greeks(files: _Files) -> None:
+    """Give the sensitivities of the value and of the net cost."""
+    from app.schemas.requests import PriceRequest
+
+    _answer(files, lambda service, own: service.greeks(PriceRequest.model_validate(own)))
+
+
 def calibrate(
     files: _Files,
     output: Annotated[

@@ -83,12 +83,16 @@ class Levels:
         nodes = _BYTES_PER_DATE * len(self.product.timeline)
         return nodes + sum(mesh.work.memory for mesh in list(self._meshes.values()))
 
+    def resolutions(self, level: Level) -> list[float]:
+        """The density of nodes along each axis."""
+        return [
+            usual * REFINEMENT**own for usual, own in zip(self._resolutions, level, strict=True)
+        ]
+
     def mesh(self, level: Level) -> Mesh:
         """The nodes of a level."""
         if level not in self._meshes:
-            accounts, factors, slices = (
-                usual * REFINEMENT**own for usual, own in zip(self._resolutions, level, strict=True)
-            )
+            accounts, factors, slices = self.resolutions(level)
             lattice = self._lattice(factors, self.product.kink_sharpness)
             self._meshes.setdefault(level, Mesh(self._grid(accounts, slices), lattice))
         return self._meshes[level]

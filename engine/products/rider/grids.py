@@ -100,7 +100,8 @@ def grids(schedule: Schedule, coverage: Coverage, entering: Floats, target: Targ
         return States(place, statuses, date_starts, *nodes)
 
     def grid(account_resolution: float, extra_resolution: float) -> Grid:
-        own = states(extra_resolution)
+        # The value is smooth between the extra amount's kinks, so half a step shows its error.
+        own = states(math.sqrt(extra_resolution * target.resolution))
         return RiderGrid(
             accounts(account_resolution),
             (np.diff(own.node_starts[date_starts]) * len(schedule.parts)).tolist(),

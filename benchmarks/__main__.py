@@ -1,0 +1,14 @@
+"""Every measured figure in the docs: `python -m benchmarks [--write]`. It takes about an hour."""
+
+import subprocess
+import sys
+
+NAMES = (
+    *("everyday", "speed", "rider_speed", "calibration", "service", "books"),
+    *("validation", "accuracy", "rider_validation", "rider_accuracy", "markets"),
+    *("soa_tables", "extremes"),
+)
+
+# Each has a process of its own, so that none is timed in the memory that another left.
+for name in NAMES:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *sys.argv[1:]], check=True)
