@@ -62,7 +62,7 @@ def run_isolated(
         raise MemoryError from None
     finally:
         answers.close()
-        started.add_done_callback(lambda own: own.exception() or _stop(process))
+        started.add_done_callback(lambda _: _stop(process))
     if failure:
         raise failure
     answer: _Result = result
@@ -75,8 +75,9 @@ def _start(process: Any, sender: Connection) -> None:
 
 
 def _stop(process: Any) -> None:
-    process.kill()
-    process.join()
+    if process.pid:
+        process.kill()
+        process.join()
 
 
 def _run(

@@ -133,11 +133,13 @@ def _blocks(rows: Sequence[Row], age_column: int) -> Iterator[_Block]:
 
     block = _Block([], [], [], [])
     between: list[Row] = []
-    for row in rows:
-        age = age_of(row.at(age_column))
+    ages = [age_of(row.at(age_column)) for row in rows]
+    for row, age, following in zip(rows, ages, [*ages[1:], None], strict=False):
         others = [cell for column, cell in enumerate(row.cells) if column != age_column]
+        # A row without a number still belongs to a run that it continues, or that it starts.
+        in_a_run = (block.body and not between) or (age is not None and following == age + 1)
         is_data = any(number(cell) for cell in others) or (
-            block.body and not between and len(text_of(row.at(age_column))) < 5
+            in_a_run and len(text_of(row.at(age_column))) < 5
         )
         if age is None or not is_data or row.is_property:
             (block.unread if holds_rates(row) else between).append(row)

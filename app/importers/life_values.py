@@ -116,7 +116,8 @@ def guessed_kind(column: Column) -> str:
     falls = (
         len(values) > 2
         and values[0] > values[-1]
-        and all(high >= low for high, low in pairwise(values))
+        # A mistyped count must not turn survivors into rates. It is refused by its age instead.
+        and sum(high < low for high, low in pairwise(values)) <= len(values) // 20
     )
     if falls and (values[0] >= 1000 or values[0] in (1, 100)):
         return "lx"

@@ -11,7 +11,6 @@ from app.problems import invalid, shown
 
 _ALIASES = {
     "behavior": "behaviour",
-    "stepup": "step_up",
     "utilization": "utilisation",
     "gender": "sex",
     "date_of_birth": "birth_date",
@@ -20,6 +19,8 @@ _ALIASES = {
     "months_elapsed": "years_elapsed",
     **dict.fromkeys(("policy_id", "policy_number", "policy_no"), "id"),
 }
+# Exports in one case, such as ISSUEDATE, do not show where their words end.
+_BY_LETTERS = {name.replace("_", ""): _ALIASES.get(name, name) for name in (*FIELDS, *_ALIASES)}
 _BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\]|%|\*)$")
 _CURRENCIES = "usd|eur|gbp|chf|jpy|cad|aud"
 # Each unit's words, the fields that can have it, and its size in their own unit.
@@ -65,9 +66,8 @@ def field_named(heading: Cell) -> str | None:
     """The field that a heading names: itself, by another name, or before the words of a unit."""
     words = plain_name(heading).split("_")
     while words:
-        name = "_".join(words)
-        if _ALIASES.get(name, name) in FIELDS:
-            return _ALIASES.get(name, name)
+        if field := _BY_LETTERS.get("".join(words)):
+            return field
         last = "".join(_words(words.pop()))
         if not (_PLAIN.fullmatch(last) or any(re.fullmatch(own[0], last) for own in _UNITS)):
             break

@@ -117,7 +117,7 @@ def _listed(
     quotes = [
         Quote(row.at(expiry), row.at(second), row.at(volatility), row.at(spot), row.line)
         for row in body
-        if any(map(number, row.cells))
+        if any(map(number, row.cells)) or (_is_label(row.at(expiry)) and _is_label(row.at(second)))
     ]
     return Quotes(quotes, names[expiry], names[second], f"{titles}\n{names[volatility]}", report)
 

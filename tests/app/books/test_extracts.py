@@ -221,3 +221,9 @@ def test_the_command_fails_if_no_row_is_valued_or_with_strict_if_any_is_not(tmp_
     assert gmwb("portfolio", book, "--settings", settings).returncode == 0
     strict = gmwb("portfolio", book, "--settings", settings, "--strict")
     assert (strict.returncode, "contract.premium" in strict.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("spell", [str.upper, str.lower])
+def test_headings_in_one_case_are_read(service, spell):
+    header, rows = FEW.split("\n", 1)
+    assert valued(service, f"{spell(header)}\n{rows}", PLAIN)[1] == valued(service, FEW, PLAIN)[1]

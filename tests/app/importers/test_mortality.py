@@ -2,6 +2,9 @@
 
 import pytest
 
+from app.importers.mortality import import_mortality
+from app.problems import Problem
+from app.schemas.tables import MortalityChoices
 from tests.support.files import send, workbook
 
 RATES = {64: 0.01, 65: 0.02, 66: 0.04}
@@ -138,3 +141,10 @@ def test_an_open_choice_is_asked_for_with_its_options(service, content, choices,
 )
 def test_a_file_without_a_table_is_refused_with_the_cause(service, content, cause):
     assert cause in send(service, "mortality", content, 422)["detail"]
+
+
+def test_a_mistyped_count_of_survivors_is_named_and_not_read_as_rates():
+    lives = {age: 100_000 - 1000 * age for age in range(90)} | {8: 82_000}
+    content = "age,table\n" + "".join(f"{age},{own}\n" for age, own in lives.items())
+    with pytest.raises(Problem, match="At age 8"):
+        import_mortality(content.encode(), MortalityChoices())

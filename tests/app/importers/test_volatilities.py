@@ -47,3 +47,16 @@ def test_a_layout(service, name):
 )
 def test_what_a_file_leaves_open_is_asked(service, content, field):
     assert send(service, "volatilities", content, 422)["errors"][0]["field"] == field
+
+
+@pytest.mark.parametrize(
+    ("route", "content"),
+    [
+        ("volatilities", "expiry,tenor,normal vol\n1Y,5Y,about 82\n2Y,5Y,80.1\n5Y,10Y,71.4\n"),
+        ("improvement", "age,improvement\n60,about 0.015\n61,0.014\n62,0.013\n63,0.012\n"),
+        ("mortality", "age,qx\n60,about 0.01\n61,0.011\n62,0.012\n63,0.013\n"),
+    ],
+)
+def test_a_first_row_with_a_spoilt_number_is_named_and_not_dropped(service, route, content):
+    response = service.http.post(f"/v1/{route}/import", files={"file": content})
+    assert (response.status_code, "Line 2" in response.text) == (422, True)

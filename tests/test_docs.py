@@ -1,0 +1,79 @@
+"""The docs' commands run as they stand, and give the answers that the docs show."""
+
+import inspect
+import json
+import os
+import re
+import subprocess
+import sysconfig
+
+import pytest
+
+import engine
+from app.settings import Settings
+from tests.support.cases import ROOT
+from tests.support.processes import PATIENCE, environment
+
+PAGES = {page: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[ROOT / page], re.DOTALL)
+
+
+def shows(found, shown):
+    """The docs round to four figures, and amounts move within their error of 10."""
+    if isinstance(shown, dict):
+        return all(shows(found[name], own) for name, own in shown.items())
+    if isinstance(shown, list):
+        return found == shown
+    return found == pytest.approx(shown, rel=1e-3, abs=10 * isinstance(shown, int))
+
+
+def test_the_tutorial(tmp_path):
+    """GMWB_TEST_COMMANDS names the folder of another installation's `gmwb`."""
+    commands = os.environ.get("GMWB_TEST_COMMANDS", sysconfig.get_path("scripts"))
+    variables = environment() | {"PATH": commands + os.pathsep + os.defpath}
+    steps = list(zip(*(blocks("docs/tutorial.md", own) for own in ("sh", "json")), strict=True))
+    assert len(steps) == 5
+    for script, shown in steps:
+        output = subprocess.check_output(
+            ["sh", "-ec", script], cwd=tmp_path, env=variables, timeout=2 * PATIENCE
+        )
+        assert shows(found := json.loads(output), json.loads(shown)), found
+    assert found["failed"] == 0
+
+
+def test_the_readmes_request(service):
+    body = json.loads((ROOT / "examples/price-rider.json").read_text())
+    (shown,) = blocks("README.md", "json")
+    assert shows(service.post("/v1/price", body), json.loads(shown))
+
+
+def test_the_librarys_example_and_arguments(capsys):
+    (example,) = blocks("docs/library.md", "python")
+    exec(example, {})
+    net_cost, fair_fee = map(float, capsys.readouterr().out.split())
+    assert (net_cost > 0) == (fair_fee > 0.01)
+    listed = dict(re.findall(r"\| `(\w+)\((.*?)\)` \|", PAGES[ROOT / "docs/library.md"]))
+    public = {name: getattr(engine, name) for name in engine.__all__ if name.islower()}
+    assert {name: re.findall(r"\w+", own) for name, own in listed.items()} == {
+        name: list(inspect.signature(own).parameters) for name, own in public.items()
+    }
+
+
+def test_every_setting_is_documented():
+    listed = re.findall(r"^\| `GMWB_(\w+)`", PAGES[ROOT / "docs/operation.md"], re.MULTILINE)
+    assert {own.lower() for own in listed} == set(Settings.model_fields)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda own: own.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (page.parent / path).resolve() if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in {
+                re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
+            }
