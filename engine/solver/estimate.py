@@ -10,7 +10,8 @@ figures, which is exact at first order. If a change has ever failed to halve, fo
 believed, and the error is at least the whole of what first order leaves.
 
 Along the other axes kinks make the order uneven, so nothing is extrapolated. Their resolution more
-than doubles in a step, and the error is taken as the last change.
+than doubles in a step, and the error is taken as the last change. For the slices it is twice that,
+because the market never smooths their kinks.
 """
 
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from itertools import pairwise
 import numpy as np
 
 from engine.arrays import Floats
-from engine.solver.levels import ACCOUNTS, REFINEMENT, Level
+from engine.solver.levels import ACCOUNTS, REFINEMENT, SLICES, Level
 
 _LEFT_AT_FOURTH_ORDER, _LEFT_AT_FIRST_ORDER = 1 / (REFINEMENT**4 - 1), 1 / (REFINEMENT - 1)
 
@@ -35,6 +36,7 @@ def estimate(history: Mapping[Level, Floats]) -> tuple[Floats, Floats]:
             if (coarser := level.moved(axis, -1)) in history:
                 own.append(figures - history[coarser])
     errors = np.array([np.abs(own[-1]) if own else np.zeros_like(figures) for own in changes])
+    errors[SLICES] *= 2
     earlier, last = changes[ACCOUNTS][-2:]
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier

@@ -14,8 +14,9 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel, plain
-from engine.grid.axes import SAME
+from engine.grid.axes import SAME, power_of_two
 from engine.market.reach import Reach
+from engine.numerics import Accuracy
 from engine.products.gmwb.accounts import highest_base
 from engine.products.gmwb.schedule import Schedule
 from engine.products.interface import Target
@@ -29,8 +30,8 @@ _STEEPEST_RAY = 3.0
 # plus this share of the period's deaths.
 _RATE_ALLOWANCE, _KINK_PER_DEATH = 0.015, 0.3
 # Kinks need no nodes between them while the error of missing them is under this share of the
-# tolerance.
-_HARMLESS_SHARE = 0.6
+# tolerance. No estimate shows that error, so it is never allowed more than at `standard`.
+_HARMLESS_SHARE, _MOST_HARM = 0.6, Accuracy.STANDARD.tolerance
 # Boosted, a cycle has this many cells, which round up to two.
 _TWO_CELLS = 5 / 3
 # A span is one cell until it is longer than a step by this share, and a cycle that is shorter than
@@ -40,7 +41,7 @@ _SLACK = 0.25
 _YEARS_KEPT_BACK = 10
 # Kinks share a node within this share of a step. No node is nearer to 0 than the second share.
 _APART_SHARE, _LEAST_SHARE = 1 / 3, 1 / 5
-# Two of a bonus's kinks have at least this many cells between them, times the resolution.
+# Two kinks have at least this many cells between them, times the resolution.
 _CELLS_BETWEEN_KINKS = 1.5
 # Past the fine nodes, cells grow this fast with the base, up to this many steps per unit of it. A
 # cell may be this many times longer, in order to end on a kink.
@@ -93,6 +94,7 @@ class _Pattern(NamedTuple):
     from_issue: float
     """The offset of every base that waiting and taking G can make of the premium."""
     only_kinks: bool
+    halves_first: bool
     graded: bool
     """Whether cells shrink toward 0, where a small base steps up to other small ones."""
 
@@ -111,7 +113,7 @@ def base_boost(schedule: Schedule, target: Target) -> float:
     if schedule.steps_up or schedule.searches:
         # Even without interest or deaths, an account of a few G bends the value within each G.
         kink = max(kink, terms.guaranteed / 2)
-    if not bonus and kink * terms.guaranteed / 8 < _HARMLESS_SHARE * tolerance:
+    if not bonus and kink * terms.guaranteed / 8 < _HARMLESS_SHARE * min(tolerance, _MOST_HARM):
         return 1.0
     boost = _TWO_CELLS * _BASE_STEP / ((terms.guaranteed + bonus) * resolution)
     # Far short of the kinks, a boost is worth its time only where no random rate smooths them.
@@ -159,8 +161,11 @@ def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
         kinked = bonus and spans[0] == cycle
         offsets = _offsets(schedule, 0.0, step, resolution) if kinked else np.zeros(1)
+    halves_first = conduct.may_surrender and terms.surrender_penalised
     graded = schedule.steps_up and schedule.extent.small
-    return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain, graded)
+    return _Pattern(
+        cycle, spans, offsets, step, from_issue, schedule.is_plain, halves_first, graded
+    )
 
 
 def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: float) -> Floats:
@@ -177,11 +182,13 @@ def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: flo
         if min(offset - chosen[place - 1], chosen[place] - offset) > apart:
             chosen.insert(place, offset)
     # A finer mesh must split every cell that it has no new kink in, or share that cell's error.
-    fewest = math.ceil(_CELLS_BETWEEN_KINKS * resolution) if bonus else 1
+    # So the counts are powers of two, and grow with the resolution however short the cell is.
+    exact = _BASE_STEP / step >= most_base_resolution(schedule) - SAME
+    fewest = 1 if exact else math.ceil(_CELLS_BETWEEN_KINKS * resolution)
     offsets = []
     for low, high in pairwise(chosen):
         split = min(fewest, int((high - low) / apart))
-        cells = max(1, split, math.ceil((high - low) / step - _SLACK))
+        cells = round(power_of_two(max(1, split, math.ceil((high - low) / step - _SLACK))))
         offsets += [low + (high - low) * cell / cells for cell in range(cells)]
     return np.array(offsets)
 
@@ -206,7 +213,7 @@ def _bases(
 
     Up to `waited_end`, those still land on the bases that bonuses make of the premium.
     """
-    cycle, (below, above), offsets, step, from_issue, only_kinks, graded = pattern
+    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first, graded = pattern
     nodes, kinks, targets = [0.0], [0], [0]
     turn, place = -math.ceil(anchor / below), 0
     while nodes[-1] < end - SAME:
@@ -243,6 +250,9 @@ def _bases(
         for part in range(1, parts):
             targets.append(len(nodes))
             nodes.append((last + _GRADED_FROM) * ratio ** (part / parts) - _GRADED_FROM)
+        # Below G a surrender is free, which bends the value across the rays.
+        if halves_first and parts < 2 and SAME < node < cycle + SAME and node - last > step / 2:
+            nodes.append((last + node) / 2)
         if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
             kinks.append(len(nodes))
         if not only_kinks or (node < anchor + SAME and (on_cycle or not resolved)):

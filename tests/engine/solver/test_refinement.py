@@ -36,7 +36,7 @@ def test_any_order_from_the_first_is_covered_on_its_own_axis(axis, order):
 
 def test_the_errors_of_two_axes_do_not_cancel():
     _, by_axis = estimated(lambda _, factors, slices: factors - slices)
-    assert by_axis == pytest.approx([0, 1.25, 1.25])
+    assert by_axis == pytest.approx([0, 1.25, 2.5])
 
 
 def test_a_certain_fund_is_refined_along_the_accounts_alone():
