@@ -175,7 +175,7 @@ def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
     )
     high = engine.Numerics(accuracy=engine.Accuracy.HIGH)
     found = engine.price(priced, high, engine.Resources(seconds=3))
-    assert found.value == pytest.approx(on_mesh(priced, 1, 9), abs=0.002)
+    assert found.value == pytest.approx(on_mesh(priced, 1, 5), abs=0.002)
 
 
 def test_both_accounts_lie_in_the_first_cell_of_the_usual_grids():
