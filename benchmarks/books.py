@@ -102,7 +102,10 @@ def table(rows: Callable[[Service, float], Iterator[list[object]]]) -> None:
     """Print one table, from a service of its own."""
     unit = best_seconds({})["Y"]
     header = ["book", "time", "in Y", "target", "MB in a worker", "MB in any process"]
-    with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=2) as service:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Service(Path(name), threads=3, workers=2) as service,
+    ):
         caption = f"In this run Y = {duration(unit)}."
         publish("performance.md", f"{rows.__name__} books", header, rows(service, unit), caption)
 

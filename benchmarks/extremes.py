@@ -83,7 +83,10 @@ def main() -> None:
     header = ["product", "answered", "too heavy", "otherwise refused"]
     header += ["longest / time limit", "largest process / memory limit"]
     limits = {"quote_seconds": SECONDS, "quote_megabytes": MEGABYTES}
-    with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=0, **limits) as service:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Service(Path(name), threads=3, workers=0, **limits) as service,
+    ):
         caption = f"The limits were {SECONDS} seconds and {MEGABYTES:,} MB."
         publish("performance.md", "extremes", header, list(rows(service)), caption)
 

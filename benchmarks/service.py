@@ -143,7 +143,10 @@ def main() -> None:
     """Print the table."""
     unit = best_seconds({})["Y"]
     caption = f"In this run Y = {duration(unit)}."
-    with tempfile.TemporaryDirectory() as name, Service(Path(name), workers=0) as service:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Service(Path(name), threads=3, workers=0) as service,
+    ):
         publish("performance.md", "quotes", ["measure", "result"], quotes(service, unit), caption)
 
 

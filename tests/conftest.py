@@ -15,5 +15,5 @@ def tables_dir(tmp_path_factory):
 @pytest.fixture(scope="session")
 def service(tmp_path_factory, tables_dir):
     """One service for the tests that leave it as they found it."""
-    with Service(tmp_path_factory.mktemp("service"), tables_dir=tables_dir) as running:
+    with Service(tmp_path_factory.mktemp("service"), threads=3, tables_dir=tables_dir) as running:
         yield running

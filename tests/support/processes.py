@@ -97,7 +97,9 @@ class Command:
 
 
 class Service(Command):
-    def __init__(self, folder, workers=1, **settings):
+    def __init__(self, folder, workers=1, threads=1, **settings):
+        """With one thread it starts no pricing process, which saves some seconds."""
+        settings["threads"] = threads
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)

@@ -16,7 +16,7 @@ FEES = (0.01 + 1e-6 * step for step in itertools.count())
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("processes"), workers=0) as service:
+    with Service(tmp_path_factory.mktemp("processes"), workers=0, threads=3) as service:
         until(lambda: "pricing process is ready" in service.log.read_text())
         yield service
 
@@ -30,10 +30,11 @@ def occupied(service):
     """Keep the API's own process on a price of some seconds."""
     slow = product(term_years=15, withdrawals_per_year=4, step_up="before_withdrawal")
     with ThreadPoolExecutor(1) as caller:
-        running = caller.submit(service.post, "/v1/price", slow)
+        running = caller.submit(service.http.post, "/v1/price", json=slow)
         until(lambda: "gmwb_requests_admitted 1" in service.http.get("/metrics").text)
         yield
-        running.result()
+        # On a busy machine it may meet its time limit.
+        assert running.result().status_code in (200, 422)
 
 
 def bytes_read(process):
@@ -78,7 +79,7 @@ def test_a_dead_process_loses_no_quote_and_is_replaced(own):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_process_ends_with_the_api(tmp_path, number):
-    with Service(tmp_path, workers=0) as service:
+    with Service(tmp_path, workers=0, threads=3) as service:
         (process,) = until(service.pricing_processes)
         service.stop(number)
         assert until(lambda: not is_alive(process))
