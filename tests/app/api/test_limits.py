@@ -120,7 +120,8 @@ def test_work_stops_when_its_client_has_gone(service):
             )
         )
     until(lambda: logged(service, 499))
-    assert all(own.parent().pid == service.process.pid for own in service.family())
+    # A process that is still starting is killed just after the answer, and long before its limit.
+    until(lambda: all(own.parent().pid == service.process.pid for own in service.family()), 7)
 
 
 def test_endless_headers_are_refused(tight):
