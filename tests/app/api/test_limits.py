@@ -112,16 +112,16 @@ def test_each_route_points_to_its_own_job_which_gives_its_answer(service, route)
 
 def test_work_stops_when_its_client_has_gone(service):
     before = set(service.family())
+
+    def isolated():
+        return [own for own in set(service.family()) - before if own.ppid() != service.process.pid]
+
     with connection(service) as client:
         client.sendall(raw("/v1/price", request(LONG, numerics={"accuracy": "fast"})))
-        until(
-            lambda: any(
-                own.parent().pid != service.process.pid for own in set(service.family()) - before
-            )
-        )
+        until(isolated)
     until(lambda: logged(service, 499))
     # A process that is still starting is killed just after the answer, and long before its limit.
-    until(lambda: all(own.parent().pid == service.process.pid for own in service.family()), 7)
+    until(lambda: not isolated(), 7)
 
 
 def test_endless_headers_are_refused(tight):
