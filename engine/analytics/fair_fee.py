@@ -25,7 +25,8 @@ _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 _RESIDUAL = 0.05
 _SOLVES_ON_FINEST, _MOST_PRICES = 2.0, 5
 # The coarsest mesh's slope is good to this share. So a last step needs no new price if it moves the
-# figure by at most so many tolerances, and the fee by at most this.
+# figure by at most so many tolerances, and the fee by at most this. A fee less certain than that
+# gets a warning.
 _SLOPE_DOUBT, _NEAR, _SHORT_STEP = 0.05, 10.0, 1e-3
 
 

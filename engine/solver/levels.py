@@ -23,6 +23,7 @@ _RESOLUTIONS = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _EASING = 2.5
 _BYTES_PER_DATE = 1e4
+# Stands for every level of an exact axis in the name of a solve. No real level is this high.
 _EXACT = 100
 
 
@@ -72,7 +73,7 @@ class Levels:
         self._meshes: dict[Level, Mesh] = {}
 
     def first(self, end: Level) -> list[Level]:
-        """The fewest levels that give the error of one along every axis. They end with it."""
+        """The fewest levels that estimate the error of `end` on every axis, ending with it."""
         start = end.moved(FACTORS, -1).moved(SLICES, -1)
         coarse_slices = [] if self.mesh(end).grid.exact_slices else [start]
         return [*start.refinement(SLICES), *coarse_slices, end]

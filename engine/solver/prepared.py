@@ -4,7 +4,7 @@ from engine.arrays import Floats
 from engine.numerics import Resources
 from engine.solver.refinement import Reading, Solver
 
-# Up to this many points in the first period's rules, reading takes about a millisecond at most.
+# Up to this many points in the first period's rules, reading takes a few milliseconds at most.
 _QUICK_POINTS = 40_000
 
 
@@ -19,7 +19,7 @@ class PreparedPricer:
         self._readers = dict(solved.readers)
         points = (solved.mesh(level).first_period.weights.size for level in self._readers)
         self.is_quick = solved.levels.transition.benchmark is None and sum(points) < _QUICK_POINTS
-        """Whether `read` takes about a millisecond at most."""
+        """Whether `read` takes a few milliseconds at most."""
 
     def read(self, policies: Floats) -> Reading | None:
         """What `Solver.value` would give, or None if a policy needs a finer level."""

@@ -1,7 +1,7 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-After the first levels, only the axis with the largest error is refined, and then again the one
-that has it next, until the errors add up to less than the tolerance.
+After the first levels, each step refines only the axis whose error is then the largest,
+until the errors add up to less than the tolerance.
 """
 
 import math

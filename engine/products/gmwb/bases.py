@@ -116,7 +116,7 @@ def base_boost(schedule: Schedule, target: Target) -> float:
     if not bonus and kink * terms.guaranteed / 8 < _HARMLESS_SHARE * min(tolerance, _MOST_HARM):
         return 1.0
     boost = _TWO_CELLS * _BASE_STEP / ((terms.guaranteed + bonus) * resolution)
-    # Far short of the kinks, a boost is worth its time only where no random rate smooths them.
+    # If even the largest boost cannot reach the kinks, skip it where a random rate smooths them.
     futile = boost > 2 * _MOST_BOOST and reach.random_factor
     return 1.0 if futile else min(max(boost, 1.0), _MOST_BOOST)
 
