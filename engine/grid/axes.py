@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
+from engine.grid.vectors import Vector, item, lanes, load, product_of_others, vector
 
 SAME = 1e-9
 """Two amounts this close, in a product's own unit, are the same node."""
@@ -61,7 +62,7 @@ def cell_of(nodes: Floats, point: float) -> int:
     low, high = 0, nodes.size
     while high - low > 1:
         middle = (low + high) // 2
-        if nodes[middle] <= point:
+        if item(nodes, middle) <= point:
             low = middle
         else:
             high = middle
@@ -71,9 +72,9 @@ def cell_of(nodes: Floats, point: float) -> int:
 @inlined
 def advance(nodes: Floats, cell: int, point: float) -> int:
     """As `cell_of`, walking from the cell of a point nearby."""
-    while cell > 0 and nodes[cell] > point:
+    while cell > 0 and item(nodes, cell) > point:
         cell -= 1
-    while cell + 1 < nodes.size and nodes[cell + 1] <= point:
+    while cell + 1 < nodes.size and item(nodes, cell + 1) <= point:
         cell += 1
     return cell
 
@@ -85,22 +86,20 @@ def first_node(nodes: Floats, cell: int) -> int:
 
 
 @inlined
+def stencil_weights(nodes: Floats, scales: Floats, cell: int, point: float) -> Vector:
+    """The weights of those four nodes at a point in the cell."""
+    first = first_node(nodes, cell)
+    if cell >= nodes.size - 2:
+        low, high = item(nodes, first + 2), item(nodes, first + 3)
+        return vector(0.0, 0.0, (high - point) / (high - low), (point - low) / (high - low))
+    return product_of_others(point - load(nodes, first)) * load(scales, 4 * first)
+
+
+@inlined
 def stencil(nodes: Floats, scales: Floats, cell: int, point: float) -> Stencil:
     """The stencil of a point in a cell."""
-    first = first_node(nodes, cell)
-    d0, d1 = point - nodes[first], point - nodes[first + 1]
-    d2, d3 = point - nodes[first + 2], point - nodes[first + 3]
-    if cell >= nodes.size - 2:
-        share = d2 / (nodes[first + 3] - nodes[first + 2])
-        return first, 0.0, 0.0, 1 - share, share
-    low, high = d0 * d1, d2 * d3
-    return (
-        first,
-        d1 * high * scales[first, 0],
-        d0 * high * scales[first, 1],
-        low * d3 * scales[first, 2],
-        low * d2 * scales[first, 3],
-    )
+    w0, w1, w2, w3 = lanes(stencil_weights(nodes, scales, cell, point))
+    return first_node(nodes, cell), w0, w1, w2, w3
 
 
 @kernel

@@ -13,14 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.arrays import Floats
 from engine.compiled import inlined, kernel
 from engine.grid.axes import cell_of
 from engine.grid.kinks import PROBE, jump_weights, kink_weights
-from engine.grid.vectors import copy_to
+from engine.grid.vectors import WIDTH, any_above, item, larger, load, store, vector, where_above
 
 MOST_PROBES = 4
 """For each kink: two on each side. Without a jump, the sides share the one on the kink."""
+SPARE_ROWS = WIDTH
+"""A `Choice` has so many rows more than it needs, for the last vector to run into."""
 
 
 class Rows(NamedTuple):
@@ -34,14 +36,14 @@ class Rows(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """Arrays by row and factor node. They may be longer than the rows."""
+    """Arrays by row and factor node."""
 
     figures: Floats
     """[action, figure, row, factor]"""
     scores: Floats
     """[action, row, factor]: what the holder makes largest."""
-    winners: Integers
-    """[row, factor]"""
+    winners: Floats
+    """[row, factor]: the best action."""
 
 
 @kernel
@@ -70,52 +72,63 @@ def choose(
     An action's score is its figures times `weights`. Each action must beat the one before it by
     `tie`. `run` is that of the factor's layout, or 1 if its nodes sample no density.
     """
-    _take_first(out, choice)
     if actions > 1:
-        _score(choice, actions, weights, tie, rows.accounts.size)
-        _take_best(out, choice, actions, rows)
+        _find_winners(choice, actions, weights, tie, rows.accounts.size)
+    _take_best(out, choice, actions)
+    if actions > 1:
         _correct_boundaries(out, choice, rows, run)
     _correct_kinks(out, choice, actions, rows)
 
 
 @inlined
-def _take_first(out: Floats, choice: Choice) -> None:
-    size, room = out.shape[1] * out.shape[2], choice.winners.size
-    for figure in range(len(out)):
-        copy_to(out, figure * size, choice.figures, figure * room, size)
+def _find_winners(choice: Choice, actions: int, weights: Floats, tie: float, rows: int) -> None:
+    figures, scores, winners = choice
+    room, zeros = winners.size, vector(0.0, 0.0, 0.0, 0.0)
+    for start in range(-(-rows * winners.shape[1] // WIDTH)):
+        place, best, winner = start * WIDTH, zeros - np.inf, zeros
+        for action in range(actions):
+            score = zeros - action * tie
+            for figure in range(weights.size):
+                source = (action * weights.size + figure) * room + place
+                score = score + item(weights, figure) * load(figures, source)
+            store(scores, action * room + place, score)
+            winner = where_above(score, best, action, winner)
+            best = larger(score, best)
+        store(winners, place, winner)
 
 
 @inlined
-def _score(choice: Choice, actions: int, weights: Floats, tie: float, rows: int) -> None:
-    # Unsigned indices spare numba's test for negative ones, which lets the loops be vectorised.
-    figures, scores, winners = choice
-    size, room = np.uint64(rows * winners.shape[1]), winners.size
-    for action in range(actions):
-        own = np.uint64(action * room)
-        for place in range(size):
-            scores.flat[own + place] = -action * tie
-        for figure, weight in enumerate(weights):
-            source = np.uint64((action * weights.size + figure) * room)
-            for place in range(size):
-                scores.flat[own + place] += weight * figures.flat[source + place]
+def _take_best(out: Floats, choice: Choice, actions: int) -> None:
+    figures, _, winners = choice
+    size, room, count = out.shape[1] * out.shape[2], winners.size, len(out)
+    for figure in range(count):
+        place = 0
+        while place < size < WIDTH:
+            winner = int(item(winners, place)) if actions > 1 else 0
+            source = (winner * count + figure) * room + place
+            store(out, figure * size + place, item(figures, source))
+            place += 1
+        while place < size:
+            place = min(place, size - WIDTH)
+            best = load(figures, figure * room + place)
+            for action in range(1, actions):
+                own = load(figures, (action * count + figure) * room + place)
+                best = where_above(load(winners, place), action - 1, own, best)
+            store(out, figure * size + place, best)
+            place += WIDTH
 
 
 @inlined
-def _take_best(out: Floats, choice: Choice, actions: int, rows: Rows) -> None:
-    figures, scores, winners = choice
-    factors, room = winners.shape[1], np.uint64(winners.size)
-    on_nodes, count = np.uint64(rows.nodes * factors), np.uint64(len(out))
-    for place in range(np.uint64(rows.accounts.size * factors)):
-        best, winner = scores.flat[place], np.uint64(0)
-        for later in range(1, actions):
-            action = np.uint64(later)
-            if scores.flat[action * room + place] > best:
-                best, winner = scores.flat[action * room + place], action
-        winners.flat[place] = winner
-        if winner and place < on_nodes:
-            for figure in range(count):
-                source = (winner * count + figure) * room + place
-                out.flat[figure * on_nodes + place] = figures.flat[source]
+def _next_change(winners: Floats, one: int, other: int, start: int, end: int) -> int:
+    """The first step from `start` on at which the winners after two offsets differ, or `end`."""
+    while start < end:
+        change = load(winners, one + start) - load(winners, other + start)
+        if any_above(change * change, 0.0):
+            break
+        start += WIDTH
+    while start < end and item(winners, one + start) == item(winners, other + start):
+        start += 1
+    return min(start, end)
 
 
 @inlined
@@ -125,8 +138,8 @@ def _correct_kinks(out: Floats, choice: Choice, actions: int, rows: Rows) -> Non
         cell, left, right = int(rows.places[first]), first + 1, first + each - 2
         for_bend, for_jump = _account_weights(rows, rows.places[first])
         for factor in range(out.shape[2]):
-            old = choice.winners[left, factor] if actions > 1 else 0
-            new = choice.winners[right, factor] if actions > 1 else 0
+            old = int(choice.winners[left, factor]) if actions > 1 else 0
+            new = int(choice.winners[right, factor]) if actions > 1 else 0
             for figure in range(len(out)):
                 below, above = (
                     figures[old, figure, left, factor],
@@ -152,20 +165,25 @@ def _account_weights(rows: Rows, place: float) -> tuple[tuple[float, float], tup
 
 @inlined
 def _correct_boundaries(out: Floats, choice: Choice, rows: Rows, run: int) -> None:
-    winners, probe = choice.winners, rows.nodes
+    winners, probe, factors = choice.winners, rows.nodes, choice.winners.shape[1]
     for node in range(rows.nodes):
-        for first in range(0, winners.shape[1] if run > 1 else 0, run):
-            for factor in range(first, first + run - 1):
-                if winners[node, factor] != winners[node, factor + 1]:
-                    _cross_factor(out, choice, rows, node, factor)
+        here, last = node * factors, factors - 1 if run > 1 else 0
+        factor = _next_change(winners, here, here + 1, 0, last)
+        while factor < last:
+            if (factor + 1) % run:
+                _cross_factor(out, choice, rows, node, factor)
+            factor = _next_change(winners, here, here + 1, factor + 1, last)
         # Scores are smooth only between kinks, so a cell is searched piece by piece.
         lower = node
         while node + 1 < rows.nodes:
             at_kink = probe < rows.accounts.size and rows.places[probe] < node + 1
             upper = probe + 1 if at_kink else node + 1
-            for factor in range(winners.shape[1] if rows.accounts[lower] > 0 else 0):
-                if winners[lower, factor] != winners[upper, factor]:
-                    _cross_accounts(out, choice, rows, lower, upper, factor, run)
+            below, above = lower * factors, upper * factors
+            last = factors if rows.accounts[lower] > 0 else 0
+            factor = _next_change(winners, below, above, 0, last)
+            while factor < last:
+                _cross_accounts(out, choice, rows, lower, upper, factor, run)
+                factor = _next_change(winners, below, above, factor + 1, last)
             if not at_kink:
                 break
             lower, probe = probe + rows.probes_each - 2, probe + rows.probes_each
@@ -176,7 +194,7 @@ def _cross_accounts(
     out: Floats, choice: Choice, rows: Rows, lower: int, upper: int, factor: int, run: int
 ) -> None:
     figures, scores, winners = choice
-    old, new = winners[lower, factor], winners[upper, factor]
+    old, new = int(winners[lower, factor]), int(winners[upper, factor])
     cells = rows.places[upper] - rows.places[lower]
     gain = scores[new, upper, factor] - scores[old, upper, factor]
     rise = gain - (scores[new, lower, factor] - scores[old, lower, factor])
@@ -201,7 +219,7 @@ def _cross_accounts(
 def _cross_factor(out: Floats, choice: Choice, rows: Rows, node: int, lower: int) -> None:
     figures, scores, winners = choice
     upper = lower + 1
-    old, new = winners[node, lower], winners[node, upper]
+    old, new = int(winners[node, lower]), int(winners[node, upper])
     gain = scores[new, node, upper] - scores[old, node, upper]
     rise = gain - (scores[new, node, lower] - scores[old, node, lower])
     if rise <= 0:

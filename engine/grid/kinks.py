@@ -6,11 +6,10 @@ Euler-Maclaurin terms are added to the two nodes around each kink. A jump in the
 alike, with B₁ and B₂.
 """
 
-import numpy as np
-
 from engine.arrays import Floats
 from engine.compiled import inlined
 from engine.grid.axes import cell_of
+from engine.grid.vectors import WIDTH, any_above, item, load
 
 PROBE = 1e-3
 """A kink's size is measured over this share of a cell on each side."""
@@ -103,14 +102,12 @@ def _winner(actions: Floats, named: int, row: int, factor: int, winner: int) -> 
 def _overtaken(actions: Floats, top: int, action: int, row: int, start: int, end: int) -> int:
     """The first factor node from `start` on at which an action is behind, or `end`."""
     _, rows, factors = actions.shape
-    # Unsigned indices spare numba's test for negative ones.
-    own, leader = (
-        np.uint64((action * rows + row) * factors),
-        np.uint64((top * rows + row) * factors),
-    )
-    factor = start
-    while factor < end:
-        if actions.flat[leader + np.uint64(factor)] > actions.flat[own + np.uint64(factor)] + _TIE:
+    own, leader, factor = (action * rows + row) * factors, (top * rows + row) * factors, start
+    while factor < end and end >= WIDTH:
+        at = min(factor, end - WIDTH)
+        if any_above(load(actions, leader + at), load(actions, own + at) + _TIE):
             break
+        factor = at + WIDTH
+    while factor < end and item(actions, leader + factor) <= item(actions, own + factor) + _TIE:
         factor += 1
     return factor

@@ -1,172 +1,177 @@
-"""The induction's innermost loops, in explicit vector instructions: cubic reads, and maxima.
+"""Vectors of four numbers, for the induction's innermost loops in compiled code.
 
 A row of a grid has only some dozens of entries. On so few, a compiler's own vector loop spends
-more time checking for overlaps and finishing remainders than computing. It also takes a maximum by
-a masked store, which some processors are slow at.
+more time checking for overlaps and finishing remainders than computing.
+
+Vectors add, subtract and multiply, with each other or with a number. An offset counts through a
+whole contiguous array of floats, and nothing checks it.
 """
 
-from collections.abc import Iterator
-from typing import Any
+import operator
+from collections.abc import Callable
+from typing import Any, cast
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from engine.arrays import Floats
-from engine.compiled import inlined
-from engine.grid.axes import Stencil
+WIDTH = 4
+Vector = Any
 
-_WIDTH = 4
-_FUSED = ("contract",)
+_LLVM_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
-@inlined
-def read_row(
-    out: Floats, row: int, constant: float, grid: Floats, column: int, at: Stencil
-) -> None:
-    """Set a row of `out` to a constant plus grid[column, account, :] at an account's stencil.
-
-    Rows are counted through all the axes of `out` but the last.
-    """
-    length = grid.shape[2]
-    source = (column * grid.shape[1] + at[0]) * length
-    _combine(out, row * length, constant, grid, source, length, length, at[1:])
+class _VectorType(types.Type):
+    pass
 
 
-@inlined
-def add_row(out: Floats, row: int, weight: float, grid: Floats, column: int, at: Stencil) -> None:
-    """Add to such a row a multiple of grid[column, account, :] at an account's stencil."""
-    first, w0, w1, w2, w3 = at
-    length, weights = grid.shape[2], (weight * w0, weight * w1, weight * w2, weight * w3)
-    source = (column * grid.shape[1] + first) * length
-    _combine(out, row * length, None, grid, source, length, length, weights)
+@register_model(_VectorType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, own: Any) -> None:
+        super().__init__(manager, own, _LLVM_VECTOR)  # type: ignore[no-untyped-call]
 
 
-@inlined
-def read_across(out: Floats, row: int, grid: Floats, column: int, at: Stencil) -> None:
-    """Set such a row to grid[account, column, :] at an account's stencil."""
-    _, columns, length = grid.shape
-    source = (at[0] * columns + column) * length
-    _combine(out, row * length, 0.0, grid, source, columns * length, length, at[1:])
+_VECTOR = _VectorType("vector")
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
-@inlined
-def raise_to(
-    best: Floats, first: int, values: Floats, start: int, count: int, constant: float = 0.0
-) -> None:
-    """Raise `count` entries of `best` to a constant plus those of `values`.
-
-    Offsets count through whole arrays.
-    """
-    _raise(best, first, constant, values, start, count)
+def _vector(builder: Any, value: Any) -> Any:
+    """A vector as it is, or a number in every lane."""
+    if value.type == _LLVM_VECTOR:
+        return value
+    return _shuffled(
+        builder, builder.insert_element(_LLVM_VECTOR(None), value, _LANE(0)), 0, 0, 0, 0
+    )
 
 
-@inlined
-def copy_to(out: Floats, first: int, values: Floats, start: int, count: int) -> None:
-    """Copy entries between such offsets."""
-    for entry in range(np.uint64(count)):
-        out.flat[np.uint64(first) + entry] = values.flat[np.uint64(start) + entry]
+def _shuffled(builder: Any, vector: Any, *order: int) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, WIDTH)(list(order)))
 
 
-def _lower_combine(
-    _: Any,
-    out: Any,
-    start: Any,
-    constant: Any,
-    grid: Any,
-    source: Any,
-    stride: Any,
-    length: Any,
-    weights: Any,
-) -> Any:
-    """out[start + l] = constant + Σᵢ weights[i]·grid[source + i·stride + l], in flat indices.
+def _operands(*given: Any) -> list[Any]:
+    return [own if own == _VECTOR else types.float64 for own in given]
 
-    Without a constant, the sum is added to what is there.
-    """
-    if not _are_flat(out, grid):
+
+def _define(function: Any, instruction: str) -> None:
+    def typed(left: Any, right: Any) -> Any:
+        return _VECTOR if _VECTOR in (left, right) else None
+
+    def lowered(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        vectors = (_vector(builder, own) for own in values)
+        return getattr(builder, instruction)(*vectors, flags=("contract",))
+
+    cast(Any, type_callable)(function)(lambda _: typed)
+    for pair in ((_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)):
+        cast(Any, lower_builtin)(function, *pair)(lowered)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def _access(array: Any, unit: Any, *stored: Any) -> Any:
+    """Load or store a number or a vector at an offset."""
+    if array.layout != "C" or array.dtype != types.float64:
         return None
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        to, rows = _entries(context, builder, signature, arguments)
-        step, adds = arguments[5], constant == types.none
-        for vector, entry in _loops(builder, arguments[6], may_repeat=not adds):
-            if adds:
-                total = _load(builder, to, entry, vector)
-            else:
-                total = _repeated(builder, arguments[2], vector)
-            for row in range(len(weights)):
-                weight = _repeated(builder, builder.extract_value(arguments[7], row), vector)
-                place = builder.add(entry, builder.mul(step, entry.type(row)))
-                term = builder.fmul(weight, _load(builder, rows, place, vector), flags=_FUSED)
-                total = builder.fadd(total, term, flags=_FUSED)
-            builder.store(total, _pointer(builder, to, entry, vector), align=8)
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        kind = context.get_value_type(unit)
+        pointer = builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+        if not stored:
+            return builder.load(pointer, align=8, typ=kind)
+        builder.store(values[2], pointer, align=8)
+        return context.get_dummy_value()
 
-    fixed = constant if constant == types.none else types.float64
-    return types.void(out, types.intp, fixed, grid, *[types.intp] * 3, weights), build
+    return (types.void if stored else unit)(array, types.intp, *stored), build
 
 
-def _lower_raise(
-    _: Any, out: Any, start: Any, constant: Any, values: Any, source: Any, count: Any
-) -> Any:
-    """out[start + l] = max(out[start + l], constant + values[source + l]), in flat indices."""
-    if not _are_flat(out, values):
-        return None
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        to, others = _entries(context, builder, signature, arguments)
-        for vector, entry in _loops(builder, arguments[5], may_repeat=True):
-            own, other = (_load(builder, entries, entry, vector) for entries in (to, others))
-            other = builder.fadd(other, _repeated(builder, arguments[2], vector))
-            maximum = builder.module.declare_intrinsic(
-                f"llvm.maxnum.v{vector.count}f64", fnty=ir.FunctionType(vector, [vector, vector])
-            )
-            larger = builder.call(maximum, [own, other], fastmath=("nnan", "nsz"))
-            builder.store(larger, _pointer(builder, to, entry, vector), align=8)
-
-    return types.void(out, types.intp, types.float64, values, types.intp, types.intp), build
+@_intrinsic
+def item(_: Any, array: Any, offset: Any) -> Any:
+    """The number at an offset. Unlike an index, it costs no test for a negative one."""
+    return _access(array, types.float64)
 
 
-_combine: Any = intrinsic(_lower_combine)
-_raise: Any = intrinsic(_lower_raise)
+@_intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The vector from an offset on."""
+    return _access(array, _VECTOR)
 
 
-def _are_flat(*arrays: Any) -> bool:
-    return all(array.layout == "C" and array.dtype == types.float64 for array in arrays)
+@_intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector or a number at an offset."""
+    (unit,) = _operands(value)
+    return _access(array, unit, unit)
 
 
-def _entries(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
-    """The arrays that are arguments 0 and 3, each from the offset that follows it."""
-    for n in (0, 3):
-        array = context.make_array(signature.args[n])(context, builder, arguments[n])
-        yield builder.gep(array.data, [arguments[n + 1]])
+@_intrinsic
+def vector(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The vector of four numbers."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        result = _LLVM_VECTOR(None)
+        for lane, value in enumerate(values):
+            result = builder.insert_element(result, value, _LANE(lane))
+        return result
+
+    return _VECTOR(*[types.float64] * WIDTH), build
 
 
-def _loops(builder: Any, count: Any, *, may_repeat: bool) -> Iterator[tuple[Any, Any]]:
-    """Within a loop over whole vectors and then one over the rest, the type and the index."""
-    index = count.type
-    whole = builder.and_(count, index(-_WIDTH))
-    if may_repeat:
-        # A last vector that overlaps the one before is quicker than a remainder.
-        whole = builder.select(builder.icmp_signed("<", count, index(_WIDTH)), index(0), count)
-    for width, low, high in ((_WIDTH, index(0), whole), (1, whole, count)):
-        last = builder.sub(count, index(width))
-        with cgutils.for_range_slice(builder, low, high, index(width)) as (entry, _):
-            entry = builder.select(builder.icmp_signed("<", entry, last), entry, last)
-            yield ir.VectorType(ir.DoubleType(), width), entry
+@_intrinsic
+def lanes(_: Any, given: Any) -> Any:
+    """The four numbers of a vector."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = [builder.extract_element(values[0], _LANE(lane)) for lane in range(WIDTH)]
+        return context.make_tuple(builder, signature.return_type, numbers)
+
+    return cast(Any, types.UniTuple)(types.float64, WIDTH)(_VECTOR), build
 
 
-def _pointer(builder: Any, entries: Any, place: Any, vector: Any) -> Any:
-    return builder.bitcast(builder.gep(entries, [place]), vector.as_pointer())
+@_intrinsic
+def product_of_others(_: Any, given: Any) -> Any:
+    """In each lane, the product of the other three."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        partners = _shuffled(builder, values[0], 1, 0, 3, 2)
+        pairs = builder.fmul(values[0], partners)
+        return builder.fmul(partners, _shuffled(builder, pairs, 2, 3, 0, 1))
+
+    return _VECTOR(_VECTOR), build
 
 
-def _load(builder: Any, entries: Any, place: Any, vector: Any) -> Any:
-    return builder.load(_pointer(builder, entries, place, vector), align=8, typ=vector)
+@_intrinsic
+def larger(_: Any, one: Any, other: Any) -> Any:
+    """The maximum in each lane. A comparison would compile to a slow masked store."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR] * 2)
+        maximum = builder.module.declare_intrinsic(f"llvm.maxnum.v{WIDTH}f64", fnty=kind)
+        return builder.call(maximum, values, fastmath=("nnan", "nsz"))
+
+    return _VECTOR(_VECTOR, _VECTOR), build
 
 
-def _repeated(builder: Any, number: Any, vector: Any) -> Any:
-    result = vector(ir.Undefined)
-    for place in range(vector.count):
-        result = builder.insert_element(result, number, ir.IntType(32)(place))
-    return result
+@_intrinsic
+def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` if left > right, and else `otherwise`."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        left, right, then, otherwise = (_vector(builder, own) for own in values)
+        return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+    return _VECTOR(*_operands(left, right, then, otherwise)), build
+
+
+@_intrinsic
+def any_above(_: Any, left: Any, right: Any) -> Any:
+    """Whether left > right in some lane."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        above = builder.fcmp_ordered(">", *(_vector(builder, own) for own in values))
+        bits = builder.bitcast(above, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(*_operands(left, right)), build

@@ -28,7 +28,7 @@ from engine.transitions.first_period import Outcomes, first_period
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Cost, Draws, FirstPeriod, Transition
-from engine.transitions.lognormal import Spread, with_jumps
+from engine.transitions.lognormal import spread, with_jumps
 from engine.transitions.moves import MoveExpectation, Moves, move_cost
 
 # Below this the rate is as good as certain, and needs no chain.
@@ -234,7 +234,7 @@ class _ChainLattice:
         )
 
     def expectation(self, accounts: Axis) -> MoveExpectation:
-        return MoveExpectation(accounts, Spread.of(accounts, self._mixture), self._moves, self.size)
+        return MoveExpectation(accounts, spread(accounts, self._mixture), self._moves, self.size)
 
     def cost(self, accounts: Floats) -> Cost:
         market = self._chain.market

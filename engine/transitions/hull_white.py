@@ -26,12 +26,13 @@ from engine.market.model import Market
 from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
+from engine.transitions.banded import Banded, add_entry, zeros_between
 from engine.transitions.first_period import Outcomes, first_period
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
 from engine.transitions.interface import Cost, Draws, FirstPeriod
 from engine.transitions.lognormal import (
     SAMPLED,
-    Spread,
+    spread,
     spread_cost,
     widened,
     with_jumps,
@@ -59,7 +60,7 @@ _WINDOW, _WINDOW_GROWTH = 3.9, 0.6
 # They read the nodes by polynomials through this many.
 _SHOCK_STEP, _SHOCK_WINDOW, _READING_NODES = 0.33, 4.8, 8
 # A move of x by more deviations than this, or this much less likely in logs, counts for nothing.
-_MOVE_DEVIATIONS, _NEGLIGIBLE_LOG = 6.5, 60
+_MOVE_DEVIATIONS, _NEGLIGIBLE_LOG = 6.5, 30
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -284,7 +285,7 @@ def _outcomes(
 class _GaussianExpectation:
     def __init__(self, lattice: GaussianLattice, accounts: Axis) -> None:
         self._model, self._nodes = lattice.model, lattice.nodes
-        self._along_accounts = plain(accounts), plain(Spread.of(accounts, lattice.mixture))
+        self._along_accounts = plain(accounts), plain(spread(accounts, lattice.mixture))
         period = lattice.model.regular
         self._dividends = math.exp(-lattice.model.market.fund.dividend_yield * period.years)
 
@@ -309,8 +310,8 @@ class _GaussianExpectation:
         return np.concatenate(parts, axis=2)
 
     def _passed(self, values: Floats, here: Floats, there: Floats, bond: float) -> Floats:
-        passes = _passes(plain(self._model.regular), here, there, bond, self._dividends)
-        return four_passes(values, *self._along_accounts, *passes)
+        law = plain(self._model.regular)
+        return _expected(values, *self._along_accounts, law, here, there, bond, self._dividends)
 
 
 def _reach(period: _Law) -> float:
@@ -328,31 +329,53 @@ def _groups(period: _Law, width: float) -> int:
 
 
 @kernel
-def _passes(
-    law: _Law, here: Floats, there: Floats, bond: float, dividends: float
-) -> tuple[Floats, Floats, Floats]:
-    """exp(k·x′), D·M as [x, x′], and exp(m(x)). `bond` is D(0)."""
+def _expected(
+    values: Floats,
+    accounts: Axis,
+    spreading: Banded,
+    law: _Law,
+    here: Floats,
+    there: Floats,
+    bond: float,
+    dividends: float,
+) -> Floats:
+    """The equation at the top of this file. `bond` is D(0)."""
     period = _Law(*law)
     centre = period.decay * (here[0] + here[-1]) / 2
-    loadings, mixing = np.exp(period.loading * (there - centre)), np.zeros((here.size, there.size))
-    growth, shocks = np.empty(here.size), np.empty(there.size)
-    for start in range(here.size):
-        # Measured from the nearest node, a centre far outside the nodes cannot underflow.
-        mean, nearest, total, forward = period.decay * here[start] - period.drag, np.inf, 0.0, 0.0
-        for end in range(there.size):
-            shocks[end] = ((there[end] - mean) / period.deviation) ** 2 / 2
-            nearest = min(nearest, shocks[end])
-        for end in range(there.size):
-            if shocks[end] < nearest + _NEGLIGIBLE_LOG:
-                mixing[start, end] = math.exp(nearest - shocks[end])
-                total += mixing[start, end]
-                forward += mixing[start, end] * loadings[end]
+    loadings, growth = np.empty(there.size), np.empty(here.size)
+    for end, node in enumerate(there):
+        loadings[end] = math.exp(period.loading * (node - centre))
+    logs, lefts, rights = _log_chances(period, here, there)
+    mixing = zeros_between(lefts, rights)
+    for start, chances in enumerate(logs):
+        total = forward = 0.0
+        for end in range(lefts[start], rights[start]):
+            chances[end] = math.exp(chances[end])
+            total, forward = total + chances[end], forward + chances[end] * loadings[end]
         scale = bond * math.exp(-period.bond_slope * here[start]) / total
-        for end in range(there.size):
-            mixing[start, end] *= scale
+        for end in range(lefts[start], rights[start]):
+            add_entry(mixing, start, end, scale * chances[end])
         # m(x) comes from the discrete weights, so the discounted fund is exactly a martingale.
         growth[start] = dividends / (scale * forward)
-    return loadings, mixing, growth
+    return four_passes(values, accounts, Banded(*spreading), loadings, mixing, growth)
+
+
+@kernel
+def _log_chances(period: _Law, here: Floats, there: Floats) -> tuple[Floats, Integers, Integers]:
+    """ln M as [x, x′] but for a constant, and for each x the range of the x′ that count."""
+    logs = np.empty((here.size, there.size))
+    lefts, rights = np.zeros(here.size, np.int64), np.zeros(here.size, np.int64)
+    for start, own in enumerate(logs):
+        # Measured from the likeliest node, a mean far outside the nodes cannot underflow.
+        mean, likeliest = period.decay * here[start] - period.drag, -np.inf
+        for end, node in enumerate(there):
+            own[end] = (node - mean) ** 2 * (-0.5 / period.deviation**2)
+            likeliest = max(likeliest, own[end])
+        for end in range(there.size):
+            own[end] -= likeliest
+            if own[end] > -_NEGLIGIBLE_LOG:
+                lefts[start], rights[start] = lefts[start] if rights[start] else end, end + 1
+    return logs, lefts, rights
 
 
 @dataclass(frozen=True)

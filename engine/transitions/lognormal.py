@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel, plain
 from engine.grid.axes import SAME, Axis, cell_of, first_node, stencil
 from engine.market.funds import Component
+from engine.transitions.banded import BLOCK_ROWS, Banded, add_entry, zeros_between
 from engine.transitions.interface import Cost
 
 SAMPLED = 0.65
@@ -17,7 +17,6 @@ SAMPLED = 0.65
 
 # The density is cut off at this many deviations.
 _DEVIATIONS = 6.0
-_BLOCK_ROWS = 16
 # In deviations: Gauss's three points integrate the density over no more than this.
 _LONGEST_PIECE = 0.75
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
@@ -48,11 +47,9 @@ def widened(mixture: Sequence[Component], step: float) -> list[Component]:
 
 
 def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
-    """What building and applying a `Spread` will take."""
-    top, bottom, left, right, first = _blocks(nodes, np.array(mixture, dtype=np.float64))[
-        -1
-    ].tolist()
-    entries = first + (bottom - top) * (right - left)
+    """What building and applying a `spread` will take."""
+    lefts, rights = _columns(nodes, np.array(mixture, dtype=np.float64))
+    entries = float((rights - lefts).sum()) + BLOCK_ROWS * nodes.size
     return Cost(
         setup_seconds=2.5e-8 * entries * len(mixture),
         seconds_per_value=1e-10 * entries / nodes.size,
@@ -60,61 +57,33 @@ def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
     )
 
 
+def spread(accounts: Axis, mixture: Sequence[Component]) -> Banded:
+    """The map from U(A) to E[U(A·L)] for a mixture L, with U cubic between nodes."""
+    return Banded(*_spread(plain(accounts), np.array(mixture, dtype=np.float64)))
+
+
 @kernel
-def _blocks(nodes: Floats, mixture: Floats) -> Integers:
-    """Lay out blocks of rows, each with the columns that a mixture reaches from it."""
+def _columns(nodes: Floats, mixture: Floats) -> tuple[Integers, Integers]:
+    """From each node, the first node that a mixture reaches, and the one after the last."""
     down, up = np.inf, 0.0
     for _, deviation, mean in mixture:
         span = math.exp(deviation * (_DEVIATIONS + deviation / 2))
-        down, up = min(down, mean / span), max(up, mean * span)
-    blocks, first = np.empty((-(-nodes.size // _BLOCK_ROWS), 5), np.int64), 0
-    for block in range(len(blocks)):
-        top, bottom = block * _BLOCK_ROWS, min((block + 1) * _BLOCK_ROWS, nodes.size)
-        left = min(max(cell_of(nodes, nodes[top] * down * (1 - SAME)) - 1, 0), nodes.size - 4)
-        right = min(max(cell_of(nodes, nodes[bottom - 1] * up * (1 + SAME)) + 3, 4), nodes.size)
-        blocks[block] = top, bottom, left, right, first
-        first += (bottom - top) * (right - left)
-    return blocks
-
-
-class Spread(NamedTuple):
-    """H: the map from U(A) to E[U(A·L)] for a mixture L, with U cubic between nodes.
-
-    H is banded. It is kept as dense blocks of rows, so that BLAS does the work.
-    """
-
-    entries: Floats
-    blocks: Integers
-    """[block, 5]: its rows from and to, its columns from and to, and its first entry."""
-
-    @classmethod
-    def of(cls, accounts: Axis, mixture: Sequence[Component]) -> "Spread":
-        """Build H."""
-        return cls(*_spread_blocks(plain(accounts), np.array(mixture, dtype=np.float64)))
+        down, up = min(down, mean / span * (1 - SAME)), max(up, mean * span * (1 + SAME))
+    lefts, rights = np.empty(nodes.size, np.int64), np.empty(nodes.size, np.int64)
+    for row, node in enumerate(nodes):
+        lefts[row] = first_node(nodes, cell_of(nodes, node * down))
+        rights[row] = first_node(nodes, cell_of(nodes, node * up)) + 4
+    return lefts, rights
 
 
 @kernel
-def _spread_blocks(accounts: Axis, mixture: Floats) -> tuple[Floats, Integers]:
+def _spread(accounts: Axis, mixture: Floats) -> tuple[Floats, Integers]:
     nodes, scales = accounts
-    blocks, cells = _blocks(nodes, mixture), _cells(nodes, scales)
-    entries = np.zeros(((blocks[:, 1] - blocks[:, 0]) * (blocks[:, 3] - blocks[:, 2])).sum())
-    for top, bottom, left, right, first in blocks:
-        block = entries[first : first + (bottom - top) * (right - left)].reshape(bottom - top, -1)
-        for weight, deviation, mean in mixture:
-            for row in range(top, bottom):
-                centre = nodes[row] * mean
-                _integrate(block[row - top], left, accounts, cells, centre, weight, deviation)
-    return entries, blocks
-
-
-@kernel
-def spread_out(result: Floats, spread: Spread, values: Floats) -> None:
-    """Apply H to values [account, any, any]."""
-    entries, blocks = spread
-    source, target = values.reshape(len(values), -1), result.reshape(len(values), -1)
-    for top, bottom, left, right, first in blocks:
-        block = entries[first : first + (bottom - top) * (right - left)]
-        np.dot(block.reshape(bottom - top, right - left), source[left:right], target[top:bottom])
+    matrix, cells = zeros_between(*_columns(nodes, mixture)), _cells(nodes, scales)
+    for weight, deviation, mean in mixture:
+        for row, node in enumerate(nodes):
+            _integrate(matrix, row, accounts, cells, node * mean, weight, deviation)
+    return matrix.entries, matrix.blocks
 
 
 @kernel
@@ -133,8 +102,8 @@ def _cells(nodes: Floats, scales: Floats) -> tuple[Floats, Floats]:
 
 @inlined
 def _integrate(
-    row: Floats,
-    offset: int,
+    matrix: Banded,
+    row: int,
     accounts: Axis,
     cells: tuple[Floats, Floats],
     centre: float,
@@ -150,7 +119,7 @@ def _integrate(
     if median == 0 or s < 1e-12:
         first, w0, w1, w2, w3 = stencil(nodes, scales, cell_of(nodes, median), median)
         for step, share in enumerate((w0, w1, w2, w3)):
-            row[first - offset + step] += weight * share
+            add_entry(matrix, row, first + step, weight * share)
         return
     z, end, log_median = -_DEVIATIONS, _DEVIATIONS + s, math.log(median)
     cell, at_node = cell_of(nodes, median * math.exp(s * z)), False
@@ -158,7 +127,7 @@ def _integrate(
         edge = (logs[cell + 1] - log_median) / s if cell + 1 < nodes.size else end
         width = min(min(edge, end) - z, _LONGEST_PIECE)
         whole_cell = at_node and edge < end and width < _LONGEST_PIECE
-        first, sum0, sum1, sum2, sum3 = first_node(nodes, cell) - offset, 0.0, 0.0, 0.0, 0.0
+        first, sum0, sum1, sum2, sum3 = first_node(nodes, cell), 0.0, 0.0, 0.0, 0.0
         for index in range(3):
             at = z + width * _GAUSS_POINTS[index]
             mass = _GAUSS_WEIGHTS[index] * math.exp(-at * at / 2)
@@ -170,7 +139,7 @@ def _integrate(
             sum0, sum1 = sum0 + mass * w0, sum1 + mass * w1
             sum2, sum3 = sum2 + mass * w2, sum3 + mass * w3
         for step, total in enumerate((sum0, sum1, sum2, sum3)):
-            row[first + step] += weight * width / math.sqrt(2 * math.pi) * total
+            add_entry(matrix, row, first + step, weight * width / math.sqrt(2 * math.pi) * total)
         z = z + width if width == _LONGEST_PIECE else min(edge, end)
         at_node = z >= edge
         cell += at_node

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.compiled import kernel, plain
+from engine.compiled import kernel
 from engine.grid.axes import Axis, advance, stencil
 from engine.market.funds import Component
+from engine.transitions.banded import Banded, multiply
 from engine.transitions.interface import Cost
-from engine.transitions.lognormal import Spread, spread_cost, spread_out
+from engine.transitions.lognormal import spread_cost
 
 
 class Moves(NamedTuple):
@@ -34,7 +35,7 @@ class MoveExpectation:
     """The expectation on one account axis. `moves` and `size` take the period's first date."""
 
     accounts: Axis
-    spread: Spread
+    spread: Banded
     moves: Callable[[int], Moves]
     size: Callable[[int], int]
 
@@ -42,7 +43,7 @@ class MoveExpectation:
         """Discount the next date's values [slice, account, factor] back to this date."""
         by_account = np.ascontiguousarray(next_values.transpose(1, 2, 0))
         values = np.empty_like(by_account)
-        spread_out(values, plain(self.spread), by_account)
+        multiply(values, self.spread, by_account)
         result = np.zeros((self.size(date), len(values), values.shape[2]))
         _add_moves(result, values, self.accounts, self.moves(date))
         return np.ascontiguousarray(result.T)

@@ -25,7 +25,7 @@ from engine.transitions.first_period import Outcomes, first_period
 from engine.transitions.fund_shocks import constant_volatility
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Cost, FirstPeriod
-from engine.transitions.lognormal import Spread
+from engine.transitions.lognormal import spread
 from engine.transitions.moves import MoveExpectation, Moves, move_cost
 
 NO_GREEKS = (
@@ -209,7 +209,7 @@ class _TreeLattice:
 
     def expectation(self, accounts: Axis) -> MoveExpectation:
         return MoveExpectation(
-            accounts, Spread.of(accounts, self._mixture), self._tree.moves, self.size
+            accounts, spread(accounts, self._mixture), self._tree.moves, self.size
         )
 
     def cost(self, accounts: Floats) -> Cost:

@@ -16,6 +16,7 @@ from engine.compiled import inlined, kernel, plain
 from engine.grid.axes import cell_of
 from engine.grid.factors import FactorLayout
 from engine.grid.kinks import PROBE, account_weights, add_kink
+from engine.grid.rows import set_to
 from engine.products.gmwb.rules import (
     Conduct,
     Date,
@@ -40,10 +41,9 @@ class Decision:
     ) -> None:
         """`reused` builds the search's tables now, and not in every call of `values`."""
         (terms, conduct), later = date, continuation.plain()
-        searches = conduct.chooses_withdrawal and terms.dates_left > 0
-        tables = build_tables(plain(terms), later) if searches and reused else plain(NO_TABLES)
-        builds = searches and not reused
-        self._given: Any = plain(terms), plain(conduct), later, tables, builds, plain(layout)
+        searches = conduct.chooses_withdrawal
+        tables = build_tables(plain(terms), searches, later) if reused else plain(NO_TABLES)
+        self._given: Any = plain(terms), plain(conduct), later, tables, reused, plain(layout)
 
     def values(self, accounts: Floats, bases: Floats) -> Floats:
         """U for each base, on rising accounts [base, account]. One row of them serves all bases."""
@@ -58,9 +58,10 @@ def _decide(
 ) -> Floats:
     terms, conduct, layout = Terms(*given[0]), Conduct(*given[1]), FactorLayout(*given[5])
     date, continuation = Date(terms, conduct), named(given[2])
-    tables = Tables(*(build_tables(given[0], given[2]) if given[4] else given[3]))
+    searches = conduct.chooses_withdrawal
+    tables = Tables(*(given[3] if given[4] else build_tables(given[0], searches, given[2])))
     states, places, probes, count = _states(date, accounts, bases)
-    decides = conduct.chooses_withdrawal or conduct.may_surrender
+    decides = searches or conduct.may_surrender
     run = layout.run if decides and layout.samples_density else 1
     best, static = survivor_values(terms, conduct, continuation, tables, states, count, run)
     result = _assemble(
@@ -141,12 +142,9 @@ def _assemble(
     for column in range(bases.size):
         own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
         for row in range(rows):
-            death, state = (
-                (1 - survival) * death_benefit(terms, own[row], base),
-                places[column, row],
-            )
-            for factor in range(factors):
-                result[column, row, factor] = death + survival * best[state, factor]
+            death = (1 - survival) * death_benefit(terms, own[row], base)
+            target, source = (column * rows + row) * factors, places[column, row] * factors
+            set_to(result, target, best, source, factors, death, survival)
             for part in range(runs if threshold else 0):
                 first, last = part * run, part * run + run - 1
                 for factor in range(first, last + 1):

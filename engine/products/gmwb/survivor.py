@@ -13,8 +13,8 @@ from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import SAME, advance, cell_of, piecewise_stencil, stencil
 from engine.grid.kinks import correct_factors
-from engine.grid.vectors import add_row, copy_to, raise_to, read_row
-from engine.products.gmwb.bases import along_ray
+from engine.grid.rows import add_row, fill_row, raise_row, raise_to, read_row, set_to
+from engine.products.gmwb.bases import BaseAxis, along_ray
 from engine.products.gmwb.rules import (
     Conduct,
     Terms,
@@ -97,10 +97,10 @@ def survivor_values(
             for state in range(run.start, run.end):
                 best[state] = maturity_benefit(terms, states.accounts[state], run.base)
         else:
-            named = _named(best, static, scratch, terms, conduct, continuation, states, run)
+            named = _named(best, static, scratch, terms, conduct, continuation, tables, states, run)
             if factor_run > 1 and start < nodes:
                 kept = (_NAMED + 1) * longest * factors
-                copy_to(scratch.actions, kept, best, start * factors, (run.end - start) * factors)
+                set_to(scratch.actions, kept, best, start * factors, (run.end - start) * factors)
             if conduct.chooses_withdrawal and start < nodes:
                 _others(best, scratch, terms, continuation, tables, states, run)
             if factor_run > 1 and start < nodes:
@@ -131,6 +131,7 @@ def _named(
     terms: Terms,
     conduct: Conduct,
     continuation: Continuation,
+    tables: Tables,
     states: States,
     run: _Run,
 ) -> int:
@@ -139,18 +140,17 @@ def _named(
     for offer in range(len(withdrawals) if conduct.chooses_withdrawal else 1):
         if offer <= WAIT or withdrawals[offer] > withdrawals[0] + SAME:
             withdrawal, waits = withdrawals[offer], offer == WAIT
-            _withdraw(scratch, count, terms, continuation, states, run, withdrawal, waits)
+            _withdraw(scratch, count, terms, continuation, tables, states, run, withdrawal, waits)
             count += 1
     if conduct.may_surrender:
         for state in range(run.start, run.end):
             leaving = surrender_value(terms, states.accounts[state], run.base)
-            for factor in range(best.shape[1]):
-                scratch.actions[count, state - run.start, factor] = leaving
+            fill_row(scratch.actions, count * scratch.actions.shape[1] + state - run.start, leaving)
         count += 1
 
     first, entries = run.start * best.shape[1], (run.end - run.start) * best.shape[1]
-    copy_to(best, first, scratch.actions, 0, entries)
-    copy_to(static, first, scratch.actions, 0, entries if static.size else 0)
+    set_to(best, first, scratch.actions, 0, entries)
+    set_to(static, first, scratch.actions, 0, entries if static.size else 0)
     for action in range(1, count):
         _keep_best(best, scratch.actions, action, run)
     return count
@@ -175,22 +175,32 @@ def _others(
         if withdrawal > guaranteed + SAME:
             last_large = target
         elif withdrawal < guaranteed - SAME:
-            _withdraw(scratch, _NAMED, terms, continuation, states, run, withdrawal, False)
+            _withdraw(scratch, _NAMED, terms, continuation, tables, states, run, withdrawal, False)
             _keep_best(best, scratch.actions, _NAMED, run)
 
     if last_large >= 0:
-        _large(scratch, terms, tables, states, run, last_large)
-        _keep_best(best, scratch.actions, _NAMED, run)
+        _large(best, terms, tables, states, run, last_large)
 
     for state in range(run.start, run.end if run.steps_up else 0):
-        _before_step_up(best, state, terms, tables, states.accounts[state], run.base)
+        _before_step_up(
+            best, state, terms, continuation.bases, tables, states.accounts[state], run.base
+        )
     for tier in range(continuation.fees.edges.size):
         for state in range(run.start, run.end):
             withdrawal = to_tier_edge(continuation.fees, tier, states.accounts[state])
             if 0 <= withdrawal <= run.base:
                 alone = _Run(state, state + 1, run.base, run.steps_up)
                 _withdraw(
-                    scratch, _NAMED, terms, continuation, states, alone, withdrawal, False, 0.0
+                    scratch,
+                    _NAMED,
+                    terms,
+                    continuation,
+                    tables,
+                    states,
+                    alone,
+                    withdrawal,
+                    False,
+                    0.0,
                 )
                 _keep_best(best, scratch.actions, _NAMED, alone)
 
@@ -201,6 +211,7 @@ def _withdraw(
     action: int,
     terms: Terms,
     continuation: Continuation,
+    tables: Tables,
     states: States,
     run: _Run,
     withdrawal: float,
@@ -216,18 +227,21 @@ def _withdraw(
     cells[0] = cells[1] = cells[2] = cells[3] = cell
     for state in range(max(run.start, 0), run.end):
         account, base = after_withdrawal(terms, states.accounts[state], run.base, withdrawal, waits)
+        stepped_up = terms.step_up_after and account == base and fees.edges.size == 0
         account = net_of_fee(fees, account, spread * states.spans[state])
         if base != landed:
-            (column, columns), landed = (
-                piecewise_stencil(bases.nodes, bases.kinks, base, weights),
-                base,
-            )
-        if columns == 1:
+            weights[1] = weights[2] = weights[3] = 0.0
+            column, columns = piecewise_stencil(bases.nodes, bases.kinks, base, weights)
+            landed = base
+        if stepped_up:
+            # The table holds this very ray, unless the fee changes along it.
+            at = column, weights[0], weights[1], weights[2], weights[3]
+            read_row(out, row, cash, tables.stepped_up, 0, at)
+        elif columns == 1:
             cell = advance(nodes, cell, account)
             read_row(out, row, cash, grid, column, stencil(nodes, scales, cell, account))
         else:
-            for factor in range(out.shape[2]):
-                out[action, state - run.start, factor] = cash
+            fill_row(out, row, cash)
             for step in range(columns):
                 point = along_ray(bases, account, base, column + step)
                 cells[step] = advance(nodes, cells[step], point)
@@ -238,17 +252,16 @@ def _withdraw(
 
 @inlined
 def _large(
-    scratch: _Scratch, terms: Terms, tables: Tables, states: States, run: _Run, target: int
+    best: Floats, terms: Terms, tables: Tables, states: States, run: _Run, target: int
 ) -> None:
-    """Value the best of the withdrawals above G, which land on the targets up to one."""
-    gaps, scales, out = tables.gaps, tables.gap_scales, scratch.actions
-    cash, row = withdrawal_cash(terms, run.base), _NAMED * out.shape[1]
+    """Raise a run's best to the withdrawals above G, which land on the targets up to one."""
+    gaps, scales, cash = tables.gaps, tables.gap_scales, withdrawal_cash(terms, run.base)
     cell = cell_of(gaps, states.accounts[run.start] - run.base)
     for state in range(run.start, run.end):
         gap = max(states.accounts[state] - run.base, gaps[0])
         cell = advance(gaps, cell, gap)
-        read_row(out, row, cash, tables.best_below, target, stencil(gaps, scales, cell, gap))
-        row += 1
+        at = stencil(gaps, scales, cell, gap)
+        raise_row(best, state, state, cash, tables.best_below, target, at)
 
 
 @inlined
@@ -260,13 +273,21 @@ def _keep_best(best: Floats, actions: Floats, action: int, run: _Run) -> None:
 
 @inlined
 def _before_step_up(
-    best: Floats, state: int, terms: Terms, tables: Tables, account: float, base: float
+    best: Floats,
+    state: int,
+    terms: Terms,
+    bases: BaseAxis,
+    tables: Tables,
+    account: float,
+    base: float,
 ) -> None:
     """Where the base will step up to what is left of the account, land that on a target."""
-    for target in range(tables.targets.size):
+    lowest = cell_of(tables.targets, account - base)
+    for target in range(lowest, tables.targets.size):
         withdrawal = to_target(terms, account, base, tables.targets[target])
         if withdrawal <= 0:
             break
         if withdrawal < base:
             cash, factors = withdrawal_cash(terms, withdrawal), best.shape[1]
-            raise_to(best, state * factors, tables.stepped_up, target * factors, factors, cash)
+            source = bases.targets[target] * factors
+            raise_to(best, state * factors, tables.stepped_up, source, factors, cash)

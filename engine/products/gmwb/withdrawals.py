@@ -19,7 +19,7 @@ from engine.grid.axes import (
     fill_scales,
     stencil,
 )
-from engine.grid.vectors import raise_to, read_row
+from engine.grid.rows import raise_row, read_row
 from engine.products.gmwb.bases import BaseAxis
 from engine.products.gmwb.rules import Fees, Terms, after_penalty, net_of_fee, static_withdrawal
 
@@ -62,48 +62,52 @@ class Tables(NamedTuple):
     Above G the cash is linear in the withdrawal, so one look here values every large one.
     """
     stepped_up: Floats
-    """[target, factor]: J where A′ = B′, as a step-up after the withdrawal leaves them."""
+    """[0, base, factor]: J where A′ = B′, as a step-up after the withdrawal leaves them."""
 
 
-NO_TABLES = Tables(*(np.zeros((0,) * axes) for axes in (1, 1, 2, 3, 2)))
+NO_TABLES = Tables(*(np.zeros((0,) * axes) for axes in (1, 1, 2, 3, 3)))
 
 
 @kernel
 def build_tables(
-    fields: Terms, continuation: Continuation
+    fields: Terms, searches: bool, continuation: Continuation
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The fields of a date's `Tables`, from plain terms and a plain J."""
     terms = Terms(*fields)
     grid, (nodes, scales), bases, fees = named(continuation)
-    factors, count = grid.shape[2], bases.targets.size
+    factors, count = grid.shape[2], bases.targets.size if searches else 0
 
-    # The gaps mirror the account nodes about 0, as far down as the highest base.
+    # The gaps mirror the account nodes about 0, as far down as the highest base. An account above
+    # a base that steps up needs none.
     below = min(cell_of(nodes, bases.nodes[-1]) + 3, nodes.size - 1)
-    gaps = np.empty(below + nodes.size)
+    above = 4 if terms.step_up_before or terms.step_up_after else nodes.size
+    gaps = np.empty(below + above if count else 0)
     for node in range(gaps.size):
         gaps[node] = nodes[node - below] if node >= below else -nodes[below - node]
-    gap_scales = np.empty((gaps.size - 3, 4))
+    gap_scales = np.empty((max(gaps.size - 3, 0), 4))
     fill_scales(gap_scales, gaps)
 
-    targets = np.empty(count)
-    best_below, stepped_up = np.empty((count, gaps.size, factors)), np.empty((count, factors))
+    targets, best_below = np.empty(count), np.empty((count, gaps.size, factors))
     for target in range(count):
         column = bases.targets[target]
         base = targets[target] = bases.nodes[column]
-        forgone = after_penalty(terms, base)
-        cell = 0
+        forgone, cell = after_penalty(terms, base), 0
         for node in range(gaps.size):
             span = (gaps[min(node + 1, gaps.size - 1)] - gaps[max(node - 1, 0)]) / 2
             account = net_of_fee(fees, max(gaps[node] + base, 0.0), span)
-            cell = advance(nodes, cell, account)
+            cell, row = advance(nodes, cell, account), target * gaps.size + node
             at = stencil(nodes, scales, cell, account)
-            read_row(best_below, target * gaps.size + node, -forgone, grid, column, at)
-        if target:
-            size = gaps.size * factors
-            raise_to(best_below, target * size, best_below, (target - 1) * size, size)
-        account = net_of_fee(fees, base, 0.0)
+            if target:
+                raise_row(best_below, row, row - gaps.size, -forgone, grid, column, at)
+            else:
+                read_row(best_below, row, -forgone, grid, column, at)
+
+    # Rows of zeros follow, so that a stencil of fewer than four bases can be read like any other.
+    stepped_up = np.zeros((1, bases.nodes.size + 3 if terms.step_up_after else 0, factors))
+    for column in range(bases.nodes.size if terms.step_up_after else 0):
+        account = net_of_fee(fees, bases.nodes[column], 0.0)
         at = stencil(nodes, scales, cell_of(nodes, account), account)
-        read_row(stepped_up, target, 0.0, grid, column, at)
+        read_row(stepped_up, column, 0.0, grid, column, at)
     return targets, gaps, gap_scales, best_below, stepped_up
 
 

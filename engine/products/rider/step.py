@@ -15,9 +15,9 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import Axis, advance, piecewise_stencil, stencil
-from engine.grid.choices import MOST_PROBES, Choice, choose, with_probes
+from engine.grid.choices import MOST_PROBES, SPARE_ROWS, Choice, choose, with_probes
 from engine.grid.kinks import add_kink
-from engine.grid.vectors import add_row, read_row
+from engine.grid.rows import add_row, fill_row, read_row
 from engine.products.rider.kinks import FIXED_KINKS, list_kinks
 from engine.products.rider.rules import (
     ACTIONS,
@@ -157,11 +157,11 @@ class _Scratch(NamedTuple):
 def _scratch(setting: Setting, shape: tuple[int, int, int]) -> _Scratch:
     actions = _ACTIONS if setting.dates[0].may_surrender else 1
     (parts, nodes, factors), kinks = shape, FIXED_KINKS + setting.lapses.moneyness.size
-    rows = nodes + MOST_PROBES * actions * kinks
+    rows = nodes + MOST_PROBES * actions * kinks + SPARE_ROWS
     choice = Choice(
         np.empty((actions, parts, rows, factors)),
         np.empty((actions, rows, factors)),
-        np.empty((rows, factors), np.int64),
+        np.empty((rows, factors)),
     )
     return _Scratch(
         choice, np.empty((2, rows)), np.empty(actions * kinks), np.empty(kinks), np.empty(4)
@@ -230,8 +230,7 @@ def _fill(
         flows = flows_of(cash, after, setting.drain)
         if cash.staying == 0:
             for part in range(parts.size):
-                for factor in range(out.shape[2]):
-                    out[part, row, factor] = flows[parts[part]]
+                fill_row(out, part * out.shape[1] + row, flows[parts[part]])
             continue
         latest = extra_of(setting.states.place, terms, after)
         if latest != extra:

@@ -70,7 +70,7 @@ def test_the_fast_search_equals_brute_force(step_up, bonus, surrender):
     )
 
     own_bases, accounts = np.ascontiguousarray(STEP * np.array(pairs).T)
-    tables = Tables(*build_tables(plain(terms), continuation.plain()))
+    tables = Tables(*build_tables(plain(terms), True, continuation.plain()))
     states = States(accounts, own_bases, np.full(len(pairs), STEP))
     found = survivor_values(*date, continuation, tables, states, len(pairs), 1)[0]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
