@@ -171,7 +171,7 @@ def _correct_boundaries(out: Floats, choice: Choice, rows: Rows, run: int) -> No
         factor = _next_change(winners, here, here + 1, 0, last)
         while factor < last:
             if (factor + 1) % run:
-                _cross_factor(out, choice, rows, node, factor)
+                _cross_factor(out, choice, rows, node, factor, run)
             factor = _next_change(winners, here, here + 1, factor + 1, last)
         # Scores are smooth only between kinks, so a cell is searched piece by piece.
         lower = node
@@ -194,17 +194,22 @@ def _cross_accounts(
     out: Floats, choice: Choice, rows: Rows, lower: int, upper: int, factor: int, run: int
 ) -> None:
     figures, scores, winners = choice
-    old, new = int(winners[lower, factor]), int(winners[upper, factor])
+    old, new = pair = int(winners[lower, factor]), int(winners[upper, factor])
     cells = rows.places[upper] - rows.places[lower]
-    gain = scores[new, upper, factor] - scores[old, upper, factor]
-    rise = gain - (scores[new, lower, factor] - scores[old, lower, factor])
-    if rise <= 0 or cells < PROBE**2:
+    start, end = _gain(scores, pair, lower, factor), _gain(scores, pair, upper, factor)
+    if end <= start or cells < PROBE**2:
         return
+    bend = 0.0
+    if 0 < lower < upper < rows.nodes - 1:
+        before = _gain(scores, pair, lower - 1, factor)
+        bend = _bend(before, start, end, _gain(scores, pair, upper + 1, factor))
+    share_above, slope = _crossing(start, end, bend)
+    share_above = min(share_above, 1 - PROBE**2)
     left, right = factor - (factor % run > 0), factor + (factor % run < run - 1)
-    across = scores[new, lower, right] - scores[old, lower, right]
-    across = (across - scores[new, lower, left] + scores[old, lower, left]) / max(right - left, 1)
-    weight, cell = 1 / (1 + (across * cells / rise) ** 2), int(rows.places[lower])
-    share_above = min(gain / rise, 1 - PROBE**2)
+    across = share_above * (_gain(scores, pair, lower, right) - _gain(scores, pair, lower, left))
+    at_upper = _gain(scores, pair, upper, right) - _gain(scores, pair, upper, left)
+    across = (across + (1 - share_above) * at_upper) / max(right - left, 1)
+    weight, cell = 1 / (1 + (across * cells / slope) ** 2), int(rows.places[lower])
     place = rows.places[lower] + max(1 - share_above, 0.0) * cells
     for_bend, for_jump = _account_weights(rows, min(place, cell + 1 - PROBE**2))
     for figure in range(len(out)):
@@ -216,20 +221,24 @@ def _cross_accounts(
 
 
 @inlined
-def _cross_factor(out: Floats, choice: Choice, rows: Rows, node: int, lower: int) -> None:
-    figures, scores, winners = choice
-    upper = lower + 1
-    old, new = int(winners[node, lower]), int(winners[node, upper])
-    gain = scores[new, node, upper] - scores[old, node, upper]
-    rise = gain - (scores[new, node, lower] - scores[old, node, lower])
-    if rise <= 0:
+def _cross_factor(out: Floats, choice: Choice, rows: Rows, node: int, lower: int, run: int) -> None:
+    (figures, scores, winners), upper = choice, lower + 1
+    old, new = pair = int(winners[node, lower]), int(winners[node, upper])
+    start, end = _gain(scores, pair, node, lower), _gain(scores, pair, node, upper)
+    if end <= start:
         return
+    bend = 0.0
+    if 0 < lower % run < run - 2:
+        before = _gain(scores, pair, node, lower - 1)
+        bend = _bend(before, start, end, _gain(scores, pair, node, upper + 1))
+    share_above, slope = _crossing(start, end, bend)
     # An empty account has no neighbour among the accounts.
     down = node - 1 if node and rows.accounts[node - 1] > 0 else node
     up = node + 1 if node + 1 < rows.nodes and rows.accounts[node] > 0 else node
-    across = scores[new, up, lower] - scores[old, up, lower]
-    across = (across - scores[new, down, lower] + scores[old, down, lower]) / max(up - down, 1)
-    weight, share_above = 1 / (1 + (across / rise) ** 2), gain / rise
+    across = share_above * (_gain(scores, pair, up, lower) - _gain(scores, pair, down, lower))
+    at_upper = _gain(scores, pair, up, upper) - _gain(scores, pair, down, upper)
+    across = (across + (1 - share_above) * at_upper) / max(up - down, 1)
+    weight = 1 / (1 + (across / slope) ** 2)
     for_bend, for_jump = kink_weights(share_above), jump_weights(share_above)
     for figure in range(len(out)):
         below = figures[new, figure, node, lower] - figures[old, figure, node, lower]
@@ -237,3 +246,28 @@ def _cross_factor(out: Floats, choice: Choice, rows: Rows, node: int, lower: int
         bend, jump = above - below, above - share_above * (above - below)
         out[figure, node, lower] += weight * (for_bend[0] * bend + for_jump[0] * jump)
         out[figure, node, upper] += weight * (for_bend[1] * bend + for_jump[1] * jump)
+
+
+@inlined
+def _gain(scores: Floats, pair: tuple[int, int], row: int, factor: int) -> float:
+    """What the second of two actions gains over the first."""
+    return float(scores[pair[1], row, factor] - scores[pair[0], row, factor])
+
+
+@inlined
+def _bend(before: float, start: float, end: float, after: float) -> float:
+    """A rising cell's second difference: the milder of two, in case the other is at a kink."""
+    rise = end - start
+    one, other = before - start + rise, after - end - rise
+    return 0.0 if one * other <= 0 else min(one, other, rise) if one > 0 else max(one, other, -rise)
+
+
+@inlined
+def _crossing(start: float, end: float, bend: float) -> tuple[float, float]:
+    """The share of a cell in which a rising gain is over 0, and the gain's slope where it is 0.
+
+    Without the bend, the boundary would be misplaced to the same side on every date.
+    """
+    rise = end - start
+    share = end / rise * (1 + bend * start / rise**2 / 2)
+    return share, rise + bend * (0.5 - share)
