@@ -20,7 +20,7 @@ def finest_level(solver: Solver, seconds: float, most: int = 4) -> Level:
 
 def figures_at(solver: Solver, level: Level, policies: Floats) -> Floats:
     """The figures of one mesh."""
-    return solver.figures_on(solver.mesh(level), policies)
+    return solver.reader_on(solver.mesh(level)).figures(policies)
 
 
 def is_finer(truth: Solver, finest: Level, solver: Solver, level: Level) -> bool:

@@ -141,7 +141,7 @@ def convergence(*, by_steps: bool) -> Rows:
             continue
         solver = solver_for(priced.product, priced.market)
         meshes = (solver.mesh(Level(own, own, own)) for own in range(-2, 3))
-        values = (100 * solver.figures_on(own, priced.policies)[0, 0] for own in meshes)
+        values = (100 * solver.reader_on(own).figures(priced.policies)[0, 0] for own in meshes)
         yield [name, *(f"{value - row['value']:+.4f}" for value in values), row["uncertainty"]]
 
 

@@ -111,6 +111,7 @@ def _induced(
     for coverage, members in groups.items():
         solver = solver_for(case.product.covering(coverage), case.market, numerics, resources)
         amounts = np.array([policies[index] for index in members])
+        solver.admit(further_solves=int(greeks))
         moves = InducedSensitivities(solver, amounts) if greeks else None
         reading = moves.reading if moves else solver.value(amounts)
         yield members, reading.figures, moves, list(map(solver.warnings, reading.errors.tolist()))

@@ -23,7 +23,7 @@ from engine.valuation import by_name, price
 _FIRST_FEE, _FIRST_SLOPE = 0.01, -3.0
 # The root is polished until the value is off by this share of the tolerance.
 _RESIDUAL = 0.05
-_SOLVES_ON_FINEST, _MOST_PRICES = 2.0, 5
+_MOST_PRICES = 5
 # The coarsest mesh's slope is good to this share. So a last step needs no new price if it moves the
 # figure by at most so many tolerances, and the fee by at most this. A fee less certain than that
 # gets a warning.
@@ -108,7 +108,8 @@ def _simulated(case: Case, numerics: Numerics, resources: Resources, goal: Goal)
 
 def _induced(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
     solver = own_solver(case, numerics, resources)
-    solver.admit(solves=_SOLVES_ON_FINEST)
+    # The search on the coarsest mesh takes about as long as one solve on the finest.
+    solver.admit(further_solves=1)
     column, target = solver.levels.names.index(goal.figure), goal.amount / case.unit
     search = _Search(case, solver, column)
 
@@ -176,8 +177,8 @@ class _Search:
         if fee not in self._figures:
             solver, first = self._solver, self._solver.first
             product, planned = self._case.product.with_fee(fee), 1 + len(first)
-            found = solver.figures_on(solver.mesh(first[0]), self._case.policies, product, planned)
-            self._figures[fee] = found[0]
+            reader = solver.reader_on(solver.mesh(first[0]), product, planned)
+            self._figures[fee] = reader.figures(self._case.policies)[0]
         return self._figures[fee]
 
     def root(self, fee: float, target: float) -> float:

@@ -84,6 +84,6 @@ def _valued(
         paths = SimulatedSensitivities(case.product, case.policy, case.market, numerics, share)
         return simulated_valuation(case, paths.found), paths
     solver = own_solver(case, numerics, resources)
-    solver.admit(solves=1 + _SOLVES)
+    solver.admit(further_solves=1 + _SOLVES)
     moves = InducedSensitivities(solver, case.policies)
     return valuation_of(case, solver, moves.reading, case.unit, cached=solver.cached), moves

@@ -180,10 +180,11 @@ def _gmwb_maps(
         solver = solver_for(
             then.product.with_core(Gmwb(schedule)), then.market, numerics, resources
         )
+        solver.admit(further_solves=1)
         reading = solver.value(SAMPLE_POLICIES)
         mesh = solver.mesh(reading.level)
-        chances = mesh.first_period.reading @ mesh.first_period.weights.sum(axis=0)
-        at_rate = solver.readers[reading.level].continuation @ (chances / chances.sum())[:, None]
+        chances = mesh.lattice.first_period.reading @ mesh.lattice.first_period.weights.sum(axis=0)
+        at_rate = solver.reader_on(mesh).continuation @ (chances / chances.sum())[:, None]
         drawn = draw_map(
             schedule, *then.product.core_view(mesh.grid, at_rate), corner, case.unit, rate
         )
@@ -210,8 +211,7 @@ def _rider_maps(
     else:
         product = case.product.with_core(drawing.product)
         solver = solver_for(product, market, numerics, resources)
-        solver.admit()
-        mesh, dates = solver.mesh(solver.first[-1]), reversed(range(len(timeline)))
+        mesh, dates = solver.usual_mesh(), reversed(range(len(timeline)))
         for date, later in zip(dates, solver.every_continuation(mesh), strict=True):
             for index, view in enumerate(views if date in times else ()):
                 factors = market.factors_at(times[date], rates[index][date], view.state)

@@ -83,11 +83,11 @@ class InducedSensitivities(Sensitivities):
         super().__init__(market, solver.product.timeline.times, self.reading.figures)
 
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
-        """From a quartic through five accounts, read off the solved grid."""
-        growth = self._mesh.first_period.growth
+        """From a quartic through five accounts, read off one grid."""
+        growth = self._mesh.lattice.first_period.growth
         # A step of the rule's own reads the same points again, and their errors cancel.
         ratio = max(growth[1] / growth[0] if growth.size > 1 else 0.0, 1 + _ACCOUNT_BUMP)
-        reader = self._solver.readers[self.reading.level]
+        reader = self._solver.reader_on(self._mesh)
         return _in_account(reader.figures, self._policies, ratio, 2)
 
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
@@ -95,9 +95,9 @@ class InducedSensitivities(Sensitivities):
         if bump.makes_random:
             moved = bump.moved(bump.size)
             random = solver_for(solver.product, moved, solver.numerics, solver.resources)
-            random.admit(solves=3)
+            random.admit(further_solves=2)
             mesh = random.mesh(self.reading.level)
-        return lambda to: solver.figures_on(mesh.moved(bump.moved(to)), self._policies)
+        return lambda to: solver.reader_on(mesh.moved(bump.moved(to))).figures(self._policies)
 
 
 class SimulatedSensitivities(Sensitivities):

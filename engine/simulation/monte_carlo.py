@@ -142,8 +142,7 @@ def _chooser(
         admit_paths("simulation.paths", resources, 2 * pairs, per_path)
         return lambda *_: None
     solver = solver_for(product, case.market, Numerics(accuracy=numerics.accuracy), resources)
-    solver.admit(kept_dates=len(product.timeline))
-    mesh = solver.mesh(solver.first[-1])
+    mesh = solver.usual_mesh(kept_dates=len(product.timeline))
     admit_paths(
         "simulation.paths",
         resources,

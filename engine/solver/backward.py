@@ -19,7 +19,7 @@ from engine.arrays import Floats
 from engine.errors import require_finite
 from engine.market.model import Market
 from engine.products.interface import Grid, Product
-from engine.transitions.interface import Expectation, FirstPeriod, Lattice
+from engine.transitions.interface import Expectation, Lattice
 
 _VALUES_AT_ONCE = 50_000
 # Measured on one core of an ordinary server: the Python between two dates.
@@ -56,11 +56,6 @@ class Mesh:
     def expectation(self) -> Expectation:
         """The market's matrices. They serve every date and every fee."""
         return self.lattice.expectation(self.grid.accounts)
-
-    @cached_property
-    def first_period(self) -> FirstPeriod:
-        """The rule from today to the next date."""
-        return self.lattice.first_period()
 
     @cached_property
     def work(self) -> Work:
@@ -103,7 +98,11 @@ class Reader:
     """Today's figures from J on the next date."""
 
     def __init__(self, product: Product, mesh: Mesh, continuation: Floats) -> None:
-        self._product, self._rule, self.continuation = product, mesh.first_period, continuation
+        self._product, self._rule, self.continuation = (
+            product,
+            mesh.lattice.first_period,
+            continuation,
+        )
         slices, accounts, factors = continuation.shape
         on_points = continuation.reshape(-1, factors) @ self._rule.reading
         self._first_step = product.first_step(

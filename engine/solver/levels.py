@@ -1,6 +1,6 @@
 """The meshes of one product in one market, by the refinement level of each axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -39,14 +39,10 @@ class Level(NamedTuple):
         """A finer or a coarser level along one axis."""
         return self._replace(**{self._fields[axis]: self[axis] + strides * _STRIDES[axis]})
 
-    def refinement(self, axis: int) -> list["Level"]:
-        """The levels to solve in order to refine one axis, ending with the refined one.
 
-        Finer slices can show errors along the accounts that were hidden, such as those of a small
-        benefit base that steps up to a small account. So they come with three levels of accounts.
-        """
-        finer = self.moved(axis, 1)
-        return [finer.moved(ACCOUNTS, back) for back in ((-2, -1, 0) if axis == SLICES else (0,))]
+def finest(levels: Sequence[Level]) -> Level:
+    """The level that is as fine along each axis as any of some levels."""
+    return Level(*map(max, *levels))
 
 
 class Levels:
@@ -72,11 +68,13 @@ class Levels:
         self._lattice = cache(transition.lattice)
         self._meshes: dict[Level, Mesh] = {}
 
-    def first(self, end: Level) -> list[Level]:
-        """The fewest levels that estimate the error of `end` on every axis, ending with it."""
-        start = end.moved(FACTORS, -1).moved(SLICES, -1)
-        coarse_slices = [] if self.mesh(end).grid.exact_slices else [start]
-        return [*start.refinement(SLICES), *coarse_slices, end]
+    def around(self, centre: Level) -> list[Level]:
+        """The five levels of an estimate. Slices that are exact are left as they are."""
+        slices = centre if self.mesh(centre).grid.exact_slices else centre.moved(SLICES, 1)
+        if self.mesh(slices).grid.exact_slices:
+            centre = slices
+        coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
+        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices]
 
     @property
     def memory(self) -> float:
@@ -106,7 +104,7 @@ class Levels:
             _EXACT if self.mesh(level).grid.exact_slices else level.slices,
         )
 
-    def seconds(self, path: Sequence[Level]) -> float:
+    def seconds(self, levels: Iterable[Level]) -> float:
         """The estimated time to solve some levels."""
-        solves = {self.solved_as(level): self.mesh(level) for level in path}
+        solves = {self.solved_as(level): self.mesh(level) for level in levels}
         return sum(mesh.work.seconds for mesh in solves.values())

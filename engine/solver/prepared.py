@@ -17,7 +17,7 @@ class PreparedPricer:
         self.solver.first = solved.first
         self.key, self.memory = solved.key, solved.levels.memory
         self._readers = dict(solved.readers)
-        points = (solved.mesh(level).first_period.weights.size for level in self._readers)
+        points = (solved.mesh(level).lattice.first_period.weights.size for level in self._readers)
         self.is_quick = solved.levels.transition.benchmark is None and sum(points) < _QUICK_POINTS
         """Whether `read` takes a few milliseconds at most."""
 

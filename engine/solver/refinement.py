@@ -1,18 +1,18 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-After the first levels, each step refines only the axis whose error is then the largest,
-until the errors add up to less than the tolerance.
+Each estimate takes five levels around a centre. While its errors add up to more than the tolerance,
+the centre moves along the one axis that is most to blame.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.errors import OutOfMemoryError, OutOfTimeError, TooHeavyError
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.interface import Product
@@ -20,12 +20,15 @@ from engine.solver import backward
 from engine.solver.backward import Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import SLICES, Level, Levels
+from engine.solver.levels import Level, Levels, finest
 
-# A valuation starts from the first of these that takes at most this share of its time, or else from
-# the last. Only the accounts give way: slices too coarse for their kinks would hide their error.
-_STARTS, _FIRST_SHARE = (Level(), Level(accounts=-1), Level(accounts=-2)), 0.4
+# A valuation starts from the first of these centres that takes at most this share of its time, or
+# else from the last. Only the accounts give way: coarser slices would hide their kinks' error.
+_STARTS, _FIRST_SHARE = [Level(accounts, -2, -2) for accounts in (-1, -2, -3)], 0.4
 _FINEST_LEVEL = 8
+# The changes along the other axes are measured on the centre's accounts, and carry some of their
+# error. So the accounts are refined unless another axis has three times as much.
+_PRIORITIES = np.array([[3.0], [1.0], [1.0]])
 # Refining a value that will not settle stops, whatever the budget, after this many seconds or this
 # many times the time of the first levels, whichever is longer.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
@@ -39,7 +42,24 @@ class Reading(NamedTuple):
     figures: Floats
     errors: Floats
     level: Level
-    """The largest mesh that any policy needed."""
+    """One mesh that is about as exact, for the policy that needed the most. It was not solved."""
+
+
+class _Refining(NamedTuple):
+    """Some policies that have so far needed the same levels."""
+
+    rows: Integers
+    around: list[Level]
+    found: dict[Level, Floats]
+    """Their figures on each level so far."""
+    before: tuple[int, Floats] | None = None
+    """The axis that was last refined, and their figures until then."""
+
+
+def _solves(entry: list[Floats]) -> dict[tuple[float, ...], Floats]:
+    """A cache entry holds the name of each solve as an array, and then its J on the next date."""
+    names = (tuple(own.ravel().tolist()) for own in entry[::2])
+    return dict(zip(names, entry[1::2], strict=False))
 
 
 class Solver:
@@ -51,10 +71,10 @@ class Solver:
         self.readers: dict[Level, Reader] = {}
         """After `value`: a reader of each level that it needed."""
         self.cached = False
-        """After `value`: whether any of them came from the cache."""
-        self.first = levels.first(_STARTS[0])
-        """The levels that every policy needs. `admit` lowers them to fit a tight budget."""
-        self._steps_done, self._solves = 0, 1.0
+        """After `value`: whether the first of them came from the cache."""
+        self.first: list[Level] = []
+        """After `admit`: the levels that every policy needs."""
+        self._steps_done, self._further_solves = 0, 0
 
     @cached_property
     def key(self) -> str:
@@ -67,21 +87,17 @@ class Solver:
         A variant of the product, such as one with another fee, is solved afresh on the same meshes.
         """
         cache, product = None if variant else self.resources.cache, variant or self.product
-        self.admit(self._solves)
+        if not self.first:
+            self.admit()
         with cache.entry(self.key) if cache else nullcontext([]) as entry:
-            self.readers, self.cached = {}, bool(entry)
+            self.readers, self.cached = {}, self.levels.solved_as(self.first[0]) in _solves(entry)
             return self.read(partial(self._reader, product, entry), policies, product)
 
     def _reader(self, product: Product, entry: list[Floats], level: Level) -> Reader | None:
-        """Solve a level if need be. Past the first ones, it is None if time or memory ends.
-
-        A cache entry holds the name of each solve as an array, and then its J on the next date.
-        """
+        """Solve a level if need be. Past the first ones, it is None if time or memory ends."""
         if level in self.readers:
             return self.readers[level]
-        levels, mesh = self.levels, self.mesh(level)
-        names = (tuple(own.ravel().tolist()) for own in entry[::2])
-        solved = dict(zip(names, entry[1::2], strict=False))
+        levels, mesh, solved = self.levels, self.mesh(level), _solves(entry)
         found = solved.get(name := levels.solved_as(level))
         try:
             if found is None or found.shape != mesh.shape(0):
@@ -98,31 +114,39 @@ class Solver:
         self, reader_of: Callable[[Level], Reader | None], policies: Floats, product: Product
     ) -> Reading:
         """Refine each policy as it would be alone, as far as there are readers."""
-        first, tolerances = self.first, self.levels.tolerances
-        history = {level: own.figures(policies) for level in first if (own := reader_of(level))}
-        figures, errors = np.empty_like(history[first[0]]), np.empty_like(history[first[0]])
-        # Each is some policies, and their figures on the levels that they have needed so far.
-        pending, ends = [(np.arange(len(policies)), history)], []
+        levels, tolerances = self.levels, self.levels.tolerances
+        figures, errors = np.empty((2, len(policies), tolerances.size))
+        pending, ends = [_Refining(np.arange(len(policies)), self.first, {})], []
         while pending:
-            rows, history = pending.pop()
-            ends.append(level := list(history)[-1])
-            figures[rows], by_axis = estimate(history)
-            if self.mesh(level).grid.exact_slices:
-                by_axis[SLICES] = 0.0
-            errors[rows] = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(figures[rows])
-            over = (errors[rows] > tolerances).any(axis=1)
-            worst = (by_axis / tolerances).max(axis=2).argmax(axis=0)
+            rows, around, found, before = pending.pop()
+            for level in around:
+                if level not in found:
+                    found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
+            latest, by_axis = estimate(*(found[level] for level in around))
+            if before:
+                # Each refinement gives meshes another chance to agree by accident. So the answer
+                # must also agree with the one before.
+                by_axis[before[0]] = np.maximum(by_axis[before[0]], np.abs(latest - before[1]))
+            total = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(latest)
+            figures[rows], errors[rows] = latest, total
+            ends.append(around)
+            over = (total > tolerances).any(axis=1)
+            worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             for axis in set(worst[over].tolist()):
-                further, own = level.refinement(axis), over & (worst == axis)
-                if self._affords([*history, *further]) and all(map(reader_of, further)):
-                    kept = {old: found[own] for old, found in history.items()}
-                    for new in further:
-                        kept[new] = cast(Reader, reader_of(new)).figures(policies[rows[own]])
-                    pending.append((rows[own], kept))
+                further, own = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
+                if self._affords(found, further) and all(map(reader_of, further)):
+                    kept = {level: old[own] for level, old in found.items()}
+                    pending.append(_Refining(rows[own], further, kept, (axis, latest[own])))
         errors += self._unseen(product, figures, policies)
+        level = finest(max(ends, key=lambda around: (self.mesh(around[1]).work, around)))
         # A figure below its least possible value has at least that much error.
-        least, level = self.levels.least, max(ends, key=lambda own: (self.mesh(own).work, own))
+        least = levels.least
         return Reading(np.maximum(figures, least), np.maximum(errors, least - figures), level)
+
+    def usual_mesh(self, kept_dates: int = 0) -> Mesh:
+        """One mesh for work that needs no estimate, if the budget admits it."""
+        self.admit(further_solves=1, kept_dates=kept_dates)
+        return self.mesh(finest(self.first))
 
     def every_continuation(self, mesh: Mesh) -> Iterator[Floats]:
         """J on each date of one mesh, from the last back to the next."""
@@ -131,16 +155,16 @@ class Solver:
             yield continuation
             tick()
 
-    def figures_on(
-        self, mesh: Mesh, policies: Floats, product: Product | None = None, planned_solves: int = 1
-    ) -> Floats:
-        """Solve the product, or a variant of it, on one mesh and read some policies off it.
+    def reader_on(
+        self, mesh: Mesh, product: Product | None = None, planned_solves: int = 1
+    ) -> Reader:
+        """Solve the product, or a variant of it, on one mesh.
 
         `planned_solves` counts this one and those sure to follow, for the report of progress.
         """
         product = product or self.product
         continuation = backward.solve(product, mesh, self._ticker(mesh, planned_solves))
-        return Reader(product, mesh, continuation).figures(policies)
+        return Reader(product, mesh, continuation)
 
     def _unseen(self, product: Product, figures: Floats, policies: Floats) -> Floats | float:
         """The error that no refinement shows, in figures of the product or of a variant of it."""
@@ -152,18 +176,18 @@ class Solver:
         distance: Floats = np.abs(figures - better.figures) + better.errors
         return distance
 
-    def admit(self, solves: float = 1.0, kept_dates: int = 0) -> None:
+    def admit(self, further_solves: int = 0, kept_dates: int = 0) -> None:
         """Refuse work that is over the budget even from coarser levels than usual.
 
-        Refining will then leave time for so many solves on the finest level.
+        Refining will then leave time for so many further solves on a `Reading.level`.
         """
-        self._solves, resources = solves, self.resources
-        for end in _STARTS:
-            self.first, work = self.levels.first(end), self.mesh(end).work
-            seconds = self.levels.seconds(self.first) + (solves - 1) * work.seconds
-            memory = work.memory + kept_dates * work.grid_memory
-            share = 1.0 if end == _STARTS[-1] else _FIRST_SHARE
+        self._further_solves, resources = further_solves, self.resources
+        for centre in _STARTS:
+            first = self.levels.around(centre)
+            seconds, memory = self._needs((), first, kept_dates)
+            share = 1.0 if centre == _STARTS[-1] else _FIRST_SHARE
             if seconds <= share * resources.seconds and memory <= resources.memory:
+                self.first = first
                 return
         lowest = self.numerics.accuracy is Accuracy.FAST
         cure = "Choose fewer dates" if lowest else "Choose a lower accuracy or fewer dates"
@@ -178,16 +202,26 @@ class Solver:
             more_time_helps=True,
         )
 
-    def _affords(self, path: Sequence[Level]) -> bool:
-        """Whether the budget reaches to the end of a path."""
-        if max(path[-1]) > _FINEST_LEVEL:
+    def _needs(
+        self, solved: Iterable[Level], around: list[Level], kept_dates: int = 0
+    ) -> tuple[float, float]:
+        """The seconds and bytes for some levels, one more estimate, and the further solves."""
+        seconds = self.levels.seconds([*solved, *around])
+        if not self._further_solves:
+            return seconds, max(self.mesh(level).work.memory for level in around)
+        work = self.mesh(finest(around)).work
+        memory = work.memory + kept_dates * work.grid_memory
+        return seconds + self._further_solves * work.seconds, memory
+
+    def _affords(self, solved: Iterable[Level], around: list[Level]) -> bool:
+        """Whether the budget reaches to one more estimate."""
+        if max(finest(around)) > _FINEST_LEVEL:
             return False
-        work, solves = self.mesh(path[-1]).work, self._solves
-        seconds = self.levels.seconds(path) + (solves - 1) * work.seconds
-        patience = solves * max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds(self.first))
+        (seconds, memory), resources = self._needs(solved, around), self.resources
+        patience = max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds(self.first))
         return (
-            seconds <= min(self.resources.seconds, patience)
-            and work.memory <= self.resources.memory
+            seconds <= min(resources.seconds, (1 + self._further_solves) * patience)
+            and memory <= resources.memory
         )
 
     def warnings(self, errors: Sequence[float]) -> list[str]:

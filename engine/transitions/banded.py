@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
-from engine.grid.vectors import WIDTH, Vector, item, lanes, load, store, vector
+from engine.grid.vectors import WIDTH, item, lanes, load, store, vector
 
 BLOCK_ROWS = WIDTH
 # Three vectors for each row of a block fill the processor's registers.
@@ -38,6 +38,16 @@ def zeros_between(lefts: Integers, rights: Integers) -> Banded:
     return Banded(np.zeros((size, BLOCK_ROWS)), blocks)
 
 
+@kernel
+def dense(matrix: Floats) -> Banded:
+    """A full matrix in the same form."""
+    rows, columns = matrix.shape
+    result = zeros_between(np.zeros(rows, np.int64), np.full(rows, columns))
+    for row, column in np.ndindex(rows, columns):
+        add_entry(result, row, column, float(matrix[row, column]))
+    return result
+
+
 @inlined
 def add_entry(matrix: Banded, row: int, column: int, amount: float) -> None:
     """Add to an entry for which there is room."""
@@ -53,13 +63,13 @@ def multiply(result: Floats, matrix: Banded, values: Floats) -> None:
         left, count, start = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         top, own, place = block * BLOCK_ROWS, entries[start : start + count], 0
         rows = min(len(result) - top, BLOCK_ROWS)
+        while place < length < WIDTH:
+            _column(result, top * length + place, rows, own, values, left * length + place)
+            place += 1
         while place < length:
-            if length < _TILE:
-                _column(result, top * length + place, rows, own, values, left * length + place)
-            else:
-                place = min(place, length - _TILE)
-                _tile(result, top * length + place, rows, own, values, left * length + place)
-            place += 1 if length < _TILE else _TILE
+            place = max(min(place, length - _TILE), 0)
+            _tile(result, top * length + place, rows, own, values, left * length + place)
+            place += _TILE
 
 
 @inlined
@@ -78,12 +88,16 @@ def _column(
 def _tile(
     result: Floats, target: int, rows: int, block: Floats, values: Floats, source: int
 ) -> None:
-    """The same for `_TILE` columns. The sums of rows a, b, c and d all stay in registers."""
+    """The same for three vectors of columns, which overlap if the values have too few.
+
+    The sums of the block's rows a, b, c and d all stay in registers.
+    """
     length = values.shape[1] * values.shape[2]
+    second, third = min(WIDTH, length - WIDTH), min(2 * WIDTH, length - WIDTH)
     a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = vector(0.0, 0.0, 0.0, 0.0)
     for column in range(len(block)):
         at = source + column * length
-        v0, v1, v2 = load(values, at), load(values, at + WIDTH), load(values, at + 2 * WIDTH)
+        v0, v1, v2 = load(values, at), load(values, at + second), load(values, at + third)
         a = item(block, column * WIDTH)
         a0, a1, a2 = a0 + a * v0, a1 + a * v1, a2 + a * v2
         b = item(block, column * WIDTH + 1)
@@ -92,17 +106,8 @@ def _tile(
         c0, c1, c2 = c0 + c * v0, c1 + c * v1, c2 + c * v2
         d = item(block, column * WIDTH + 3)
         d0, d1, d2 = d0 + d * v0, d1 + d * v1, d2 + d * v2
-    _store_three(result, target, a0, a1, a2)
-    if rows > 1:
-        _store_three(result, target + length, b0, b1, b2)
-    if rows > 2:
-        _store_three(result, target + 2 * length, c0, c1, c2)
-    if rows > 3:
-        _store_three(result, target + 3 * length, d0, d1, d2)
-
-
-@inlined
-def _store_three(result: Floats, target: int, first: Vector, second: Vector, third: Vector) -> None:
-    store(result, target, first)
-    store(result, target + WIDTH, second)
-    store(result, target + 2 * WIDTH, third)
+    for row, sums in enumerate(((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2))):
+        if row < rows:
+            store(result, target + row * length, sums[0])
+            store(result, target + row * length + second, sums[1])
+            store(result, target + row * length + third, sums[2])

@@ -8,7 +8,7 @@ exp(Δ·Q(u)) at u = 0, ½ and 1 gives each move's discounted probability, mean 
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import cast
 
@@ -207,6 +207,7 @@ class _ChainLattice:
     def _rates(self, date: int) -> Floats:
         return self._chain.nodes(self._times[date], self._count)
 
+    @cached_property
     def first_period(self) -> FirstPeriod:
         chain, years, count = self._chain, self._times[0], self._count
         market, nodes = chain.market, chain.nodes(0.0, count)

@@ -241,6 +241,7 @@ class GaussianLattice:
         model = GaussianTransition(market, self.model.timeline, random_rates=self.size(0) > 1)
         return GaussianLattice(model, self.nodes)
 
+    @cached_property
     def first_period(self) -> FirstPeriod:
         """The rule from today, on shocks to x of its own."""
         reading, outcomes, step = self.first_outcomes()

@@ -72,6 +72,7 @@ class Lattice(Protocol):
     def places(self, date: int, factors: Floats) -> FactorPlaces:
         """Where simulated `Period.factors` lie among them."""
 
+    @property
     def first_period(self) -> FirstPeriod:
         """The rule from today to the next date. It serves every account."""
 

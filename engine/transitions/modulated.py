@@ -20,7 +20,9 @@ from scipy.linalg import expm
 
 from engine.arrays import Floats
 from engine.compiled import kernel, plain
-from engine.grid.axes import Axis, advance, cell_of, stencil
+from engine.grid.axes import Axis, advance, cell_of, first_node, stencil
+from engine.grid.vectors import load, store
+from engine.transitions.banded import BLOCK_ROWS, Banded, dense, multiply, zeros_between
 
 Complexes = NDArray[np.complex128]
 
@@ -38,7 +40,8 @@ _FREQUENCIES_AT_ONCE, _NEGLIGIBLE_TRANSFORM = 24, 1e-9
 # The weights of all moves are combinations of a few shapes. The error in their density is at most
 # this times the step between returns, so that it falls with refinement and shows in the estimate.
 _SHAPE_ERROR = 8e-4
-_BLOCK_ROWS, _VALUES_AT_ONCE = 16, 100_000
+# So many values of each account go through together, while they are in the processor's cache.
+_VALUES_AT_ONCE = 600
 
 
 class Chain(NamedTuple):
@@ -120,42 +123,51 @@ class ChainExpectation:
         mixing = np.vstack([np.linalg.solve(triangle.T, prices), shapes.T @ rest])
 
         count, shapes = chain.states.size, np.hstack([exact, shapes]) / scale[:, None]
-        self._mixing = mixing.reshape(-1, count, count).transpose(1, 0, 2).reshape(count, -1)
-        self._blocks = [
-            _block(plain(accounts), top, np.exp(returns), np.ascontiguousarray(shapes))
-            for top in range(0, accounts.nodes.size, _BLOCK_ROWS)
-        ]
+        mixing = mixing.reshape(-1, count, count).transpose(1, 0, 2).reshape(count, -1)
+        self._shapes, self._mixing = shapes.shape[1], plain(dense(np.ascontiguousarray(mixing)))
+        shapes = np.ascontiguousarray(np.pad(shapes, [(0, 0), (0, -self._shapes % BLOCK_ROWS)]))
+        self._along_accounts = plain(_shaped(plain(accounts), np.exp(returns), shapes))
 
     def apply(self, values: Floats) -> Floats:
         """The expectation of values [account, state, any], in the same shape."""
-        width = max(_VALUES_AT_ONCE // (_BLOCK_ROWS * self._mixing.shape[1]), 1)
-        result = np.empty(values.shape)
+        given = self._along_accounts, self._shapes, self._mixing
+        result, width = np.empty(values.shape), _VALUES_AT_ONCE // values.shape[1] + 1
         for start in range(0, values.shape[2], width):
             some = np.ascontiguousarray(values[:, :, start : start + width])
-            count, flat = some.shape[2], some.reshape(len(some), -1)
-            for index, (left, block) in enumerate(self._blocks):
-                shaped = block @ flat[left : left + block.shape[1]]
-                rows = slice(index * _BLOCK_ROWS, (index + 1) * _BLOCK_ROWS)
-                shaped = shaped.reshape(-1, self._mixing.shape[1], count)
-                result[rows, :, start : start + count] = self._mixing @ shaped
+            result[:, :, start : start + width] = _applied(*given, some)
         return result
 
 
 @kernel
-def _block(accounts: Axis, top: int, growth: Floats, shapes: Floats) -> tuple[int, Floats]:
-    """The first node that some rows read, and their matrix [row and shape, node from that one]."""
-    nodes, scales = accounts
-    bottom = min(top + _BLOCK_ROWS, nodes.size)
-    left = min(max(cell_of(nodes, nodes[top] * growth[0]) - 1, 0), nodes.size - 4)
-    right = min(max(cell_of(nodes, nodes[bottom - 1] * growth[-1]) + 3, 4), nodes.size)
-    block = np.zeros((bottom - top, right - left, shapes.shape[1]))
-    for row in range(top, bottom):
+def _shaped(accounts: Axis, growth: Floats, shapes: Floats) -> Banded:
+    """The matrix [account and shape, account] of some shapes [growth, shape] in whole blocks."""
+    (nodes, scales), count = accounts, shapes.shape[1]
+    lefts, rights = np.empty(nodes.size * count, np.int64), np.empty(nodes.size * count, np.int64)
+    for row in range(lefts.size):
+        lefts[row] = first_node(nodes, cell_of(nodes, nodes[row // count] * growth[0]))
+        rights[row] = first_node(nodes, cell_of(nodes, nodes[row // count] * growth[-1])) + 4
+    entries, blocks = matrix = zeros_between(lefts, rights)
+    for row, node in enumerate(nodes):
         cell = 0
         for point in range(growth.size):
-            account = nodes[row] * growth[point]
-            cell = advance(nodes, cell, account)
-            at = stencil(nodes, scales, cell, account)
-            for offset, weight in enumerate(at[1:]):
-                for shape in range(shapes.shape[1]):
-                    block[row - top, at[0] + offset - left, shape] += weight * shapes[point, shape]
-    return left, block.transpose(0, 2, 1).copy().reshape(-1, right - left)
+            cell = advance(nodes, cell, node * growth[point])
+            at = stencil(nodes, scales, cell, node * growth[point])
+            for shape in range(0, count, BLOCK_ROWS):
+                block = (row * count + shape) // BLOCK_ROWS
+                first = blocks[block, 2] + at[0] - blocks[block, 0]
+                for step, weight in enumerate(at[1:]):
+                    place = (first + step) * BLOCK_ROWS
+                    added = weight * load(shapes, point * count + shape)
+                    store(entries, place, load(entries, place) + added)
+    return matrix
+
+
+@kernel
+def _applied(along_accounts: Banded, shapes: int, mixing: Banded, values: Floats) -> Floats:
+    (entries, blocks), (rows, states, width) = along_accounts, values.shape
+    result, shaped = np.empty((rows, states, 1, width)), np.empty((shapes, states, width))
+    by_pair, each = shaped.reshape(shapes * states, 1, width), len(blocks) // rows
+    for row in range(rows):
+        multiply(shaped, Banded(entries, blocks[row * each : (row + 1) * each]), values)
+        multiply(result[row], Banded(*mixing), by_pair)
+    return result.reshape(values.shape)

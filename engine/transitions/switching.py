@@ -194,13 +194,18 @@ class _Lattice:
             rest.seconds_per_node / count,
         )
 
-    def expectation(self, accounts: Axis) -> "_Expectation":
+    @cached_property
+    def _likely(self) -> tuple[Floats, float, float]:
+        """The chance that a period starts in each state, and the range of its log returns."""
         chain, timeline = self.chain, self.model.timeline
         times = np.geomspace(timeline.period, timeline.horizon, _SAMPLED_TIMES)
         chances = [chain.today @ chain.moments(np.ones(1), time)[0] for time in times.tolist()]
         starts = np.abs([chain.today, *chances]).max(axis=0)
         starts /= starts.sum()
-        low, high = chain.tails(starts, timeline.period)
+        return starts, *chain.tails(starts, timeline.period)
+
+    def expectation(self, accounts: Axis) -> "_Expectation":
+        chain, timeline, (starts, low, high) = self.chain, self.model.timeline, self._likely
         finest = float(np.diff(np.log(accounts.nodes[1:])).min())
         step = max(finest / _RETURNS_PER_CELL, (high - low) / _MOST_RETURNS)
         return _Expectation(
@@ -209,6 +214,7 @@ class _Lattice:
             ChainExpectation(chain, starts, timeline.period, accounts, (low, high, step)),
         )
 
+    @cached_property
     def first_period(self) -> FirstPeriod:
         years, resolution = float(self.model.timeline.times[0]), self.rates.nodes.resolution
         # A short period keeps the variance near today's, so it gets states of its own.

@@ -202,6 +202,7 @@ class _TreeLattice:
     def places(self, date: int, factors: Floats) -> FactorPlaces:
         return FactorPlaces.between(self._tree.nodes[date], factors[0])
 
+    @cached_property
     def first_period(self) -> FirstPeriod:
         outcomes, reading = self._tree.first_outcomes()
         layout = FactorLayout(reading.shape[1], False)

@@ -16,7 +16,7 @@ def on_mesh(priced, resolution, base_resolution):
     transition = solver.levels.transition
     grid = product.grids(Target(transition.reach, resolution, 1.0))(resolution, base_resolution)
     mesh = Mesh(grid, transition.lattice(resolution, product.kink_sharpness))
-    return 100 * solver.figures_on(mesh, priced.policies)[0, 0]
+    return 100 * solver.reader_on(mesh).figures(priced.policies)[0, 0]
 
 
 @pytest.mark.parametrize("accuracy", engine.Accuracy)
