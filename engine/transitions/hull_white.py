@@ -232,8 +232,8 @@ class GaussianLattice:
         mixed = min(size / groups + 2 * _reach(period) / self.nodes.step, size)
         repeats = groups * mixed / size
         return cost._replace(
-            seconds_per_value=repeats * (cost.seconds_per_value + 4e-9) + 1e-10 * mixed,
-            seconds_per_node=3e-8 * repeats,
+            seconds_per_value=repeats * (cost.seconds_per_value + 3e-9) + 4e-11 * mixed,
+            seconds_per_node=2e-8 * repeats,
         )
 
     def moved(self, market: Market) -> "GaussianLattice":

@@ -52,7 +52,7 @@ def spread_cost(nodes: Floats, mixture: Sequence[Component]) -> Cost:
     entries = float((rights - lefts).sum()) + BLOCK_ROWS * nodes.size
     return Cost(
         setup_seconds=2.5e-8 * entries * len(mixture),
-        seconds_per_value=1e-10 * entries / nodes.size,
+        seconds_per_value=5e-11 * entries / nodes.size,
         matrix_bytes=8 * entries,
     )
 

@@ -41,7 +41,7 @@ _READING_NODES = 6
 # The chance of each state is taken at so many times, spread in logs over the horizon.
 _SAMPLED_TIMES = 5
 # Measured on one core of an ordinary server, with about this many shapes at most.
-_SHAPES, _SECONDS_PER_PRODUCT, _SECONDS_PER_BLOCK, _SECONDS_PER_CUBE = 26, 6e-11, 8e-6, 8e-6
+_SHAPES, _SECONDS_PER_PRODUCT, _SECONDS_PER_CUBE = 26, 4e-11, 8e-6
 
 
 class ChainPeriod(NamedTuple):
@@ -186,9 +186,8 @@ class _Lattice:
         shapes, timeline = min(_SHAPES, 2 + count**2), self.model.timeline
         # A row reads the accounts within a period's returns, which are fewer for short periods.
         band = accounts.size * min(1.0, 0.3 + timeline.period)
-        loops = _SECONDS_PER_BLOCK * len(timeline) * accounts.size / 16
         return Cost(
-            rest.setup_seconds + loops + 3e-3 + _SECONDS_PER_CUBE * count**3,
+            rest.setup_seconds + 3e-3 + _SECONDS_PER_CUBE * count**3,
             rest.seconds_per_value + _SECONDS_PER_PRODUCT * shapes * (band + 3 * count),
             rest.matrix_bytes + 8 * shapes * accounts.size * band + 4e4 * count**2,
             rest.seconds_per_node / count,

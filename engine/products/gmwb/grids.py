@@ -21,7 +21,7 @@ from engine.products.interface import Grid, Grids, Target
 
 # Measured on one core of an ordinary server: a step's time for each row and for each value, and the
 # time to look at one withdrawal on one simulated path.
-_SEARCH_SECONDS, _STATIC_SECONDS, _LOOK_SECONDS = (1e-7, 9e-9), (5e-8, 4e-9), 5e-8
+_SEARCH_SECONDS, _STATIC_SECONDS, _LOOK_SECONDS = (1.3e-7, 5e-9), (5e-8, 3e-9), 5e-8
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,7 +43,7 @@ _EXTRA_STEP, _EVEN = 0.08, 1e6
 # At a resolution of 1, two kinks in an extra amount have at least this many cells between them.
 _CELLS_BETWEEN_KINKS = 2.2
 # Measured on one core of an ordinary server: one action's time for each row and for each value.
-_SECONDS_PER_ROW, _SECONDS_PER_VALUE = 2.5e-8, 2e-9
+_SECONDS_PER_ROW, _SECONDS_PER_VALUE = 2.5e-8, 1.2e-9
 
 
 class Coverage(NamedTuple):

@@ -11,20 +11,20 @@ from engine.solver.estimate import estimate
 from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level
 from tests.support.cases import case, reference, state
 
-FIRST = [Level(-2, -2, 0), Level(-1, -2, 0), Level(0, -2, 0), Level(0, -2, -2), Level(0, 0, 0)]
+AROUND = [Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(0, 0, 2)]
 
 
 def estimated(error):
     """The error left and its estimate by axis, where `error` takes the three spacings."""
-    history = {level: np.array([[error(*(1.5**-own for own in level))]]) for level in FIRST}
-    figures, by_axis = estimate(history)
+    found = [np.array([[error(*(1.5**-own for own in level))]]) for level in AROUND]
+    figures, by_axis = estimate(*found)
     return figures.item(), by_axis.ravel()
 
 
 def test_a_fourth_order_error_along_the_accounts_is_extrapolated_away():
     left, by_axis = estimated(lambda accounts, *_: accounts**4)
     assert left == pytest.approx(0, abs=1e-12)
-    assert by_axis == pytest.approx([1, 0, 0])
+    assert by_axis == pytest.approx([1.5**-4, 0, 0])
 
 
 @pytest.mark.parametrize("order", [1, 1.5, 2, 3, 6])
@@ -36,7 +36,29 @@ def test_any_order_from_the_first_is_covered_on_its_own_axis(axis, order):
 
 def test_the_errors_of_two_axes_do_not_cancel():
     _, by_axis = estimated(lambda _, factors, slices: factors - slices)
-    assert by_axis == pytest.approx([0, 1.25, 2.5])
+    assert by_axis == pytest.approx([0, 5 / 9, 10 / 9])
+
+
+def test_the_answer_has_the_finer_mesh_s_error_along_every_axis_at_once():
+    left, _ = estimated(lambda accounts, factors, slices: accounts**4 + factors**2 + 3 * slices)
+    assert left == pytest.approx(2.25**-2 + 3 / 2.25)
+
+
+def test_meshes_that_agree_by_accident_do_not_end_the_refining():
+    class Accidental:
+        """The true value is 1, but three levels of accounts in a row give 1.1."""
+
+        def __init__(self, level):
+            self.value = {-2: 1.5, -1: 1.1, 0: 1.1, 1: 1.1}.get(level.accounts, 1.0)
+
+        def figures(self, policies):
+            return np.full((len(policies), 1), self.value)
+
+    priced = case(policyholder={"behaviour": "static"})
+    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    solver.admit()
+    reading = solver.read(Accidental, priced.policies, priced.product)
+    assert reading.figures.item() == pytest.approx(1)
 
 
 def test_a_certain_fund_is_refined_along_the_accounts_alone():
