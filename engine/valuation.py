@@ -28,7 +28,7 @@ class Valuation:
     """Of the value, or under the behaviour `worst_case` of the net cost."""
     method: Method
     cached: bool
-    """Whether the grids came from the cache. A policy that needs a finer one still adds it."""
+    """Whether the cache held grids for this product. A policy that needs others adds them."""
     warnings: tuple[str, ...]
     net_cost: float | None = None
     """Claims less the rider's fees. A GMWB contract has it only where it is simulated."""

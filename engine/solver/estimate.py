@@ -7,8 +7,8 @@ axis. The axes' errors are estimated apart and added, so they cannot cancel.
 Along the accounts the cubics converge at fourth order, and the figures are extrapolated by
 Richardson's rule. At a kink that the market does not smooth they converge only at first order. So
 the error is taken as the larger of the correction and twice the change in the extrapolated
-figures, which is exact at first order. If the change failed to halve, fourth order is not
-believed, and the error is at least the whole of what first order leaves.
+figures, which is exact at first order. If the two changes show an order nearer to the first than
+to the fourth, the error is at least the whole of what first order leaves.
 
 Along the other axes kinks make the order uneven, so nothing is extrapolated. Their resolution more
 than doubles in a step, and the error is taken as the change. For the slices it is twice that,
@@ -30,9 +30,9 @@ def estimate(
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
-    halved = earlier * last >= 2 * last**2
+    high_order = earlier * last >= REFINEMENT**2.5 * last**2
     along_accounts = np.maximum(
-        np.abs(np.where(halved, correction, _LEFT_AT_FIRST_ORDER * last)),
+        np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
     by_factors, by_slices = factors - centre, slices - centre

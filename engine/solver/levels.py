@@ -19,7 +19,7 @@ ACCOUNTS, FACTORS, SLICES = range(3)
 _STRIDES = (1, 2, 2)
 
 # The resolution of level 0.
-_RESOLUTIONS = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 1.8}
+_RESOLUTIONS = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 2.25}
 # Where the promise is only that of `fast`, refining stops at this many times the tolerance.
 _EASING = 2.5
 _BYTES_PER_DATE = 1e4

@@ -20,15 +20,15 @@ from engine.solver import backward
 from engine.solver.backward import Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import Level, Levels, finest
+from engine.solver.levels import REFINEMENT, Level, Levels, finest
 
 # A valuation starts from the first of these centres that takes at most this share of its time, or
 # else from the last. Only the accounts give way: coarser slices would hide their kinks' error.
 _STARTS, _FIRST_SHARE = [Level(accounts, -2, -2) for accounts in (-1, -2, -3)], 0.4
 _FINEST_LEVEL = 8
-# The changes along the other axes are measured on the centre's accounts, and carry some of their
-# error. So the accounts are refined unless another axis has three times as much.
-_PRIORITIES = np.array([[3.0], [1.0], [1.0]])
+# The changes along the other axes are measured on the centre's accounts, and carry their error,
+# which is this many times that of the finer accounts. It counts when an axis is chosen.
+_PRIORITIES = np.array([[REFINEMENT**4], [1.0], [1.0]])
 # Refining a value that will not settle stops, whatever the budget, after this many seconds or this
 # many times the time of the first levels, whichever is longer.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
@@ -71,7 +71,7 @@ class Solver:
         self.readers: dict[Level, Reader] = {}
         """After `value`: a reader of each level that it needed."""
         self.cached = False
-        """After `value`: whether the first of them came from the cache."""
+        """After `value`: whether the cache already held grids under the key."""
         self.first: list[Level] = []
         """After `admit`: the levels that every policy needs."""
         self._steps_done, self._further_solves = 0, 0
@@ -90,7 +90,7 @@ class Solver:
         if not self.first:
             self.admit()
         with cache.entry(self.key) if cache else nullcontext([]) as entry:
-            self.readers, self.cached = {}, self.levels.solved_as(self.first[0]) in _solves(entry)
+            self.readers, self.cached = {}, bool(entry)
             return self.read(partial(self._reader, product, entry), policies, product)
 
     def _reader(self, product: Product, entry: list[Floats], level: Level) -> Reader | None:
@@ -123,15 +123,15 @@ class Solver:
                 if level not in found:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
             latest, by_axis = estimate(*(found[level] for level in around))
+            worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
-                # Each refinement gives meshes another chance to agree by accident. So the answer
-                # must also agree with the one before.
+                # Refining one axis should leave the changes along the others as they were. If it
+                # does not, the answer moves, and that counts as error too.
                 by_axis[before[0]] = np.maximum(by_axis[before[0]], np.abs(latest - before[1]))
             total = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(latest)
             figures[rows], errors[rows] = latest, total
             ends.append(around)
             over = (total > tolerances).any(axis=1)
-            worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             for axis in set(worst[over].tolist()):
                 further, own = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
                 if self._affords(found, further) and all(map(reader_of, further)):

@@ -19,9 +19,10 @@ from engine.products.gmwb.schedule import Schedule
 from engine.products.gmwb.withdrawals import EXCESS, Continuation
 from engine.products.interface import Grid, Grids, Target
 
-# Measured on one core of an ordinary server: a step's time for each row and for each value, and the
-# time to look at one withdrawal on one simulated path.
-_SEARCH_SECONDS, _STATIC_SECONDS, _LOOK_SECONDS = (1.3e-7, 5e-9), (5e-8, 3e-9), 5e-8
+# Measured on one core of an ordinary server: a step's time for each row and for each value.
+_SEARCH_SECONDS, _STATIC_SECONDS = (1.3e-7, 5e-9), (5e-8, 3e-9)
+# Also the time of one withdrawal below G for each value, and of any on one simulated path.
+_PARTIAL_SECONDS, _LOOK_SECONDS = 5e-10, 5e-8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +49,18 @@ def grids(schedule: Schedule, target: Target) -> Grids:
     return lambda account_resolution, base_resolution: GmwbGrid(
         accounts(account_resolution),
         [own.nodes.size for own in bases(base_resolution)],
-        *(_SEARCH_SECONDS if schedule.searches else _STATIC_SECONDS),
+        *_step_seconds(schedule, bases(base_resolution)[0]),
         exact_slices=boost * base_resolution >= most,
         bases=bases(base_resolution),
     )
+
+
+def _step_seconds(schedule: Schedule, bases: BaseAxis) -> tuple[float, float]:
+    """For each row and each value. A search tries every target within G of the base in turn."""
+    if not schedule.searches:
+        return _STATIC_SECONDS
+    partial = int(bases.nodes[bases.targets].searchsorted(schedule.guaranteed))
+    return _SEARCH_SECONDS[0], _SEARCH_SECONDS[1] + _PARTIAL_SECONDS * partial
 
 
 def bases_on(grid: Grid, date: int) -> BaseAxis:

@@ -8,7 +8,7 @@ import pytest
 import engine
 from engine.induction import own_solver
 from engine.solver.estimate import estimate
-from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level
+from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level, finest
 from tests.support.cases import case, reference, state
 
 AROUND = [Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(0, 0, 2)]
@@ -44,12 +44,13 @@ def test_the_answer_has_the_finer_mesh_s_error_along_every_axis_at_once():
     assert left == pytest.approx(2.25**-2 + 3 / 2.25)
 
 
-def test_meshes_that_agree_by_accident_do_not_end_the_refining():
+def test_a_change_that_vanishes_by_accident_does_not_end_the_refining():
     class Accidental:
-        """The true value is 1, but three levels of accounts in a row give 1.1."""
+        """Finer factor nodes add 0.05, but on one level of accounts they seem to add nothing."""
 
         def __init__(self, level):
-            self.value = {-2: 1.5, -1: 1.1, 0: 1.1, 1: 1.1}.get(level.accounts, 1.0)
+            shown = level.factors >= 0 and level.accounts != 0
+            self.value = 1 + 0.5 * (level.accounts < -1) + 0.05 * shown
 
         def figures(self, policies):
             return np.full((len(policies), 1), self.value)
@@ -58,14 +59,16 @@ def test_meshes_that_agree_by_accident_do_not_end_the_refining():
     solver = own_solver(priced, engine.Numerics(), engine.Resources())
     solver.admit()
     reading = solver.read(Accidental, priced.policies, priced.product)
-    assert reading.figures.item() == pytest.approx(1)
+    assert reading.figures.item() == pytest.approx(1.05)
 
 
 def test_a_certain_fund_is_refined_along_the_accounts_alone():
     market = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
     priced = case(contract={"fee": 0, "term_years": 5}, market=market)
-    level = own_solver(priced, engine.Numerics(), engine.Resources()).value(priced.policies).level
-    assert level.accounts > 0 == level.factors == level.slices
+    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    level, start = solver.value(priced.policies).level, finest(solver.first)
+    assert level.accounts > start.accounts
+    assert (level.factors, level.slices) == (start.factors, start.slices)
 
 
 def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
@@ -77,12 +80,12 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
 
 
 def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
-    def most_memory(base):
+    def first_memory(base):
         needs = []
         resources = engine.Resources(on_solve=lambda _, memory: needs.append(memory))
-        return engine.price(case(state=state(0, 90, base)), resources=resources).value, max(needs)
+        return engine.price(case(state=state(0, 90, base)), resources=resources).value, needs[0]
 
-    (whole, less), (between, more) = most_memory(80), most_memory(80 + 1e-6)
+    (whole, less), (between, more) = first_memory(80), first_memory(80 + 1e-6)
     assert whole == pytest.approx(between, abs=0.002)
     assert less < 0.6 * more
 
