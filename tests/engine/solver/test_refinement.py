@@ -80,14 +80,14 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
 
 
 def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
-    def first_memory(base):
+    def solves(base):
         needs = []
-        resources = engine.Resources(on_solve=lambda _, memory: needs.append(memory))
-        return engine.price(case(state=state(0, 90, base)), resources=resources).value, needs[0]
+        resources = engine.Resources(on_solve=lambda *need: needs.append(need))
+        return engine.price(case(state=state(0, 90, base)), resources=resources).value, len(needs)
 
-    (whole, less), (between, more) = first_memory(80), first_memory(80 + 1e-6)
+    (whole, fewer), (between, more) = solves(80), solves(80 + 1e-6)
     assert whole == pytest.approx(between, abs=0.002)
-    assert less < 0.6 * more
+    assert fewer < more
 
 
 def test_a_refusal_crosses_between_processes():
