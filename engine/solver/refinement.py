@@ -23,8 +23,9 @@ from engine.solver.key import grid_key
 from engine.solver.levels import REFINEMENT, Level, Levels, finest
 
 # A valuation starts from the first of these centres that takes at most this share of its time, or
-# else from the last. Only the accounts give way: coarser slices would hide their kinks' error.
-_STARTS, _FIRST_SHARE = [Level(accounts, -2, -2) for accounts in (-1, -2, -3)], 0.4
+# else from the last. Only the accounts give way, and by one level: coarser slices would hide their
+# kinks' error, and still fewer accounts can give an estimate of several percent.
+_STARTS, _FIRST_SHARE = (Level(-1, -2, -2), Level(-2, -2, -2)), 0.4
 _FINEST_LEVEL = 8
 # The changes along the other axes are measured on the centre's accounts, and carry their error,
 # which is this many times that of the finer accounts. It counts when an axis is chosen.

@@ -75,7 +75,7 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
     row, planned = reference("2022 step-up optimal"), []
     priced = case(row["request"])
     engine.price(priced, resources=engine.Resources(on_solve=lambda own, _: planned.append(own)))
-    found = engine.price(priced, resources=engine.Resources(seconds=0.7 * sum(planned[:5])))
+    found = engine.price(priced, resources=engine.Resources(seconds=0.9 * sum(planned[:5])))
     assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
 
 
