@@ -11,14 +11,16 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import httpx
 import psutil
 
+import engine
 from benchmarks.measure import best_seconds, duration, publish, seconds
-from tests.support.cases import reference, request, state
+from tests.support.cases import case, reference, request, state
 from tests.support.processes import Service, until
 
 ROW = reference("2022 optimal")
@@ -53,6 +55,12 @@ class Caller:
 
 
 _NEXT_FEE = threading.Lock()
+
+
+def in_the_library(count: int) -> list[float]:
+    """The times of the work of `Caller.uncached`, without the service."""
+    cases = [case(request(OPTIMAL, contract={"fee": next(FEES)})) for _ in range(count)]
+    return [seconds(partial(engine.price, own)) for own in cases]
 
 
 def with_peak(service: Service, work: Callable[[], object]) -> tuple[float, float, float]:
@@ -124,7 +132,10 @@ def quotes(service: Service, unit: float) -> Iterator[list[object]]:
     yield timed(
         "a cached quote with other accounts, median", statistics.median(own for own, _ in answers)
     )
-    yield timed("an uncached quote, median", statistics.median(caller.uncached(20)))
+    turns = [(caller.uncached(20), in_the_library(20)) for _ in range(9)]
+    served, direct = (statistics.median(itertools.chain(*own)) for own in zip(*turns, strict=True))
+    yield timed("an uncached quote, median", served)
+    yield ["the same, against the library", f"{served / direct:.2f} times as long"]
     outcomes: list[bool | None] = []
     peak = with_peak(service, lambda: asyncio.run(crowd(service, outcomes)))[1]
     counts = (
