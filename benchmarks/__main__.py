@@ -1,4 +1,4 @@
-"""Every measured figure in the docs: `python -m benchmarks [--write]`. It takes about an hour."""
+"""Every measured figure in the docs, in about half an hour: `python -m benchmarks [--write]`."""
 
 import subprocess
 import sys
