@@ -47,9 +47,6 @@ _LONGEST_TAIL, _LARGEST_LOG = 10.0, 50.0
 _STEP_UP_DEVIATIONS, _STEP_UP_MARGIN = 1.5, 0.2
 # This many times the guaranteed total, a base is so far above G that the value is linear in it.
 _LINEAR_FROM = 30
-# A wild fund often steps the base up even past that. The log of the last base rises at this slope
-# in the deviation, by at most this much.
-_WILD_BASE_SLOPE, _MOST_WILD_BASE = 2.0, 7.0
 
 
 def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
@@ -59,8 +56,7 @@ def highest_base(schedule: Schedule, reach: Reach, resolution: float) -> float:
         return base
     guarantee = max(1.0, schedule.guaranteed * len(schedule.dates))
     tail = reach.growth + deviation * (deviation / 2 + _STEP_UP_DEVIATIONS) + _STEP_UP_MARGIN
-    wild = min(_WILD_BASE_SLOPE * max(deviation - _STEP_UP_DEVIATIONS, 0.0), _MOST_WILD_BASE)
-    return base * math.exp(min(tail, math.log(_LINEAR_FROM * guarantee * resolution) + wild))
+    return base * math.exp(min(tail, math.log(_LINEAR_FROM * guarantee * resolution)))
 
 
 def _account_step(schedule: Schedule, reach: Reach) -> float:
