@@ -46,13 +46,11 @@ _CELLS_BETWEEN_KINKS = 1.5
 # Past the fine nodes, cells grow this fast with the base, up to this many steps per unit of it. A
 # cell may be this many times longer, in order to end on a kink.
 _WIDENING, _MOST_STEPS_PER_BASE, _STRETCH = 4, 10, 1.4
-# With so many dates left, a bonus's kinks share a node within this: a miss costs a tenth of it.
-# More dates have many more kinks, and must share more.
-_FEW_DATES, _SHARED_WITHIN = 12, 1e-3
+# A bonus's kinks share a node within this: a miss costs a tenth of it. A random rate smooths them,
+# so the distance then grows as their number does, with the square of the dates over this many.
+_SHARED_WITHIN, _FEW_DATES = 1e-3, 12
 # A cubic through two cells this unlike would magnify the errors at the short one's ends.
 _UNLIKE = 4.5
-# Graded bases are even below this. Above it their logs are so many steps apart at most.
-_GRADED_FROM, _GRADE = 0.004, 8.0
 
 
 class BaseAxis(NamedTuple):
@@ -95,8 +93,6 @@ class _Pattern(NamedTuple):
     """The offset of every base that waiting and taking G can make of the premium."""
     only_kinks: bool
     halves_first: bool
-    graded: bool
-    """Whether cells shrink toward 0, where a small base steps up to other small ones."""
 
 
 def base_boost(schedule: Schedule, target: Target) -> float:
@@ -140,7 +136,7 @@ def base_axes(
             for date in range(1, remaining)
         ]
 
-    pattern, bonus = _pattern(schedule, resolution, base_resolution), schedule.bonus
+    pattern, bonus = _pattern(schedule, reach, resolution, base_resolution), schedule.bonus
     top, extent = highest_base(schedule, reach, resolution), schedule.extent.base
     top += 2 * pattern.step if pattern.spans[1] > pattern.cycle else 0.0
     axes = _axes(plain(pattern), remaining, guaranteed, bonus, float(extent), top)
@@ -148,34 +144,36 @@ def base_axes(
     return [BaseAxis(*own, -pull * (remaining - 2 - date)) for date, own in enumerate(axes)]
 
 
-def _pattern(schedule: Schedule, resolution: float, base_resolution: float) -> _Pattern:
+def _pattern(
+    schedule: Schedule, reach: Reach, resolution: float, base_resolution: float
+) -> _Pattern:
     (terms, conduct), remaining, bonus = schedule.dates[0], len(schedule.dates), schedule.bonus
     cycle, step = terms.guaranteed + bonus, _BASE_STEP / base_resolution
     from_issue = 1 - (schedule.timeline.dates_passed + remaining) * terms.guaranteed
     if cycle >= (1 - _SLACK) * step:
-        spans, offsets = (cycle, cycle), _offsets(schedule, from_issue, step, resolution)
+        spans, offsets = (cycle, cycle), _offsets(schedule, reach, from_issue, step, resolution)
     else:
         # A large withdrawal keeps some G back. The smaller G is, the more it matters how many.
         kept = terms.guaranteed * min(_YEARS_KEPT_BACK / schedule.timeline.period, remaining)
         below = step * math.sqrt(min(kept, 1.0)) if conduct.chooses_withdrawal else step
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
         kinked = bonus and spans[0] == cycle
-        offsets = _offsets(schedule, 0.0, step, resolution) if kinked else np.zeros(1)
+        offsets = _offsets(schedule, reach, 0.0, step, resolution) if kinked else np.zeros(1)
     halves_first = conduct.may_surrender and terms.surrender_penalised
-    graded = schedule.steps_up and schedule.extent.small
-    return _Pattern(
-        cycle, spans, offsets, step, from_issue, schedule.is_plain, halves_first, graded
-    )
+    return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain, halves_first)
 
 
-def _offsets(schedule: Schedule, from_issue: float, step: float, resolution: float) -> Floats:
+def _offsets(
+    schedule: Schedule, reach: Reach, from_issue: float, step: float, resolution: float
+) -> Floats:
     """Nodes within one cycle: the premium's, the kinks far enough apart, then even filling."""
     bonus, remaining = schedule.bonus, len(schedule.dates)
     cycle, wanted, apart = schedule.guaranteed + bonus, [from_issue], step * _APART_SHARE
     if bonus:
         # Meshes that leave out the same kink make the same error, so each takes in many more.
         wanted += [waits * bonus for waits in range(1, remaining)]
-        apart = min(apart, _SHARED_WITHIN * (remaining / _FEW_DATES) ** 4 / resolution**3)
+        smoothing = (remaining / _FEW_DATES) ** 2 if reach.random_factor else 1.0
+        apart = min(apart, _SHARED_WITHIN * smoothing / resolution**3)
     chosen = [0.0, cycle]
     for offset in (amount % cycle for amount in wanted):
         place = min(bisect.bisect(chosen, offset), len(chosen) - 1)
@@ -213,7 +211,7 @@ def _bases(
 
     Up to `waited_end`, those still land on the bases that bonuses make of the premium.
     """
-    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first, graded = pattern
+    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first = pattern
     nodes, kinks, targets = [0.0], [0], [0]
     turn, place = -math.ceil(anchor / below), 0
     while nodes[-1] < end - SAME:
@@ -245,13 +243,8 @@ def _bases(
             if above == cycle and last < waited_end and not on_cycle:
                 waited = _next_on_cycle(anchor + from_issue, cycle, last + step * _APART_SHARE)
                 node = waited if waited <= last + _STRETCH * gap else node
-        ratio = (node + _GRADED_FROM) / (last + _GRADED_FROM)
-        parts = math.ceil(math.log(ratio) / (_GRADE * step)) if graded else 1
-        for part in range(1, parts):
-            targets.append(len(nodes))
-            nodes.append((last + _GRADED_FROM) * ratio ** (part / parts) - _GRADED_FROM)
         # Below G a surrender is free, which bends the value across the rays.
-        if halves_first and parts < 2 and SAME < node < cycle + SAME and node - last > step / 2:
+        if halves_first and SAME < node < cycle + SAME and node - last > step / 2:
             nodes.append((last + node) / 2)
         if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
             kinks.append(len(nodes))

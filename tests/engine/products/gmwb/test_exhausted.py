@@ -76,6 +76,16 @@ KINDS = {
         "years": 2,
         "base": 78.4,
     },
+    "many dates leave two meshes without the same kink of a bonus": {
+        "term": 7,
+        "per_year": 4,
+        "guaranteed": 4.4,
+        "bonus": 0.9,
+        "rate": 0.035,
+        "penalty": [0.36],
+        "years": 1,
+        "base": 63.3,
+    },
 }
 
 
