@@ -4,7 +4,8 @@ from engine.arrays import Floats
 from engine.solver.levels import ACCOUNTS, REFINEMENT, Level
 from engine.solver.refinement import Solver
 
-_MOST_BYTES = 6e9
+# By the estimate, which can be half of the real memory. Each core may hold this much at once.
+_MOST_BYTES = 3.5e9
 
 
 def finest_level(solver: Solver, seconds: float, most: int = 4) -> Level:
