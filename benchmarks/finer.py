@@ -1,11 +1,19 @@
 """The solve that a study takes for the truth: the finest that some seconds allow."""
 
 from engine.arrays import Floats
+from engine.solver.backward import Mesh
 from engine.solver.levels import ACCOUNTS, REFINEMENT, Level
 from engine.solver.refinement import Solver
 
-# By the estimate, which can be half of the real memory. Each core may hold this much at once.
-_MOST_BYTES = 3.5e9
+_MOST_BYTES = 6e9
+# A reader holds J on the first period's points, and a search's tables of up to twice that size.
+_READER_GRIDS = 3
+
+
+def _bytes(mesh: Mesh) -> float:
+    """A solve's estimate leaves out its reader, which is the larger with few dates."""
+    (slices, accounts, _), points = mesh.shape(0), mesh.lattice.first_period.reading.shape[1]
+    return max(mesh.work.memory, 8.0 * _READER_GRIDS * slices * accounts * points)
 
 
 def finest_level(solver: Solver, seconds: float, most: int = 4) -> Level:
@@ -13,7 +21,7 @@ def finest_level(solver: Solver, seconds: float, most: int = 4) -> Level:
     level = Level(1, 0, 0)
     while level.slices < most:
         finer = Level(*(own + 1 for own in level))
-        if (work := solver.mesh(finer).work).seconds > seconds or work.memory > _MOST_BYTES:
+        if (mesh := solver.mesh(finer)).work.seconds > seconds or _bytes(mesh) > _MOST_BYTES:
             break
         level = finer
     return level
