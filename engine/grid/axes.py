@@ -85,9 +85,22 @@ def first_node(nodes: Floats, cell: int) -> int:
     return max(min(cell - 1, nodes.size - 4), 0)
 
 
+@kernel
+def nodes_reached(nodes: Floats, down: float, up: float) -> tuple[Integers, Integers]:
+    """For each node, the nodes that stencils read between two multiples of it.
+
+    They are given as the first one, and the one after the last.
+    """
+    firsts, ends = np.empty(nodes.size, np.int64), np.empty(nodes.size, np.int64)
+    for row, node in enumerate(nodes):
+        firsts[row] = first_node(nodes, cell_of(nodes, node * down))
+        ends[row] = first_node(nodes, cell_of(nodes, node * up)) + 4
+    return firsts, ends
+
+
 @inlined
 def stencil_weights(nodes: Floats, scales: Floats, cell: int, point: float) -> Vector:
-    """The weights of those four nodes at a point in the cell."""
+    """The weights of a cell's four stencil nodes at a point in it."""
     first = first_node(nodes, cell)
     if cell >= nodes.size - 2:
         low, high = item(nodes, first + 2), item(nodes, first + 3)

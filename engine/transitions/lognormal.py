@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel, plain
-from engine.grid.axes import SAME, Axis, cell_of, first_node, stencil
+from engine.grid.axes import SAME, Axis, cell_of, first_node, nodes_reached, stencil
 from engine.market.funds import Component
 from engine.transitions.banded import BLOCK_ROWS, Banded, add_entry, zeros_between
 from engine.transitions.interface import Cost
@@ -69,11 +69,7 @@ def _columns(nodes: Floats, mixture: Floats) -> tuple[Integers, Integers]:
     for _, deviation, mean in mixture:
         span = math.exp(deviation * (_DEVIATIONS + deviation / 2))
         down, up = min(down, mean / span * (1 - SAME)), max(up, mean * span * (1 + SAME))
-    lefts, rights = np.empty(nodes.size, np.int64), np.empty(nodes.size, np.int64)
-    for row, node in enumerate(nodes):
-        lefts[row] = first_node(nodes, cell_of(nodes, node * down))
-        rights[row] = first_node(nodes, cell_of(nodes, node * up)) + 4
-    return lefts, rights
+    return nodes_reached(nodes, down, up)
 
 
 @kernel

@@ -20,7 +20,7 @@ from scipy.linalg import expm
 
 from engine.arrays import Floats
 from engine.compiled import kernel, plain
-from engine.grid.axes import Axis, advance, cell_of, first_node, stencil
+from engine.grid.axes import Axis, advance, nodes_reached, stencil
 from engine.grid.vectors import load, store
 from engine.transitions.banded import BLOCK_ROWS, Banded, dense, multiply, zeros_between
 
@@ -142,11 +142,8 @@ class ChainExpectation:
 def _shaped(accounts: Axis, growth: Floats, shapes: Floats) -> Banded:
     """The matrix [account and shape, account] of some shapes [growth, shape] in whole blocks."""
     (nodes, scales), count = accounts, shapes.shape[1]
-    lefts, rights = np.empty(nodes.size * count, np.int64), np.empty(nodes.size * count, np.int64)
-    for row in range(lefts.size):
-        lefts[row] = first_node(nodes, cell_of(nodes, nodes[row // count] * growth[0]))
-        rights[row] = first_node(nodes, cell_of(nodes, nodes[row // count] * growth[-1])) + 4
-    entries, blocks = matrix = zeros_between(lefts, rights)
+    lefts, rights = nodes_reached(nodes, growth[0], growth[-1])
+    entries, blocks = matrix = zeros_between(lefts.repeat(count), rights.repeat(count))
     for row, node in enumerate(nodes):
         cell = 0
         for point in range(growth.size):
