@@ -5,7 +5,7 @@ from contextlib import ContextDecorator
 from functools import cached_property
 from typing import Any
 
-import scipy.linalg.cython_blas  # noqa: F401 (numba's BLAS must be loaded to be found)
+import scipy.linalg.cython_blas  # noqa: F401 (SciPy's BLAS must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
 

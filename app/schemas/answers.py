@@ -48,7 +48,7 @@ class PriceAnswer(Valued):
     method: engine.Method
     """The method used."""
     cached: bool
-    """Whether the product's grids were in the cache. A policy that needs a finer one adds it."""
+    """Whether the product's grids were in the cache. A policy that needs others adds them."""
     paths: Annotated[int | None, IF_ANY] = None
     """How many were drawn, if the method is `simulation`."""
 

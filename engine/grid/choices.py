@@ -259,7 +259,9 @@ def _bend(before: float, start: float, end: float, after: float) -> float:
     """A rising cell's second difference: the milder of two, in case the other is at a kink."""
     rise = end - start
     one, other = before - start + rise, after - end - rise
-    return 0.0 if one * other <= 0 else min(one, other, rise) if one > 0 else max(one, other, -rise)
+    if one * other <= 0:
+        return 0.0
+    return min(one, other, rise) if one > 0 else max(one, other, -rise)
 
 
 @inlined

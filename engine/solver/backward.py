@@ -98,11 +98,8 @@ class Reader:
     """Today's figures from J on the next date."""
 
     def __init__(self, product: Product, mesh: Mesh, continuation: Floats) -> None:
-        self._product, self._rule, self.continuation = (
-            product,
-            mesh.lattice.first_period,
-            continuation,
-        )
+        self._product, self._rule = product, mesh.lattice.first_period
+        self.continuation = continuation
         slices, accounts, factors = continuation.shape
         on_points = continuation.reshape(-1, factors) @ self._rule.reading
         self._first_step = product.first_step(

@@ -43,7 +43,7 @@ class Reading(NamedTuple):
     figures: Floats
     errors: Floats
     level: Level
-    """One mesh that is about as exact, for the policy that needed the most. It was not solved."""
+    """A single mesh about as exact as these figures, for further work. It is not yet solved."""
 
 
 class _Refining(NamedTuple):

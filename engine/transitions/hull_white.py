@@ -375,7 +375,9 @@ def _log_chances(period: _Law, here: Floats, there: Floats) -> tuple[Floats, Int
         for end in range(there.size):
             own[end] -= likeliest
             if own[end] > -_NEGLIGIBLE_LOG:
-                lefts[start], rights[start] = lefts[start] if rights[start] else end, end + 1
+                if rights[start] == 0:
+                    lefts[start] = end
+                rights[start] = end + 1
     return logs, lefts, rights
 
 

@@ -46,8 +46,8 @@ _CELLS_BETWEEN_KINKS = 1.5
 # Past the fine nodes, cells grow this fast with the base, up to this many steps per unit of it. A
 # cell may be this many times longer, in order to end on a kink.
 _WIDENING, _MOST_STEPS_PER_BASE, _STRETCH = 4, 10, 1.4
-# A bonus's kinks share a node within this: a miss costs a tenth of it. A random rate smooths them,
-# so the distance then grows as their number does, with the square of the dates over this many.
+# A bonus's kinks share a node within this distance: a miss costs a tenth of it. A random rate
+# smooths them, so there the distance grows as their number does, by (dates left / _FEW_DATES)².
 _SHARED_WITHIN, _FEW_DATES = 1e-3, 12
 # A cubic through two cells this unlike would magnify the errors at the short one's ends.
 _UNLIKE = 4.5
