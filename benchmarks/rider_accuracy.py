@@ -38,8 +38,8 @@ class Outcome(NamedTuple):
 def study(seed: int) -> Outcome:
     """Price one rider at `standard`, and compare all seven figures."""
     priced = case(draw_rider(seed))
-    kind = "chooses" if priced.product.chooses else "is static"
-    kind += ", with an extra amount" if priced.product.schedule.extras else ""
+    kind = "chooses" if priced.policyholder.chooses else "is static"
+    kind += ", with an extra amount" if priced.annuity.schedule.extras else ""
     solver = solver_for(
         priced.product, priced.market, resources=engine.Resources(seconds=QUOTE_SECONDS)
     )

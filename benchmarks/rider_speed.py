@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,8 @@ from threadpoolctl import threadpool_limits
 import engine
 from benchmarks.everyday import finished
 from benchmarks.measure import against, best_seconds, duration, peak_bytes, publish, seconds
-from engine.products.state import Amounts
+from engine.measures.price import price_and_solver, price_prepared
 from engine.solver.prepared import PreparedPricer
-from engine.valuation import price_and_solver, price_prepared
 from tests.support.cases import case, reference, request
 
 MARKETS, REPEATS = 5, 2
@@ -84,7 +84,10 @@ def rows(y: float) -> Iterator[list[object]]:
     in_force = case(reference("in force, deferring")["request"])
     pricer = PreparedPricer(price_and_solver(in_force, engine.Numerics(), engine.Resources())[1])
     quotes = [
-        partial(price_prepared, in_force, pricer, Amounts(None, own, 121)) for own in range(60, 140)
+        partial(
+            price_prepared, in_force, pricer, None, replace(in_force.state, account_value=account)
+        )
+        for account in range(60, 140)
     ]
     assert quotes[30]()
     yield row(

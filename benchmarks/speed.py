@@ -14,7 +14,7 @@ from benchmarks.measure import (
     peak_bytes,
     publish,
 )
-from engine.induction import own_solver
+from engine.induction import solver_of_case
 from engine.solver.backward import continuations
 from tests.support.cases import CIR, case, reference, request
 
@@ -150,7 +150,7 @@ def parts(base: dict[str, Any]) -> dict[str, tuple[Work, float]]:
     """A price's two halves, to be replayed alone, and their floating-point operations."""
     priced, decisions, expectations = case(base), [], []
     product, values, passes = priced.product, 0, 0.0
-    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
     solver.value(priced.policies)
     for mesh in {solver.levels.solved_as(own): solver.mesh(own) for own in solver.readers}.values():
         accounts = mesh.grid.accounts.nodes

@@ -1,18 +1,8 @@
 """Valuation of guaranteed withdrawals. The names here are the library's public interface."""
 
-from engine.analytics.book import BookValuation, value_book
-from engine.analytics.book_policies import BookPolicy, ValuedPolicies
-from engine.analytics.decomposition import Components, Decomposition, RiderComponents, decompose
-from engine.analytics.fair_fee import FairFee, fair_fee
-from engine.analytics.greeks import FigureGreeks, Greeks, KeyRate, greeks
-from engine.analytics.induced_book import solve_group
-from engine.analytics.policy import Policy, policy_maps
-from engine.analytics.simulated_book import simulate_block
-from engine.analytics.solve import Solution, solve
-from engine.analytics.stress import Stress
 from engine.calibration.calibrate import Calibration, calibrate
 from engine.calibration.quotes import Option, Swaption, SwaptionQuote
-from engine.case import Case
+from engine.case import BookPolicy, Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
 from engine.market.cir import Cir
 from engine.market.curves import (
@@ -29,6 +19,18 @@ from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.market.regimes import RegimeFund, RegimeRates, Regimes
+from engine.measures.book import BookValuation, value_book
+from engine.measures.book_results import ValuedPolicies
+from engine.measures.decomposition import Decomposition, decompose
+from engine.measures.fair_fee import FairFee, fair_fee
+from engine.measures.greeks import FigureGreeks, Greeks, KeyRate, greeks
+from engine.measures.induced_book import solve_group
+from engine.measures.price import Valuation, check_work, price
+from engine.measures.simulated_book import simulate_block
+from engine.measures.simulation import Simulation, SimulationStrategy, simulate
+from engine.measures.solve import Solution, solve
+from engine.measures.strategy_maps import Policy, policy_maps
+from engine.measures.stress import Stress
 from engine.mortality.adjusted import AdjustedMortality, Improvement
 from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life
@@ -37,7 +39,7 @@ from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
 from engine.products.gmwb.maps import PolicyMap
 from engine.products.gmwb.terms import Contract, FeeTier, StepUp, StepUpDates, Surrender
 from engine.products.holder import Behaviour, Lapse, Policyholder
-from engine.products.results import NetCostParts
+from engine.products.results import Components, NetCostParts, RiderComponents
 from engine.products.rider.maps import RiderMap
 from engine.products.rider.terms import (
     AgeBand,
@@ -49,9 +51,6 @@ from engine.products.rider.terms import (
     RollUp,
 )
 from engine.products.state import Amounts, State
-from engine.simulation.monte_carlo import SimulationStrategy, simulate
-from engine.simulation.results import Simulation
-from engine.valuation import Valuation, check_work, price
 from engine.version import VERSION
 from engine.warm_up import warm_up
 

@@ -1,33 +1,75 @@
-"""A contract, its holder and its market, checked together."""
+"""A contract, its holder and its market, checked together; and the same as a row of a book."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from engine import limits
 from engine.arrays import Floats
 from engine.market.model import Market
-from engine.products.annuity import Annuity, PolicyAmounts
-from engine.products.catalogue import resolve
-from engine.products.gmwb.terms import Contract
+from engine.plausibility import input_warnings, largest_zero_rates
+from engine.products.annuity import Annuity
+from engine.products.catalogue import AnyContract, kind_of
+from engine.products.dates import dates_of_one
 from engine.products.holder import Policyholder
-from engine.products.rider.terms import Rider
-from engine.products.state import Amounts, State
-from engine.timeline import Timeline
+from engine.products.interface import Product
+from engine.products.mortality_risk import WithMortalityRisk
+from engine.products.state import EXTRA_AMOUNTS, Amounts, PolicyAmounts, Position, State
+
+
+class BookPolicy(NamedTuple):
+    """One row. Its premium is that of `amounts`, so that many rows can share a contract."""
+
+    contract: AnyContract
+    holder: Policyholder
+    amounts: Amounts
+    years_elapsed: float = 0.0
+    locked_rate: float | None = None
+    weight: float = 1.0
+    """How many policies it stands for in the totals."""
+
+    @property
+    def position(self) -> Position:
+        """Where it stands, apart from its amounts."""
+        return Position(self.years_elapsed, self.locked_rate)
+
+    def state(self) -> State:
+        """Where it stands today."""
+        _, account, base, *extras = self.amounts
+        return State(
+            years_elapsed=self.years_elapsed,
+            account_value=account,
+            benefit_base=base,
+            locked_rate=self.locked_rate,
+            **dict(zip(EXTRA_AMOUNTS, extras, strict=False)),
+        )
+
+    def in_units(self) -> tuple[float, PolicyAmounts]:
+        """Check its state. Return the product's unit in currency, and its amounts in that unit."""
+        self.state()
+        return kind_of(self.contract).policies.in_units(self.contract, self.amounts, self.position)
+
+    def case(self, market: Market) -> "Case":
+        """The policy as a single quote."""
+        contract = replace(self.contract, premium=cast(float, self.amounts.premium))
+        return Case(contract=contract, policyholder=self.holder, market=market, state=self.state())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
     """Everything that a value depends on. Without `state`, the contract is new."""
 
-    contract: Contract | Rider
+    contract: AnyContract
     market: Market
     policyholder: Policyholder = field(default_factory=Policyholder)
     state: State | None = None
 
-    product: Annuity = field(init=False, repr=False, compare=False)
+    row: BookPolicy = field(init=False, repr=False, compare=False)
+    """The policy as a book's row."""
+    annuity: Annuity = field(init=False, repr=False, compare=False)
     """The contract and its holder on the dates that remain, with grids that serve this policy."""
+    survival: Floats = field(init=False, repr=False, compare=False)
     unit: float = field(init=False, repr=False, compare=False)
     """The product's unit, in currency."""
     policy: PolicyAmounts = field(init=False, repr=False, compare=False)
@@ -37,19 +79,42 @@ class Case:
     log_discounts: Floats = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        inputs = self.contract, self.policyholder, self.state, self.market.fund.dividend_yield
-        product = resolve(*inputs)
-        unit, policy = product.policy(Amounts.of(self.contract.premium, self.state))
-        (coverage,) = product.coverages([policy])
+        contract, holder, state = self.contract, self.policyholder, self.state
+        kind = kind_of(contract)
+        position = Position(state.years_elapsed, state.locked_rate) if state else Position()
+        amounts = self.amounts_for(contract.premium, state)
+        term = kind.policies.term(contract, holder)
+        dates = dates_of_one(contract.withdrawals_per_year, term, position.years_elapsed)
+        unit, policy = kind.policies.in_units(contract, amounts, position)
+        annuity = kind.annuity(contract, holder, dates, position, self.market.fund.dividend_yield)
+        (coverage,) = annuity.coverages([policy])
         resolved = {
-            "product": product.covering(coverage),
+            "row": BookPolicy(contract, holder, amounts, *position),
+            "annuity": annuity.covering(coverage),
+            "survival": dates.survival[0],
             "unit": unit,
             "policy": policy,
             "coverage": coverage,
-            "log_discounts": self.market.log_discount(product.timeline.times),
+            "log_discounts": self.market.log_discount(annuity.timeline.times),
         }
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
+
+    def amounts_for(self, premium: float | None, state: State | None) -> Amounts:
+        """The amounts of a policy with this contract: those of a state, or else of a new one."""
+        if state is None:
+            return kind_of(self.contract).policies.amounts_at_issue(premium)
+        return Amounts.of(premium, state)
+
+    @property
+    def product(self) -> Product:
+        """What the induction solves."""
+        return self.with_risk(self.annuity)
+
+    def with_risk(self, annuity: Annuity) -> Annuity | WithMortalityRisk:
+        """A variant of the annuity as the induction must solve it: under any mortality risk."""
+        risk = self.policyholder.mortality_risk
+        return WithMortalityRisk(annuity, risk, self.survival) if risk else annuity
 
     @property
     def policies(self) -> Floats:
@@ -63,32 +128,6 @@ class Case:
 
     def input_warnings(self) -> list[str]:
         """Name the inputs that are valid but more likely a slip than meant."""
-        in_market = market_warnings(self.market, self.product.timeline, self.log_discounts)
-        return [*contract_warnings(self.contract), *in_market, *self.policyholder.warnings()]
-
-
-def contract_warnings(contract: Contract | Rider) -> list[str]:
-    """The contract's share of `Case.input_warnings`."""
-    fees = contract.fees_by_field().items()
-    suspects = ((f"contract.{name}", fee, limits.PLAUSIBLE_FEE) for name, fee in fees)
-    return contract.warnings() + _implausible(suspects)
-
-
-def market_warnings(market: Market, timeline: Timeline, log_discounts: Floats) -> list[str]:
-    """The market's share of them, over some dates."""
-    rate = max((-log_discounts / timeline.times).tolist(), key=abs)
-    volatility = market.rates.as_gaussian(timeline.horizon).volatility
-    suspects = (
-        ("market.curve" if market.curve else "market.rates", rate, limits.PLAUSIBLE_ZERO_RATE),
-        ("market.rates.volatility", volatility, limits.PLAUSIBLE_RATE_VOLATILITY),
-    )
-    return [*market.fund.warnings(), *_implausible(suspects)]
-
-
-def _implausible(suspects: Iterable[tuple[str, float, float]]) -> list[str]:
-    return [
-        f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
-        "It was priced as given: check that it is a decimal and not a percentage."
-        for name, value, limit in suspects
-        if abs(value) > limit + 1e-12
-    ]
+        timeline = self.annuity.timeline
+        rate = float(largest_zero_rates(timeline.times, self.log_discounts))
+        return input_warnings(self.contract, self.policyholder, self.market, rate, timeline.horizon)

@@ -1,4 +1,4 @@
-"""The two decorators through which all numba code is compiled, and how to call it cheaply."""
+"""The decorators through which all numba code is compiled, and how to call it cheaply."""
 
 import hashlib
 from collections.abc import Callable
@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import overload
 
 from engine.disk_cache import disk_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Named = TypeVar("_Named")
 
 # Fused multiply-add and vectorised maxima, but no reordering of sums.
 _OPTIONS: dict[str, Any] = {
@@ -61,29 +60,24 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
 
 
-def record_reader(named: type[_Named], **flags: bool) -> Callable[[Any], _Named]:
-    """For kernels: a function that copies a numpy record into a named tuple, in single precision.
+def on_arrays(helper: Callable[..., Any]) -> Callable[..., Any]:
+    """An `@inlined` helper as plain Python. If it is all arithmetic, it then takes arrays too."""
+    return getattr(helper, "py_func", helper)
 
-    A loop that reads a record's fields under conditions cannot use vector instructions. The `flags`
-    replace some fields by constants, so that the compiler drops the code that they switch off.
+
+def implements(generic: _Function, named: type) -> Callable[[_Function], _Function]:
+    """Make a helper the `generic` function of kernels whose first argument is some named tuple.
+
+    It is `functools.singledispatch` for compiled code. A kernel that took the helper as an argument
+    could not be cached on disk.
     """
-    names: tuple[str, ...] = cast(Any, named)._fields
 
-    def typed(_: Any, record: Any) -> Any:
-        stored = [record.typeof(name) for name in names]
-        kinds = [numba.float32 if own == numba.float64 else own for own in stored]
-        result = cast(Any, numba.types.BaseTuple).from_types(kinds, named)
+    def register(function: _Function) -> _Function:
+        def choose(first: Any, *_: Any) -> Any:
+            return function if first.instance_class is named else None
 
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            values = []
-            for name, source, kind in zip(names, stored, kinds, strict=True):
-                value = context.get_getattr(record, name)(
-                    context, builder, record, arguments[0], name
-                )
-                value = context.cast(builder, value, source, kind)
-                values.append(context.get_constant(kind, flags[name]) if name in flags else value)
-            return context.make_tuple(builder, result, values)
+        options: Any = _OPTIONS | _HELPER_OPTIONS
+        overload(generic, strict=False, jit_options=options)(choose)
+        return function
 
-        return result(record), generate
-
-    return cast(Callable[[Any], _Named], intrinsic(typed))
+    return register

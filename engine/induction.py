@@ -1,14 +1,14 @@
-"""Where a product meets the model of its market, and whether the induction can serve the two."""
+"""Where a product meets the model of its market."""
 
 from engine.case import Case
-from engine.errors import InputError
 from engine.market.model import Market
-from engine.numerics import Method, Numerics, Resources
+from engine.numerics import Numerics, Resources
 from engine.products.annuity import Annuity
 from engine.products.interface import Product
+from engine.products.state import PolicyAmounts
 from engine.solver.levels import Levels
 from engine.solver.refinement import Solver
-from engine.transitions.models import check_induction, transition_for
+from engine.transitions.models import transition_for
 
 
 def solver_for(
@@ -23,22 +23,15 @@ def solver_for(
     return Solver(Levels(product, transition, numerics.accuracy), numerics, resources)
 
 
-def own_solver(case: Case, numerics: Numerics, resources: Resources) -> Solver:
-    """The solver of a case's own policy, which solves no more slices than that needs."""
-    return solver_for(case.product.alone(case.policy), case.market, numerics, resources)
+def annuity_alone(case: Case, policy: PolicyAmounts) -> Annuity:
+    """A case's annuity, with no more slices than one policy needs.
+
+    Under mortality risk the slices are refined anyway, so none is left out.
+    """
+    return case.annuity if case.policyholder.mortality_risk else case.annuity.alone(policy)
 
 
-def is_simulated(case: Case, numerics: Numerics) -> bool:
-    """Whether simulation was asked for, or is the only way to value a holder that it can follow."""
-    return needs_simulation(case.product, case.market, numerics)
-
-
-def needs_simulation(product: Annuity, market: Market, numerics: Numerics) -> bool:
-    """The same, for a product without a policy."""
-    if numerics.may_simulate and not product.chooses:
-        try:
-            product.check_induction(numerics.method)
-            check_induction(market)
-        except InputError:
-            return True
-    return numerics.method is Method.SIMULATION
+def solver_of_case(case: Case, numerics: Numerics, resources: Resources) -> Solver:
+    """The solver of a case's own policy."""
+    product = case.with_risk(annuity_alone(case, case.policy))
+    return solver_for(product, case.market, numerics, resources)

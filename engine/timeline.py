@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from engine.errors import InputError
 
 ON_DATE_YEARS = 1e-4
 """A time this close to a date is on it."""
@@ -18,6 +17,11 @@ def position(years_elapsed: float, dates_per_year: int) -> tuple[int, float]:
     if abs(periods - round(periods)) / dates_per_year <= ON_DATE_YEARS + 1e-12:
         periods = round(periods)
     return math.floor(periods), periods - math.floor(periods)
+
+
+def times_until(count: int, dates_per_year: int, fraction: float | Floats) -> Floats:
+    """The years to each of the next dates, when a share of the current period has passed."""
+    return (np.arange(1.0, count + 1) - fraction) * (1 / dates_per_year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +42,8 @@ class Timeline:
     def until(cls, last_number: int, dates_per_year: int, years_elapsed: float = 0.0) -> "Timeline":
         """The dates up to one. There are none if that date has passed."""
         passed, fraction = position(years_elapsed, dates_per_year)
-        period = 1 / dates_per_year
-        return cls(period, passed, (np.arange(1, last_number - passed + 1) - fraction) * period)
-
-    @classmethod
-    def of_term(cls, term_years: int, dates_per_year: int, years_elapsed: float) -> "Timeline":
-        """The dates up to a maturity that must still be to come."""
-        timeline = cls.until(term_years * dates_per_year, dates_per_year, years_elapsed)
-        if not len(timeline):
-            raise InputError(
-                "state.years_elapsed",
-                f"The contract has matured. Give a time more than {ON_DATE_YEARS:g} years "
-                f"before its term of {term_years} years.",
-            )
-        return timeline
-
-    def first(self, count: int) -> "Timeline":
-        """The same, ending after some of its dates."""
-        return Timeline(self.period, self.dates_passed, self.times[:count])
+        times = times_until(last_number - passed, dates_per_year, fraction)
+        return cls(1 / dates_per_year, passed, times)
 
     def __len__(self) -> int:
         return self.times.size

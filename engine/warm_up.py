@@ -2,10 +2,6 @@
 
 from dataclasses import replace
 
-from engine.analytics.book_policies import BookPolicy
-from engine.analytics.greeks import greeks
-from engine.analytics.policy import policy_maps
-from engine.analytics.simulated_book import simulate_block
 from engine.case import Case
 from engine.market.cir import Cir
 from engine.market.curves import FlatCurve
@@ -13,13 +9,15 @@ from engine.market.funds import BlackScholes
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.measures.greeks import greeks
+from engine.measures.price import price
+from engine.measures.simulated_book import simulate_block
+from engine.measures.simulation import SimulationStrategy, simulate
+from engine.measures.strategy_maps import policy_maps
 from engine.numerics import Accuracy, Method, Numerics, Resources
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.rider.terms import Rider
-from engine.products.state import Amounts
-from engine.simulation.monte_carlo import SimulationStrategy, simulate
-from engine.valuation import price
 
 
 def warm_up() -> None:
@@ -41,9 +39,9 @@ def warm_up() -> None:
     )
     policy_maps(rider, fast)
     simulate(rider, fast, paths=4)
-    static = replace(rider, policyholder=Policyholder(behaviour=Behaviour.STATIC))
-    price(static, Numerics(method=Method.SIMULATION, paths=4))
-    book = [BookPolicy(static.contract, static.policyholder, Amounts.of(1, None))]
+    static = Policyholder(behaviour=Behaviour.STATIC)
+    price(replace(rider, policyholder=static), Numerics(method=Method.SIMULATION, paths=4))
+    book = [each.row._replace(holder=static) for each in (case, rider)]
     simulate_block(book, case.market, Numerics(paths=4), Resources(), outputs=["value"])
 
     heston = Heston(

@@ -11,7 +11,7 @@ from app.importers.policy_fields import FIELDS
 from app.problems import Problem
 from app.schemas.books import BookError, PortfolioCheck, PortfolioOptions
 from app.schemas.requests import Tables
-from engine.analytics.book_policies import check_policy
+from engine.measures.book_results import check_policy
 
 _ROWS, _MOST_ERRORS = 200, 20
 

@@ -17,6 +17,7 @@ from app.importers.policy_table import NUMBERS
 from app.problems import REFUSALS, invalid, problem_of
 from app.schemas.requests import PriceRequest, Tables
 from engine import limits
+from engine.products.catalogue import AnyContract, kind_of
 
 _DEFAULT_PREMIUM = (
     "The premium comes from the defaults or the product, not from the row. It sets the guaranteed "
@@ -24,10 +25,8 @@ _DEFAULT_PREMIUM = (
 )
 _DEFAULT_AMOUNTS = "The row gives no amount, so those of the defaults were valued."
 
-_GMWB_AMOUNTS = 3
-
 _Key = tuple[str, str, tuple[bool, ...]]
-# A simulated book meets each of its products again in every block.
+# A simulated book meets each of its products again on every set of paths.
 _RECENT: LRUCache[_Key, "Product | str"] = LRUCache(4096)
 _LOCK = threading.Lock()
 
@@ -37,7 +36,7 @@ class Product:
     """All that the rows of one product share."""
 
     code: str
-    contract: engine.Contract | engine.Rider
+    contract: AnyContract
     holder: engine.Policyholder
     market: engine.Market
     numerics: engine.Numerics
@@ -58,14 +57,14 @@ class Product:
         amounts = engine.Amounts._make(
             None if math.isnan(one) else one for one in numbers[: len(AMOUNTS)]
         )
-        if amounts.premium is not None or not self.in_force:
+        if amounts.premium is not None:
             limits.PREMIUM.check("contract.premium", amounts.premium)
         count = 1.0 if math.isnan(numbers[COUNT]) else numbers[COUNT]
         limits.POLICY_COUNT.check("count", count)
         if not self.in_force:
-            used = len(AMOUNTS) if isinstance(self.contract, engine.Rider) else _GMWB_AMOUNTS
-            new = engine.Amounts(*[numbers[0]] * used)
+            new = kind_of(self.contract).policies.amounts_at_issue(amounts.premium)
             return engine.BookPolicy(self.contract, self.holder, new, weight=count)
+        limits.YEARS_ELAPSED.check("state.years_elapsed", numbers[ELAPSED])
         return engine.BookPolicy(
             self.contract, self.holder, amounts, numbers[ELAPSED], self.locked_rate, count
         )
@@ -117,7 +116,7 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
     warnings = []
     if not any(given[: len(AMOUNTS)]):
         warnings.append(_DEFAULT_AMOUNTS)
-    elif request.state and not given[0] and isinstance(contract, engine.Contract):
+    elif request.state and not given[0] and kind_of(contract).policies.NEEDS_PREMIUM:
         warnings.append(_DEFAULT_PREMIUM)
     return Product(
         code=str(terms.get("product", "")),

@@ -7,10 +7,11 @@ since issue, ages and a term here, so that policies which differ only in that ti
 import json
 import math
 from collections import Counter
-from datetime import date
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from app import anniversaries
+from app.books.methods import simulation_test
 from app.documents import merged
 from app.importers.policy_fields import AMOUNTS
 from app.importers.policy_json import split_numbers
@@ -95,9 +96,17 @@ def _field(request: Json, part: str, name: str, default: Any = None) -> Any:
     return request[part].get(name, default) if isinstance(request.get(part), dict) else default
 
 
+def _years_elapsed(of_row: float, of_product: float) -> float:
+    """The first of the two that is given, or 0."""
+    elapsed = of_product if math.isnan(of_row) else of_row
+    if not math.isnan(elapsed) and (complaint := limits.YEARS_ELAPSED.complaint(elapsed)):
+        raise invalid("state.years_elapsed", complaint)
+    return 0.0 if math.isnan(elapsed) else elapsed
+
+
 class _Product(NamedTuple):
     lifetime: bool
-    simulated: bool
+    is_simulated: Callable[[float], bool]
     improves: bool
     numbers: list[float]
 
@@ -124,17 +133,17 @@ class Policies:
             text = self._text(terms, ())
             product = self._products.get(text) or self._product(terms, text)
             derived = self._from_dates(record, terms, product, numbers)
-            return Policy(self._text(terms, derived), numbers, product.simulated)
+            elapsed = _years_elapsed(numbers[ELAPSED], product.numbers[ELAPSED])
+            return Policy(self._text(terms, derived), numbers, product.is_simulated(elapsed))
         except Problem as problem:
             return Policy(json.dumps(problem.detail), numbers)
 
     def _product(self, terms: Json, text: str) -> _Product:
         request = request_of(self._settings, terms)
         is_rider = _field(request, "contract", "type") == "rider"
-        static = _field(request, "policyholder", "behaviour") == "static"
         product = _Product(
             is_rider and _field(request, "contract", "lifetime", True) is True,
-            static and _field(request, "numerics", "method") == "simulation",
+            simulation_test(request),
             '"improvement"' in json.dumps(request.get("policyholder")),
             split_numbers(request)[1],
         )
@@ -163,7 +172,8 @@ class Policies:
             has_state = not all(map(math.isnan, numbers[1 : len(AMOUNTS)]))
             numbers[ELAPSED] = elapsed if elapsed or has_state else math.nan
         else:
-            issue = self._issue_date(today, numbers[ELAPSED], product.numbers[ELAPSED])
+            elapsed = _years_elapsed(numbers[ELAPSED], product.numbers[ELAPSED])
+            issue = anniversaries.issue_date(today, elapsed)
         derived = [("", "issue_year", issue.year)] if product.improves else []
         if birth:
             age = anniversaries.issue_age(birth, issue, basis, "birth_date")
@@ -182,13 +192,6 @@ class Policies:
                     f"The dates give {value}. Leave this or them out, or check age_basis.",
                 )
         return tuple(derived)
-
-    @staticmethod
-    def _issue_date(today: date, own: float, shared: float) -> date:
-        elapsed = next((years for years in (own, shared) if not math.isnan(years)), 0.0)
-        if complaint := limits.YEARS_ELAPSED.complaint(elapsed):
-            raise invalid("state.years_elapsed", complaint)
-        return anniversaries.issue_date(today, elapsed)
 
     def _text(self, terms: Json, derived: tuple[tuple[str, str, int], ...]) -> str:
         # The terms are kept with their text, so that no other object can get their id.

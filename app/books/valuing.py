@@ -1,4 +1,4 @@
-"""Valuing one piece of a book: a block of simulated rows, or rows that can share their solves."""
+"""Valuing one piece of a book: rows that share a set of paths, or rows that share their solves."""
 
 import math
 from collections import defaultdict
@@ -8,9 +8,9 @@ import engine
 from app.books.products import Product, product_of
 from app.books.rows import Json
 from app.importers.policy_table import NUMBERS
-from app.jobs.plan import Outcome
+from app.outcome import Outcome
 from app.pricing.service import PricingService
-from engine.analytics.book_policies import is_simulated_policy
+from engine.method import choose_method
 
 _Member = tuple[int, Product, engine.BookPolicy]
 
@@ -18,56 +18,61 @@ _Member = tuple[int, Product, engine.BookPolicy]
 def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]:
     """One outcome for each of the piece's rows."""
     texts = piece.get("products") or [piece["product"]]
-    groups: defaultdict[object, list[_Member]] = defaultdict(list)
-    for index, (row, own) in enumerate(zip(piece["rows"], piece["amounts"], strict=True)):
+    groups: defaultdict[tuple[bool, object], list[_Member]] = defaultdict(list)
+    for index, (row, stored) in enumerate(zip(piece["rows"], piece["amounts"], strict=True)):
         # A job of format 1 stored only the first three numbers.
-        numbers = [*own, *[math.nan] * (len(NUMBERS) - len(own))]
+        numbers = [*stored, *[math.nan] * (len(NUMBERS) - len(stored))]
         text = texts[piece["of"][index] if "of" in piece else 0]
         product = product_of(shared, text, numbers, service.tables)
+        if isinstance(product, str):
+            yield Outcome(row, error=product)
+            continue
         try:
-            if isinstance(product, str):
-                yield Outcome(row, error=product)
-            else:
-                key = product.setting if "block" in piece else (product.in_force, product.warnings)
-                policy = product.policy(numbers)
-                groups[key].append((row, product, policy))
+            policy = product.policy(numbers)
+            given = product.contract, product.holder.behaviour, policy.position, product.market
+            simulated = choose_method(*given, product.numerics) is engine.Method.SIMULATION
         except engine.InputError as error:
             yield Outcome(row, error=str(error))
+            continue
+        alike = product.setting if simulated else (product.in_force, product.warnings)
+        groups[simulated, alike].append((row, product, policy))
     service = service if piece.get("split") else service.without_cache()
-    for number, members in enumerate(groups.values()):
-        # Rows that only simulation can value, though it was not asked for, are a block too.
-        block = (0, piece["block"], number) if "block" in piece else (1, members[0][0])
+    # A job of format 2 gave no paths to rows that were simulated without asking for it.
+    paths = (0, piece["block"]) if "block" in piece else (1, piece["rows"][0])
+    for (simulated, _), members in groups.items():
         try:
-            yield from _outcomes(members, _valued(shared, members, service, block), shared)
+            valued = _valued(shared, members, service, paths if simulated else None)
+            yield from _outcomes(members, valued, shared, paths)
         except engine.InputError as error:
             yield from (Outcome(row, error=str(error)) for row, _, _ in members)
 
 
 def _valued(
-    shared: Json, members: Sequence[_Member], service: PricingService, block: Sequence[int]
+    shared: Json, members: Sequence[_Member], service: PricingService, paths: Sequence[int] | None
 ) -> engine.ValuedPolicies:
+    """On a set of paths, or without one by induction."""
     _, first, _ = members[0]
     policies = [policy for _, _, policy in members]
-    stresses = [engine.Stress(**own) for own in shared.get("stresses", ())]
+    stresses = [engine.Stress(**stress) for stress in shared.get("stresses", ())]
     inputs = first.market, first.numerics, service.resources
-    if is_simulated_policy(policies, first.market, first.numerics):
+    if paths:
         return engine.simulate_block(
-            policies, *inputs, outputs=shared["outputs"], stresses=stresses, block=block
+            policies, *inputs, outputs=shared["outputs"], stresses=stresses, block=paths
         )
-    policies = [own._replace(contract=first.contract, holder=first.holder) for own in policies]
+    policies = [each._replace(contract=first.contract, holder=first.holder) for each in policies]
     return engine.solve_group(policies, *inputs, outputs=shared["outputs"], stresses=stresses)
 
 
 def _outcomes(
-    members: Sequence[_Member], valued: engine.ValuedPolicies, shared: Json
+    members: Sequence[_Member], valued: engine.ValuedPolicies, shared: Json, paths: Sequence[int]
 ) -> Iterator[Outcome]:
     outputs = shared["outputs"]
     quoted = next((at for at, name in enumerate(outputs) if name in ("value", "net_cost")), 0)
     figures, added = valued.figures.tolist(), (valued.figures * valued.in_totals).tolist()
-    of_block = {}
+    of_group = {}
     if valued.total_variances is not None and valued.cash_flows is not None:
-        of_block = {
-            "variances": valued.total_variances.tolist(),
+        of_group = {
+            f"errors:{paths}": (valued.total_variances**0.5).tolist(),
             "flows": valued.cash_flows.ravel().tolist(),
         }
     for index, (row, product, policy) in enumerate(members):
@@ -76,9 +81,9 @@ def _outcomes(
             continue
         errors = valued.standard_errors
         extras = policy.amounts.account_value, math.nan if errors is None else errors[index, quoted]
-        sums = {"totals": added[index], **of_block}
+        sums = {"totals": added[index], **of_group}
         if product.code:
             sums[f"product:{product.code}"] = added[index]
-        of_block = {}
+        of_group = {}
         warnings = (*product.warnings, *valued.warnings.get(index, ()))
         yield Outcome(row, [*figures[index], *extras], None, warnings, sums)

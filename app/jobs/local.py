@@ -8,9 +8,10 @@ from functools import partial
 import engine
 from app.importers.named import FrozenTables
 from app.jobs import kinds
-from app.jobs.plan import LABELS_PER_PAGE, Json, Outcome, Plan, unpack
+from app.jobs.plan import LABELS_PER_PAGE, Json, Plan, unpack
 from app.jobs.results import summarise
 from app.jobs.rows import RowFormat
+from app.outcome import Outcome
 from app.pricing.service import PricingService
 from app.settings import CORES
 

@@ -1,11 +1,11 @@
-"""A job before it is stored, and the outcome of its parts."""
+"""A job before it is stored."""
 
 import json
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 PIECES_PER_CHUNK = 32
 ROWS_PER_CHUNK = 4000
@@ -40,17 +40,6 @@ class Plan:
     """Of a table: the headings of its `labels`, and the names of its `outputs`."""
     labels: list[bytes] = field(default_factory=list)
     """Packed pages of what identifies each row."""
-
-
-class Outcome(NamedTuple):
-    """One row's outputs, or its error."""
-
-    row: int
-    outputs: Sequence[float] = ()
-    error: str | None = None
-    warnings: Sequence[str] = ()
-    sums: Mapping[str, Sequence[float]] = {}
-    """What it adds to each of the job's sums, such as its `totals`."""
 
 
 def chunked(pieces: Iterable[Json], most_rows: int = ROWS_PER_CHUNK) -> Iterator[bytes]:

@@ -15,15 +15,16 @@ from typing import Any, NamedTuple
 
 import redis
 
-from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, Json, Outcome, Plan, pack, unpack
+from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, Json, Plan, pack, unpack
 from app.jobs.results import summarise
 from app.jobs.rows import RowFormat
+from app.outcome import Outcome
 from app.problems import Problem, invalid
 from app.settings import Settings
 from app.store.connections import connect
 from app.store.failures import log_failure
 
-FORMAT = 2
+FORMAT = 3
 
 _TIMEOUT_SECONDS = 2.5
 _STAGING_SECONDS = 3600

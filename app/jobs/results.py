@@ -10,7 +10,8 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 import engine
-from app.jobs.plan import Json, Outcome
+from app.jobs.plan import Json
+from app.outcome import Outcome
 
 _MOST_WARNINGS = 20
 _FLOWS = ("claims", "fees", "in_force")
@@ -80,10 +81,14 @@ def _totals(columns: Json, summaries: Sequence[Json]) -> Json:
     def by_name(values: Iterable[float]) -> dict[str, float]:
         return dict(zip(names, list(values) or [0.0] * len(names), strict=True))
 
+    # Parts of a book that share their paths are taken to err together, which is cautious.
+    # Format 2 kept the variances of parts that shared none.
+    errors = (values for name, values in sums.items() if name.startswith("errors:"))
+    variances = [sums.get("variances", []), *([error**2 for error in row] for row in errors)]
     flows = sums.get("flows", [])
     return {
         "totals": by_name(sums.get("totals", ())),
-        "total_standard_errors": by_name(map(math.sqrt, sums.get("variances", ()))),
+        "total_standard_errors": by_name(map(math.sqrt, _column_sums(variances))),
         "totals_by_product": {
             name.removeprefix("product:"): by_name(own)
             for name, own in sums.items()

@@ -15,8 +15,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from app.jobs.plan import Json, Outcome
+from app.jobs.plan import Json
 from app.jobs.results import table_result
+from app.outcome import Outcome
 
 NO_NOTE = bytes(8)
 

@@ -12,8 +12,9 @@ import redis
 from app.importers.named import FrozenTables
 from app.jobs import kinds
 from app.jobs.heartbeat import Heartbeat
-from app.jobs.plan import Json, Outcome
+from app.jobs.plan import Json
 from app.jobs.records import JobStore, Record
+from app.outcome import Outcome
 from app.pricing.cache import RedisGridCache
 from app.pricing.service import PricingService
 from app.problems import REFUSALS, Problem, problem_of

@@ -23,9 +23,9 @@ from app.schemas.requests import (
     Tables,
 )
 from app.schemas.solve import SolveRequest
-from engine.analytics.solve import check_solve
+from engine.measures.price import price_and_solver, price_prepared
+from engine.measures.solve import check_solve
 from engine.solver.prepared import PreparedPricer
-from engine.valuation import price_and_solver, price_prepared
 
 _Answer = TypeVar("_Answer", bound=answers.Valued)
 
@@ -64,7 +64,8 @@ class PricingService:
     async def prepared_price(self, request: PriceRequest) -> answers.PriceAnswer | None:
         """The answer of `price`, if a prepared pricer gives it at once. For the event loop."""
         for case, pricer in self.pricers.get(request) if self.pricers else ():
-            if valuation := price_prepared(case, pricer, request.amounts()):
+            amounts = request.contract.premium, request.engine_state()
+            if valuation := price_prepared(case, pricer, *amounts):
                 # The pricer is right whatever Redis holds, but `cached` says what Redis holds.
                 held = self.cache and await self.cache.holds(pricer.key)
                 return answers.PriceAnswer.model_validate(valuation) if held else None
@@ -98,7 +99,9 @@ class PricingService:
 
     def simulation(self, request: SimulationRequest) -> answers.SimulationAnswer:
         """A value from forward paths."""
-        options = request.simulation.fields()
+        options = request.simulation.fields(
+            *{"paths", "seed"} - request.simulation.model_fields_set
+        )
         return self.without_cache()._answer(
             answers.SimulationAnswer, engine.simulate, request, **options
         )

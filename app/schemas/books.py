@@ -8,8 +8,8 @@ import engine
 from app.schemas.base import Answer, Day, Schema, Within, refusal
 from app.schemas.mortality import MortalityOrName
 from engine import limits
-from engine.analytics.book import BOOK_OUTPUTS
-from engine.analytics.stress import RANGES
+from engine.measures.book import BOOK_OUTPUTS
+from engine.measures.stress import RANGES
 
 MOST_PRODUCTS = 1000
 

@@ -85,10 +85,6 @@ class PriceRequest(Schema):
         tables = holder.mortality, holder.joint.mortality if holder.joint else None
         return isinstance(self.market.curve, Named) or any(map(has_names, tables))
 
-    def amounts(self) -> Amounts:
-        """The premium and today's amounts."""
-        return Amounts.of(self.contract.premium, self._state())
-
     def without_amounts(self) -> str:
         """All else, as text."""
         amounts = set(Amounts._fields)
@@ -100,7 +96,7 @@ class PriceRequest(Schema):
             contract=self.contract.to_engine(),
             policyholder=self.holder(tables),
             market=self.market.to_engine(tables.curve),
-            state=self._state(),
+            state=self.engine_state(),
         )
 
     def years_elapsed(self) -> float:
@@ -133,7 +129,8 @@ class PriceRequest(Schema):
                 )
         return holder.to_engine(tables, age, issue.year if issue else None)
 
-    def _state(self) -> engine.State | None:
+    def engine_state(self) -> engine.State | None:
+        """The engine's state, whose time may come from the dates."""
         elapsed = self.years_elapsed()
         return (
             engine.State(**self.state.fields() | {"years_elapsed": elapsed}) if self.state else None
@@ -175,9 +172,9 @@ class SimulationChoice(Schema):
     """How to simulate."""
 
     paths: Annotated[int, Within(limits.PATHS)] = 100_000
-    """The number of paths, in antithetic pairs."""
+    """The number of paths, in antithetic pairs. Left out, `numerics.paths` is used if given."""
     seed: Annotated[int, Within(limits.SEED)] = 0
-    """The same seed gives the same answer."""
+    """The same seed gives the same answer. Left out, `numerics.seed` is used if given."""
     strategy: engine.SimulationStrategy = engine.SimulationStrategy.ENGINE
     """`engine` follows the induction's policy. `least_squares` is for `static_with_surrender`."""
 

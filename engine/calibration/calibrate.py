@@ -26,12 +26,12 @@ from engine.market.curves import FlatCurve
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.measures.price import price
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.gmwb.terms import Contract
 from engine.products.holder import Behaviour, Policyholder
 from engine.threads import one_thread
 from engine.transitions.models import check_induction
-from engine.valuation import price
 
 _TRIAL_SECONDS = 5.0
 

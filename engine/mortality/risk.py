@@ -9,11 +9,13 @@ W is independent of the market.
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
+from engine.compiled import inlined
 from engine.grid.axes import factor_weights
 
 # Nodes cover this many deviations of Y on each side of its mean. At a resolution of 1 there are so
@@ -22,6 +24,11 @@ _DEVIATIONS, _NODES_EACH_SIDE, _SMOOTH_DEVIATION, _MOST_WIDENING = 4.5, 7, 0.6, 
 # A period's move is integrated at so many Gauss points, by polynomials through so many nodes.
 _POINTS, _READING_NODES = 15, 6
 _SHOCKS, _CHANCES = np.polynomial.hermite_e.hermegauss(_POINTS)
+_DOUBLINGS = 6
+# These are in single precision, which leaves a book's amounts in it.
+_ONE, _TWO, _HALF, _SIXTH, _TWENTY_FOURTH, _PART, _CERTAIN_DEATH = cast(
+    list[float], np.array([1, 2, 1 / 2, 1 / 6, 1 / 24, 2.0**-_DOUBLINGS, 40], np.float32)
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +74,24 @@ class MortalityRisk:
         result: Floats = (weights @ (_CHANCES / _CHANCES.sum())).T
         return result
 
+    def paths(self, times: Floats, scenarios: int, random: np.random.Generator) -> Floats:
+        """[step, scenario]: Y at some times, of which the first is today."""
+        factors = np.zeros((times.size, scenarios))
+        for step, years in enumerate(np.diff(times).tolist()):
+            mean, deviation = self.law(factors[step], years)
+            factors[step + 1] = mean + deviation * random.standard_normal(scenarios)
+        return factors
 
-def scaled_survival(chance: float, scales: Floats) -> Floats:
-    """A period's chance of survival, with its force of mortality multiplied on each path."""
-    return np.full(scales.size, chance) if (scales == 1).all() else chance**scales
+
+@inlined
+def dying_share(force: float, scale: float) -> float:
+    """1 - exp(-force·scale): a period's deaths, given its whole force of mortality and exp(Y).
+
+    A call of `exp` would stop a loop from using vector instructions. So a series gives the deaths
+    in a short part of the period, and that part is doubled until it is the whole.
+    """
+    part = min(force * scale, _CERTAIN_DEATH) * _PART
+    share = part * (_ONE - part * (_HALF - part * (_SIXTH - part * _TWENTY_FOURTH)))
+    for _ in range(_DOUBLINGS):
+        share *= _TWO - share
+    return share

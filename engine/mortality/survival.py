@@ -1,15 +1,13 @@
-"""The chance of living from date to date, for one life or until the last of several dies."""
+"""The chance of living from date to date, for one life or until the last of two dies."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from engine import limits
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, Integers
 from engine.errors import InputError
-from engine.mortality.tables import Mortality, TableEndError
-from engine.timeline import Timeline
+from engine.mortality.tables import Mortality
 
 NEGLIGIBLE_SURVIVAL = 1e-6
 """Once fewer than this of today's holders are alive, the rest are taken to die on that date.
@@ -27,46 +25,50 @@ class Life:
     mortality: Mortality
 
 
-def survival_by_date(lives: Sequence[Life], timeline: Timeline, negligible: float) -> Floats:
-    """The chance that someone is alive on each date, given that someone was on the date before.
+class YearlySurvival(NamedTuple):
+    """The chance of living through each contract year, given its start."""
 
-    The lives are independent, and without any nobody dies. Everyone dies at 120 at the latest. The
-    result ends early, with a 0, on the date from which survival is `negligible`.
-    """
-    if not lives:
-        return np.ones(len(timeline))
-    alive = np.zeros(len(timeline))
+    chances: Floats
+    """[life, year], for two lives: 0 for one who is absent, and NaN where a table has none."""
+    gaps: dict[tuple[int, int], InputError]
+    """By life and year, why there is none. That matters only if the policy reaches the year."""
+
+
+def yearly_survival(lives: list[Life], years: int, oldest: float) -> YearlySurvival:
+    """Everyone dies at the `oldest` age at the latest. Without any lives, nobody dies."""
+    chances, gaps = np.zeros((2, years)), {}
+    chances[0] = not lives
     for index, life in enumerate(lives):
-        try:
-            own = _alive(life, timeline, negligible)
-        except InputError as error:
-            field = error.field.replace("policyholder.", "policyholder.joint.") if index else None
-            raise InputError(field or error.field, error.message) from None
-        alive += own - alive * own
-    count = np.count_nonzero(alive > negligible)
-    survival: Floats = alive[:count] / np.append(1.0, alive)[:count]
-    return survival if count == alive.size else np.append(survival, 0.0)
+        for year in range(int(min(years, oldest - life.issue_age))):
+            try:
+                rate = life.mortality.death_probability(int(life.issue_age) + year)
+            except InputError as error:
+                holder = "policyholder.joint." if index else "policyholder."
+                field = error.field.replace("policyholder.", holder)
+                rate, gaps[index, year] = np.nan, InputError(field, error.message)
+            chances[index, year] = 1 - rate
+    return YearlySurvival(chances, gaps)
 
 
-def _alive(life: Life, timeline: Timeline, negligible: float) -> Floats:
-    """The chance of being alive on each date. Ages that hardly anyone reaches are not read."""
-    per_year, spans = round(1 / timeline.period), timeline.spans
-    first_year, into_year = divmod(timeline.dates_passed, per_year)
-    years = np.arange(into_year, into_year + len(timeline)) // per_year
-    first_age = int(life.issue_age) + first_year
-    yearly = np.zeros(years[-1] + 1)
-    chance, span = 1.0, float(spans[: per_year - into_year].sum())
-    for year in range(min(yearly.size, int(limits.AGE.high) - first_age)):
-        if chance <= negligible:
-            break
-        try:
-            yearly[year] = survival = 1 - life.mortality.death_probability(first_age + year)
-        except TableEndError as error:
-            raise InputError(
-                error.field,
-                f"The table ends at age {error.last_age}, before the holder's life does. "
-                f"Extend it to age {limits.AGE.high - 1:g}, end it with a qx of 1, or set its "
-                'extrapolation to "gompertz".',
-            ) from None
-        chance, span = chance * survival**span, 1.0
-    return np.cumprod(yearly[years] ** spans, dtype=np.float64)
+def chances_alive(
+    yearly: Floats, years: Integers, spans: Floats, new_year: Flags, negligible: Floats
+) -> Floats:
+    """[policy, life, date]: the chance that each life is alive on each date.
+
+    `yearly` is [policy, life, year]. The next three are [policy, date]: each period's contract
+    year, its length, and whether it starts that year. A life that is `negligible` as a year starts
+    has died, so that ages which hardly anyone reaches need not be in the table.
+    """
+    alive: Floats = np.take_along_axis(yearly, years[:, None], axis=2)
+    # Most policies have no second life, and a power of 0 is slow.
+    np.power(alive, spans[:, None], out=alive, where=alive > 0)
+    np.cumprod(alive, axis=2, out=alive)
+    gone = new_year[:, None, 1:] & (alive[:, :, :-1] <= negligible[:, None, None])
+    alive[:, :, 1:][np.logical_or.accumulate(gone, axis=2)] = 0.0
+    return alive
+
+
+def last_survivor(alive: Floats) -> Floats:
+    """[policy, date]: the chance that either of two independent lives is alive."""
+    either: Floats = alive[:, 0] + alive[:, 1] - alive[:, 0] * alive[:, 1]
+    return either

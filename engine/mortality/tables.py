@@ -13,18 +13,6 @@ from engine import limits
 from engine.errors import InputError
 
 
-class TableEndError(InputError):
-    """An age was asked for that a table does not reach."""
-
-    def __init__(self, last_age: int) -> None:
-        super().__init__(
-            "policyholder.mortality.qx",
-            f"The table ends at age {last_age}, before the contract does. "
-            "Extend it to age issue_age + term_years - 1, or end it with a qx of 1.",
-        )
-        self.args, self.last_age = (last_age,), last_age
-
-
 class Mortality(Protocol):
     """A source of one-year death probabilities."""
 
@@ -53,11 +41,16 @@ class MortalityTable:
         if age < self.first_age:
             raise InputError(
                 "policyholder.mortality.first_age",
-                f"The table starts at age {self.first_age}, after the issue_age of {age}. "
-                "Give a table that starts at or before issue_age.",
+                f"The table starts at age {self.first_age}, but the holder is {age}. Give a table "
+                "that starts at or before issue_age plus the whole years since issue.",
             )
         if age - self.first_age >= len(self.qx) and self.qx[-1] < 1:
-            raise TableEndError(self.first_age + len(self.qx) - 1)
+            raise InputError(
+                "policyholder.mortality.qx",
+                f"The table ends at age {self.first_age + len(self.qx) - 1}, before the contract "
+                f"does. Extend it to the contract's last age ({limits.AGE.high - 1:g} for a "
+                'lifetime), end it with a qx of 1, or set its extrapolation to "gompertz".',
+            )
         return self.qx[min(age - self.first_age, len(self.qx) - 1)]
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 from engine import limits
 from engine.errors import InputError
 from engine.mortality.adjusted import AdjustedMortality
 from engine.mortality.risk import MortalityRisk
-from engine.mortality.survival import Life
+from engine.mortality.survival import Life, YearlySurvival, yearly_survival
 from engine.mortality.tables import Mortality
 
 
@@ -130,12 +131,20 @@ class Policyholder:
     def warnings(self) -> list[str]:
         """Name the tables that were extended."""
         tables = self.mortality, self.joint and self.joint.mortality
-        adjusted = (own for own in tables if isinstance(own, AdjustedMortality))
-        return list(dict.fromkeys(text for own in adjusted for text in own.warnings()))
+        adjusted = (table for table in tables if isinstance(table, AdjustedMortality))
+        return list(dict.fromkeys(text for table in adjusted for text in table.warnings()))
 
-    def yearly_survival(self, years: int) -> list[float]:
-        """The chance of living through each of the first contract years, given its start."""
-        if self.mortality is None or self.issue_age is None:
-            return [1.0] * years
-        first = int(self.issue_age)
-        return [1 - self.mortality.death_probability(first + year) for year in range(years)]
+    @property
+    def chooses(self) -> bool:
+        """Whether the holder has more than one action, and so needs the induction."""
+        return self.behaviour is not Behaviour.STATIC
+
+    @cached_property
+    def _survival_tables(self) -> dict[tuple[int, float], YearlySurvival]:
+        return {}
+
+    def yearly_survival(self, years: int, oldest: float) -> YearlySurvival:
+        """That of the `lives`. It is kept, because a book's policies share their holders."""
+        if (years, oldest) not in self._survival_tables:
+            self._survival_tables[years, oldest] = yearly_survival(self.lives(), years, oldest)
+        return self._survival_tables[years, oldest]

@@ -1,4 +1,4 @@
-"""Any annuity under mortality risk.
+"""Any annuity under mortality risk, for the induction.
 
 It is built from two copies of the annuity: one whose holder lives through every period, and one
 whose holder dies in it. No choice depends on the chance p of having survived, so U is linear in
@@ -10,21 +10,21 @@ between their nodes,
 The nodes of Y are further slices, outside the annuity's own.
 """
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import cast
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Floats
+from engine.compiled import on_arrays
 from engine.grid.factors import FactorLayout, FactorPlaces
-from engine.market.period import Period
 from engine.mortality.risk import MortalityRisk
 from engine.numerics import Method
-from engine.products.annuity import Annuity, Ledger, Normals, Outlook, PolicyAmounts
-from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
-from engine.products.state import Amounts
+from engine.products.annuity import Annuity, Decisions
+from engine.products.flows import Exposure, decrements
+from engine.products.interface import Figure, FirstStep, Grid, Grids, Product, Target
 from engine.timeline import Timeline
 
 # Measured on one core of an ordinary server: the Python around the step of one node of Y.
@@ -39,27 +39,29 @@ class _Grid(Grid):
 
 
 @dataclass(frozen=True, eq=False)
-class WithMortalityRisk(Annuity):
+class WithMortalityRisk(Product):
     """All that mortality does not touch is left to the annuity within."""
 
     inner: Annuity
     risk: MortalityRisk
+    survival: Floats
+    """The table's chance of living through the period that ends on each date."""
 
     def grids(self, target: Target) -> Grids:
         """The annuity's grids, once for each node of Y."""
-        inner = self.inner.grids(target)
+        inner_grids = self.inner.grids(target)
 
         def grid(account_resolution: float, slice_resolution: float) -> Grid:
-            own = inner(account_resolution, slice_resolution)
+            inner = inner_grids(account_resolution, slice_resolution)
             count = self.risk.node_count(self.timeline.horizon, slice_resolution)
-            python = _SECONDS_PER_STEP / (max(own.slices) * own.accounts.nodes.size)
+            python = _SECONDS_PER_STEP / (max(inner.slices) * inner.accounts.nodes.size)
             return _Grid(
-                own.accounts,
-                [count * slices for slices in own.slices],
-                own.seconds_per_row + python,
-                own.seconds_per_value,
-                own.exact_slices and count == 1,
-                inner=own,
+                inner.accounts,
+                [count * slices for slices in inner.slices],
+                inner.seconds_per_row + python,
+                inner.seconds_per_value,
+                inner.exact_slices and count == 1,
+                inner=inner,
                 nodes=[self.risk.nodes(time, count) for time in self.timeline.times.tolist()],
             )
 
@@ -72,78 +74,59 @@ class WithMortalityRisk(Annuity):
     def _mixing(self, grid: _Grid, date: int) -> Floats:
         """[Y, copy]: the weights of the living at each Y′, and then of the dead."""
         starts = grid.nodes[date - 1] if date else np.zeros(1)
-        survival = self.inner.survival[date] ** np.exp(starts)
+        dying = 1 - self.survival[date] ** np.exp(starts)
+        dead, living, _, _ = on_arrays(decrements)(Exposure(1.0, dying, 0.0))
         moves = self.risk.moves(starts, grid.nodes[date], float(self.timeline.spans[date]))
-        return np.column_stack([survival[:, None] * moves, 1 - survival])
+        return np.column_stack([living[:, None] * moves, dead])
 
     def _by_copy(self, grid: _Grid, continuation: Floats) -> list[tuple[Annuity, Floats]]:
         (alive, dead), blocks = self._copies, np.split(continuation, grid.nodes[0].size)
-        return [*((alive, own) for own in blocks), (dead, blocks[0])]
+        return [*((alive, block) for block in blocks), (dead, blocks[0])]
 
     def step(self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout) -> Floats:
         """The equation at the top of this file."""
-        own = cast(_Grid, grid)
-        copies = self._by_copy(own, continuation)
-        values = np.array([copy.step(own.inner, date, later, layout) for copy, later in copies])
-        mixed = self._mixing(own, date) @ values.reshape(len(values), -1)
+        grid = cast(_Grid, grid)
+        copies = self._by_copy(grid, continuation)
+        values = np.array([copy.step(grid.inner, date, later, layout) for copy, later in copies])
+        mixed = self._mixing(grid, date) @ values.reshape(len(values), -1)
         return mixed.reshape(-1, *values.shape[2:])
 
     def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
         """The same from Y = 0."""
-        own = cast(_Grid, grid)
+        grid = cast(_Grid, grid)
         steps = [
-            copy.first_step(own.inner, later, layout)
-            for copy, later in self._by_copy(own, continuation)
+            copy.first_step(grid.inner, later, layout)
+            for copy, later in self._by_copy(grid, continuation)
         ]
-        weighted = list(zip(self._mixing(own, 0)[0], steps, strict=True))
+        weighted = list(zip(self._mixing(grid, 0)[0], steps, strict=True))
         return lambda *given: np.asarray(sum(weight * step(*given) for weight, step in weighted))
 
-    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> Ledger:
-        """The annuity's ledger, with a path of Y beside each."""
-        return cast(Ledger, _Ledger(self.inner.ledger(policy, paths, normals), self.risk, normals))
+    def decide(
+        self,
+        grid: Grid,
+        date: int,
+        continuation: Floats,
+        holdings: Floats,
+        places: FactorPlaces,
+        factors: Floats | None,
+    ) -> Decisions:
+        """As the annuity's, to which Y is one more factor. Without `factors`, Y is at its mean."""
+        grid = cast(_Grid, grid)
+        nodes, (_, accounts, run) = grid.nodes[date], continuation.shape
+        if factors is None:
+            factors = np.full(len(holdings), nodes[nodes.size // 2])
+        by_node = continuation.reshape(nodes.size, -1, accounts, run).transpose(1, 2, 0, 3)
+        later = np.ascontiguousarray(by_node).reshape(len(by_node), accounts, -1)
+        places = FactorPlaces.between(nodes, factors).around(places, run)
+        return self.inner.decide(grid.inner, date, later, holdings, places)
 
-    @property
-    def core(self) -> Annuity:
-        """The annuity within."""
-        return self.inner
-
-    def with_core(self, core: Annuity) -> Self:
-        """The same risk around another."""
-        return replace(self, inner=core)
-
-    def core_view(self, grid: Grid, continuation: Floats) -> tuple[Grid, Floats]:
-        """At the mean of Y."""
-        own = cast(_Grid, grid)
-        count = own.nodes[0].size
-        return own.inner, np.split(continuation, count)[count // 2]
-
-    def covering(self, coverage: Any) -> Self:
-        """As the annuity's."""
-        return self.with_core(self.inner.covering(coverage))
-
-    def with_fee(self, fee: float) -> Self:
-        """As the annuity's."""
-        return self.with_core(self.inner.with_fee(fee))
-
-    def with_survival(self, chance: float) -> Self:
-        """As the annuity's."""
-        return self.with_core(self.inner.with_survival(chance))
-
-    def seconds_to_choose(self, grid: Grid) -> float:
+    def seconds_to_decide(self, grid: Grid) -> float:
         """Each look reads two nodes of Y."""
-        return 2 * self.inner.seconds_to_choose(cast(_Grid, grid).inner)
+        return 2 * self.inner.seconds_to_decide(cast(_Grid, grid).inner)
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """As the annuity's."""
         return self.inner.today(policies, expected)
-
-    def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
-        """As the annuity's."""
-        return self.inner.policy(amounts)
-
-    def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
-        """As the annuity's."""
-        return self.inner.coverages(policies)
 
     def check_induction(self, method: Method) -> None:
         """As the annuity's."""
@@ -153,11 +136,6 @@ class WithMortalityRisk(Annuity):
     def timeline(self) -> Timeline:
         """As the annuity's."""
         return self.inner.timeline
-
-    @property
-    def survival(self) -> Floats:
-        """As the annuity's."""
-        return self.inner.survival
 
     @property
     def figures(self) -> Sequence[Figure]:
@@ -170,11 +148,6 @@ class WithMortalityRisk(Annuity):
         return self.inner.unit_name
 
     @property
-    def chooses(self) -> bool:
-        """As the annuity's."""
-        return self.inner.chooses
-
-    @property
     def kink_sharpness(self) -> float:
         """As the annuity's."""
         return self.inner.kink_sharpness
@@ -183,33 +156,3 @@ class WithMortalityRisk(Annuity):
     def has_jumps_in_value(self) -> bool:
         """As the annuity's."""
         return self.inner.has_jumps_in_value
-
-
-class _Ledger:
-    """Draws Y, and leaves all else to the ledger within."""
-
-    def __init__(self, inner: Ledger, risk: MortalityRisk, normals: Normals) -> None:
-        self._inner, self._risk, self._normals = inner, risk, normals
-        self._factor = np.zeros(inner.in_force.size)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
-
-    def grow(self, date: int, period: Period) -> None:
-        self._inner.force_scale[:] = np.exp(self._factor)
-        mean, deviation = self._risk.law(self._factor, period.years)
-        self._factor = mean + deviation * self._normals()
-        self._inner.grow(date, period)
-
-    def settle(self, date: int, choice: Outlook | Flags | None) -> None:
-        if isinstance(choice, Outlook):
-            # To the annuity, Y is one more factor to read J between.
-            grid, (_, accounts, factors) = cast(_Grid, choice.grid), choice.continuation.shape
-            nodes = grid.nodes[date]
-            later: Floats = choice.continuation.reshape(
-                nodes.size, -1, accounts, factors
-            ).transpose(1, 2, 0, 3)
-            places = FactorPlaces.between(nodes, self._factor).around(choice.places, factors)
-            later = np.ascontiguousarray(later).reshape(len(later), accounts, -1)
-            choice = Outlook(grid.inner, later, places)
-        self._inner.settle(date, choice)

@@ -36,6 +36,26 @@ class PresentValues(NamedTuple):
     """Leaving the account, but not paid."""
 
 
+class Components(NamedTuple):
+    """Parts that sum to a GMWB contract's value. Each adds a feature to those before it."""
+
+    coupon_bond: float
+    """G on each remaining date while the benefit base lasts, discounted, without mortality."""
+    gmwb: float
+    step_up: float
+    bonus: float
+
+
+class RiderComponents(NamedTuple):
+    """Parts that sum to a rider's net cost. Each adds a feature to those before it."""
+
+    income: float
+    """The net cost with no step-up, roll-up or death benefit. It includes the whole fee."""
+    step_up: float
+    roll_up: float
+    death_benefit: float
+
+
 class Percentiles(NamedTuple):
     """The account after a date's withdrawal (at maturity, before it is paid out)."""
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from engine import limits
 
-EXTRA_AMOUNTS = ("roll_up_base", "death_benefit_base", "remaining_balance")
-"""The amounts that a rider has only where its terms use them."""
+PolicyAmounts = tuple[float, ...]
+"""One policy in the product's own unit, with the account first. It has ended if all are 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,3 +49,14 @@ class Amounts(NamedTuple):
             return cls(premium, *(getattr(state, name) for name in cls._fields[1:]))
         limits.PREMIUM.check("contract.premium", premium)
         return cls._make([premium] * len(cls._fields))
+
+
+EXTRA_AMOUNTS = Amounts._fields[3:]
+"""The amounts that a rider has only where its terms use them."""
+
+
+class Position(NamedTuple):
+    """Where a policy stands, apart from its amounts."""
+
+    years_elapsed: float = 0.0
+    locked_rate: float | None = None

@@ -21,13 +21,12 @@ from engine.grid.axes import Axis, factor_weights
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.cir import Cir
 from engine.market.model import Market
-from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.first_period import Outcomes, first_period
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
 from engine.transitions.hull_white import GaussianTransition
-from engine.transitions.interface import Cost, Draws, FirstPeriod, Transition
+from engine.transitions.interface import Cost, Draws, FirstPeriod, Period, Transition
 from engine.transitions.lognormal import spread, with_jumps
 from engine.transitions.moves import MoveExpectation, Moves, move_cost
 
@@ -345,7 +344,7 @@ class CirPaths:
             for _ in range(count):
                 _cir_step(rates, integrals, shocks, draws.normals(), *law, years / count)
             fund = fund_shocks(self._market, years, shocks, draws)
-            yield Period(years, rates[None], np.exp(-integrals), fund)
+            yield Period(rates[None], np.exp(-integrals), fund)
 
     def _steps(self, years: float) -> int:
         speed = max(1.0, self._rates.mean_reversion / 2, 4 * self._rates.volatility)

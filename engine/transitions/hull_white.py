@@ -23,13 +23,12 @@ from engine.grid.axes import Axis, factor_weights
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.funds import Component
 from engine.market.model import Market
-from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.banded import Banded, add_entry, zeros_between
 from engine.transitions.first_period import Outcomes, first_period
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
-from engine.transitions.interface import Cost, Draws, FirstPeriod
+from engine.transitions.interface import Cost, Draws, FirstPeriod, Period
 from engine.transitions.lognormal import (
     SAMPLED,
     spread,
@@ -397,7 +396,7 @@ class GaussianPaths:
         """Yield the period that ends on each date."""
         for years, factors, discounts, shocks in rate_paths(self.market, self.timeline, draws):
             fund = fund_shocks(self.market, years, shocks, draws)
-            yield Period(years, factors[None], discounts, fund)
+            yield Period(factors[None], discounts, fund)
 
 
 def rate_paths(

@@ -25,7 +25,6 @@ from engine.arrays import Floats
 from engine.grid.axes import Axis
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.model import Market
-from engine.market.period import Period
 from engine.market.reach import Reach
 
 
@@ -119,6 +118,17 @@ class Transition(Protocol):
 
     def lattice(self, resolution: float, kink_sharpness: float) -> Lattice:
         """Choose the factor's nodes. The kinks of a holder's choices need more of them."""
+
+
+class Period(NamedTuple):
+    """One period on every simulated path."""
+
+    factors: Floats
+    """[factor, path]: the model's own state at the end, such as the rate."""
+    discounts: Floats
+    """exp(-∫r) over the period."""
+    shocks: Floats
+    """The fund's growth over that of a bank account, before dividends. Its mean is 1."""
 
 
 class Draws(Protocol):

@@ -22,12 +22,11 @@ from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.curves import Curve
 from engine.market.funds import NO_JUMPS, BlackScholes, Merton
 from engine.market.model import Market
-from engine.market.period import Period
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, jump_logs
 from engine.transitions.hull_white import GaussianLattice, GaussianTransition, rate_paths
-from engine.transitions.interface import Cost, Draws, FirstPeriod
+from engine.transitions.interface import Cost, Draws, FirstPeriod, Period
 from engine.transitions.modulated import Chain, ChainExpectation, Complexes, inverted
 
 # Returns are this many to a cell of accounts, and no more than so many in all.
@@ -119,7 +118,7 @@ class Switching(ABC):
             logs = chain.logs + loading * rate_shocks + own * draws.normals("fund")
             logs += jump_logs(self.market.fund.jumps, years, draws) - chain.free_variance / 2
             discounted = discounts * np.exp(-chain.rate_integral)
-            yield Period(years, np.stack([chain.states, x]), discounted, np.exp(logs))
+            yield Period(np.stack([chain.states, x]), discounted, np.exp(logs))
 
 
 def check_independence(market: Market) -> None:

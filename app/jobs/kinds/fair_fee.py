@@ -5,7 +5,7 @@ from app.jobs.plan import Json, Plan
 from app.pricing.service import PricingService
 from app.schemas.answers import Valued
 from app.schemas.requests import FairFeeRequest
-from engine.analytics.fair_fee import check_fair_fee
+from engine.measures.fair_fee import check_fair_fee
 
 
 def plan(request: FairFeeRequest, service: PricingService) -> Plan:

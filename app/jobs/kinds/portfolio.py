@@ -1,7 +1,7 @@
 """A book of policies, cut into pieces.
 
-Simulated rows go into blocks by their place in the file. The others go by product and contract
-year, since those can share their solves.
+Simulated rows go by the set of paths that their id gives them. The others go by product and
+contract year, since those can share their solves.
 """
 
 import json
@@ -22,15 +22,16 @@ from app.jobs.plan import ROWS_PER_CHUNK, Json, Plan, chunked, names_in, paged
 from app.problems import Problem, invalid
 from app.schemas.books import MOST_PRODUCTS
 from app.schemas.jobs import MOST_POLICIES
-from engine.analytics.book_policies import columns_of
-from engine.analytics.simulated_book import block_size
+from engine.measures.book_results import columns_of
+from engine.scenarios.monthly import path_set_of
 from engine.timeline import ON_DATE_YEARS
 
 __all__ = ["plan", "run"]
 
 _MOST_REPEATS_LISTED = 100
 # A job of many short chunks keeps every worker busy, and reports its progress often.
-_FEWEST_CHUNKS = 16
+_FEWEST_CHUNKS, _FEWEST_ROWS, _MOST_SIMULATED_ROWS = 16, 64, 1024
+_BY_INDUCTION = -1
 
 
 class _Rows:
@@ -41,7 +42,7 @@ class _Rows:
         self.ids: list[str] = []
         self.codes: list[str] = []
         self.lines, self._products, self._numbers = array("q"), array("q"), array("d")
-        self._simulated = array("b")
+        self._path_sets = array("h")
         codes: dict[str, str] = {}
         for record in book.records:
             if len(self.ids) == MOST_POLICIES:
@@ -54,7 +55,7 @@ class _Rows:
             self.codes.append(codes.setdefault(record.product, record.product))
             self._products.append(self.products.setdefault(policy.product, len(self.products)))
             self._numbers.extend(policy.numbers)
-            self._simulated.append(policy.simulated)
+            self._path_sets.append(path_set_of(record.id) if policy.simulated else _BY_INDUCTION)
         if len(codes) > MOST_PRODUCTS + 1 and book.options.products is None:
             raise invalid(
                 "product",
@@ -65,14 +66,18 @@ class _Rows:
     def pieces(self) -> Iterator[Json]:
         texts, products = list(self.products), np.asarray(self._products)
         numbers = np.asarray(self._numbers).reshape(-1, len(NUMBERS))
-        simulated, size = np.asarray(self._simulated, bool), block_size(products.size)
-        for block, start in enumerate(range(0, products.size, size)):
-            rows = start + np.flatnonzero(simulated[start : start + size])
-            used, of = np.unique(products[rows], return_inverse=True)
-            if rows.size:
-                own = {"products": [texts[index] for index in used], "of": of.tolist()}
-                yield own | {
-                    "block": block,
+        path_sets = np.asarray(self._path_sets)
+        simulated = path_sets != _BY_INDUCTION
+        for path_set in np.unique(path_sets[simulated]).tolist():
+            members = sorted(
+                np.flatnonzero(path_sets == path_set).tolist(), key=self.ids.__getitem__
+            )
+            for rows in np.array_split(members, math.ceil(len(members) / _MOST_SIMULATED_ROWS)):
+                used, of = np.unique(products[rows], return_inverse=True)
+                yield {
+                    "products": [texts[index] for index in used],
+                    "of": of.tolist(),
+                    "block": path_set,
                     "rows": rows.tolist(),
                     "amounts": numbers[rows].tolist(),
                 }
@@ -121,7 +126,7 @@ def plan(book: Book) -> Plan:
         "portfolio",
         settings,
         frozenset({*names_in(settings), *(name for own in named for name in names_in(own))}),
-        chunks=list(chunked(rows.pieces(), max(most_rows, block_size(1)))),
+        chunks=list(chunked(rows.pieces(), max(most_rows, _FEWEST_ROWS))),
         rows=len(rows.ids),
         columns={
             "labels": ["id"],

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from pydantic import ValidationError
 
 from app.documents import set_field
-from app.jobs.plan import Json, Outcome, Plan, chunked, names_in, paged
+from app.jobs.plan import Json, Plan, chunked, names_in, paged
+from app.outcome import Outcome
 from app.pricing.service import PricingService
 from app.problems import REFUSALS, field_errors, invalid, invalid_fields, problem_of, shown
 from app.schemas.jobs import MOST_CELLS, SweepRequest
 from app.schemas.requests import FairFeeRequest, PriceRequest
-from engine.valuation import require_net_cost
+from engine.measures.price import require_net_cost
 
 # Every row repeats its inputs, so an axis of large objects is bounded by this and not by cells.
 _MOST_LABEL_CHARACTERS = 50_000_000

@@ -103,7 +103,7 @@ def base_boost(schedule: Schedule, target: Target) -> float:
     """
     reach, resolution, tolerance = target
     terms, bonus = schedule.dates[0].terms, schedule.bonus
-    deaths = 1 - sum(date.conduct.survival for date in schedule.dates) / len(schedule.dates)
+    deaths = 1 - sum(date.holder.survival for date in schedule.dates) / len(schedule.dates)
     interest = (reach.largest_rate + _RATE_ALLOWANCE) * schedule.timeline.period
     kink = interest + _KINK_PER_DEATH * deaths
     if schedule.steps_up or schedule.searches:
@@ -147,7 +147,7 @@ def base_axes(
 def _pattern(
     schedule: Schedule, reach: Reach, resolution: float, base_resolution: float
 ) -> _Pattern:
-    (terms, conduct), remaining, bonus = schedule.dates[0], len(schedule.dates), schedule.bonus
+    (terms, holder), remaining, bonus = schedule.dates[0], len(schedule.dates), schedule.bonus
     cycle, step = terms.guaranteed + bonus, _BASE_STEP / base_resolution
     from_issue = 1 - (schedule.timeline.dates_passed + remaining) * terms.guaranteed
     if cycle >= (1 - _SLACK) * step:
@@ -155,11 +155,11 @@ def _pattern(
     else:
         # A large withdrawal keeps some G back. The smaller G is, the more it matters how many.
         kept = terms.guaranteed * min(_YEARS_KEPT_BACK / schedule.timeline.period, remaining)
-        below = step * math.sqrt(min(kept, 1.0)) if conduct.chooses_withdrawal else step
+        below = step * math.sqrt(min(kept, 1.0)) if holder.chooses_withdrawal else step
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
         kinked = bonus and spans[0] == cycle
         offsets = _offsets(schedule, reach, 0.0, step, resolution) if kinked else np.zeros(1)
-    halves_first = conduct.may_surrender and terms.surrender_penalised
+    halves_first = holder.may_surrender and terms.surrender_penalised
     return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain, halves_first)
 
 

@@ -3,17 +3,17 @@
 Every candidate gets its own look here, so this also checks the tables of the fast search.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Floats
 from engine.compiled import inlined, kernel
 from engine.grid.axes import SAME, advance, cell_of, piecewise_stencil, stencil
 from engine.grid.factors import FactorPlaces, read_place
+from engine.products import flows
+from engine.products.annuity import Decisions
 from engine.products.gmwb.bases import along_ray
 from engine.products.gmwb.rules import (
-    Conduct,
+    Holder,
     Terms,
     after_withdrawal,
     base_before_withdrawal,
@@ -34,45 +34,29 @@ TIE = 2e-5
 """Over a year's dates, gains below this per unit of premium are rounding, and change no action."""
 
 
-class Actions(NamedTuple):
-    """One action for each state."""
-
-    withdrawals: Floats
-    waits: Flags
-    """Whether the holder chose to withdraw nothing, which earns the bonus."""
-    surrenders: Flags
-
-
 @kernel
 def best_actions(
     terms: Terms,
-    conduct: Conduct,
+    holder: Holder,
     continuation: Continuation,
     accounts: Floats,
     bases: Floats,
     places: FactorPlaces,
     tie: float,
-) -> tuple[Floats, Flags, Flags, Floats]:
-    """The fields of `Actions`, and the survivor's values.
-
-    Ties go to the guaranteed withdrawal, then to waiting, then to the larger withdrawal.
-    """
+) -> Decisions:
+    """Ties go to the guaranteed withdrawal, then to waiting, then to the larger withdrawal."""
     size = accounts.size
-    actions = Actions(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
-    values = np.empty(size)
-    _choose(
-        actions, values, np.empty(4), terms, conduct, continuation, accounts, bases, places, tie
-    )
-    return actions.withdrawals, actions.waits, actions.surrenders, values
+    result = Decisions(np.empty(size, np.int64), np.empty(size), np.empty(size))
+    _choose(result, np.empty(4), terms, holder, continuation, accounts, bases, places, tie)
+    return result
 
 
 @inlined
 def _choose(
-    actions: Actions,
-    values: Floats,
+    result: Decisions,
     weights: Floats,
     terms: Terms,
-    conduct: Conduct,
+    holder: Holder,
     continuation: Continuation,
     accounts: Floats,
     bases: Floats,
@@ -80,7 +64,7 @@ def _choose(
     tie: float,
 ) -> None:
     targets, nodes, fees = continuation.bases.targets, continuation.bases.nodes, continuation.fees
-    withdrawals, waits, surrenders = actions
+    kinds, withdrawals, values = result
     # The excess gets its look among the targets.
     first_target = EXCESS + fees.edges.size
     for state in range(accounts.size):
@@ -89,7 +73,7 @@ def _choose(
         named, cell = named_withdrawals(terms, base), 0
         guaranteed = named[0]
         static, best, top, chosen, choice = -np.inf, -np.inf, -np.inf, guaranteed, 0
-        for offer in range(first_target + targets.size if conduct.chooses_withdrawal else 1):
+        for offer in range(first_target + targets.size if holder.chooses_withdrawal else 1):
             if offer < EXCESS:
                 withdrawal = named[offer]
             elif offer < first_target:
@@ -115,12 +99,13 @@ def _choose(
                 static = value
             if value > best + tie:
                 best, chosen, choice = value, withdrawal, offer
-        leaving = surrender_value(terms, account, base) if conduct.may_surrender else -np.inf
+        leaving = surrender_value(terms, account, base) if holder.may_surrender else -np.inf
         leaves, top = leaving > best + tie, max(top, leaving)
-        if top <= static + conduct.minimum_gain:
+        if top <= static + holder.minimum_gain:
             top, chosen, choice, leaves = static, guaranteed, 0, False
-        withdrawals[state], waits[state] = 0.0 if leaves else chosen, choice == WAIT and not leaves
-        surrenders[state], values[state] = leaves, top
+        stays_by = flows.WAIT if choice == WAIT else flows.WITHDRAW_CHOSEN
+        kinds[state] = flows.SURRENDER if leaves else stays_by
+        withdrawals[state], values[state] = 0.0 if leaves else chosen, top
 
 
 @inlined

@@ -48,7 +48,7 @@ def grids(schedule: Schedule, target: Target) -> Grids:
 
     return lambda account_resolution, base_resolution: GmwbGrid(
         accounts(account_resolution),
-        [own.nodes.size for own in bases(base_resolution)],
+        [on_date.nodes.size for on_date in bases(base_resolution)],
         *_step_seconds(schedule, bases(base_resolution)[0]),
         exact_slices=boost * base_resolution >= most,
         bases=bases(base_resolution),
@@ -73,7 +73,7 @@ def continuation_on(schedule: Schedule, grid: Grid, date: int, values: Floats) -
     return Continuation(values, grid.accounts, bases_on(grid, date), schedule.fees)
 
 
-def seconds_to_choose(schedule: Schedule, grid: Grid) -> float:
+def seconds_to_decide(schedule: Schedule, grid: Grid) -> float:
     """A holder who searches looks at the named withdrawals, and at about half of the targets."""
     dates = range(len(schedule.dates))
     if not schedule.searches:

@@ -11,20 +11,21 @@ from typing import Self
 
 import numpy as np
 
-from engine import limits
 from engine.arrays import Floats
 from engine.compiled import kernel, plain
-from engine.grid.factors import FactorLayout
-from engine.products.annuity import Annuity, Normals, PolicyAmounts
-from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_choose
-from engine.products.gmwb.ledger import GmwbLedger
-from engine.products.gmwb.rules import Date, Fees, share_kept
+from engine.grid.factors import FactorLayout, FactorPlaces
+from engine.products.annuity import Annuity, Decisions
+from engine.products.dates import Dates
+from engine.products.flows import WITHDRAW
+from engine.products.gmwb.choice import TIE, best_actions
+from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_decide
+from engine.products.gmwb.rules import Date, Fees, Terms, maturity_benefit, share_kept
 from engine.products.gmwb.schedule import Extent, Schedule
-from engine.products.gmwb.step import Decision
+from engine.products.gmwb.step import DateStep
 from engine.products.gmwb.terms import Contract
 from engine.products.holder import Policyholder
 from engine.products.interface import FirstStep, Grid, Grids, Target
-from engine.products.state import Amounts, State
+from engine.products.state import PolicyAmounts, Position
 from engine.timeline import Timeline
 
 # A known base needs a solve of its own. From this many bases, one grid for all is quicker.
@@ -39,35 +40,27 @@ class Gmwb(Annuity):
 
     @classmethod
     def resolve(
-        cls, contract: Contract, holder: Policyholder, state: State | None, dividend_yield: float
+        cls, contract: Contract, holder: Policyholder, dates: Dates, _: Position, dividends: float
     ) -> Self:
-        """Resolve the dates that remain."""
-        return cls(Schedule.resolve(contract, holder, state, dividend_yield))
+        """See `Kind.annuity`."""
+        return cls(Schedule.resolve(contract, holder, dates, dividends))
 
     @property
     def timeline(self) -> Timeline:
         """The dates that remain."""
         return self.schedule.timeline
 
-    @property
-    def survival(self) -> Floats:
-        """The holder's."""
-        return np.array([conduct.survival for _, conduct in self.schedule.dates])
-
     def with_survival(self, chance: float) -> Self:
         """The dates stay."""
-        dates = (Date(terms, own._replace(survival=chance)) for terms, own in self.schedule.dates)
+        dates = (
+            Date(terms, holder._replace(survival=chance)) for terms, holder in self.schedule.dates
+        )
         return type(self)(replace(self.schedule, dates=tuple(dates)))
 
     @property
     def kink_sharpness(self) -> float:
         """Over 0 if the holder has a choice."""
         return self.schedule.kink_sharpness
-
-    @property
-    def chooses(self) -> bool:
-        """True for all but a static holder."""
-        return self.schedule.kink_sharpness > 0
 
     @property
     def has_jumps_in_value(self) -> bool:
@@ -82,31 +75,20 @@ class Gmwb(Annuity):
         """Deaths, then the survivor's best action."""
         schedule = self.schedule
         later = continuation_on(schedule, grid, date, continuation)
-        decision = Decision(schedule.dates[date], later, layout)
-        return decision.values(grid.accounts.nodes[None, :], bases_on(grid, date - 1).nodes)
+        step = DateStep(schedule.dates[date], later, layout)
+        return step.values(grid.accounts.nodes[None, :], bases_on(grid, date - 1).nodes)
 
     def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
         """Decide afresh at each policy's own base, so that no kink is interpolated across."""
         schedule = self.schedule
         later = continuation_on(schedule, grid, 0, continuation)
-        decision = Decision(schedule.dates[0], later, layout, reused=True)
+        step = DateStep(schedule.dates[0], later, layout, reused=True)
         fees = plain(schedule.first_fees)
-        return lambda policies, growth: decision.values(*_grown(fees, policies, growth))[:, None]
+        return lambda policies, growth: step.values(*_grown(fees, policies, growth))[:, None]
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """A policy with both accounts at 0 has ended, though the grid would give it a bonus."""
         return np.where(policies[:, :1] + policies[:, 1:2] > 0, expected, 0.0)
-
-    def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
-        """The amounts per unit of premium."""
-        premium = amounts.premium
-        limits.PREMIUM.check("contract.premium", premium)
-        assert premium is not None
-        account = float(amounts.account_value / premium)
-        base = float(amounts.benefit_base / premium)
-        limits.check_per_premium("state.account_value", account)
-        limits.check_per_premium("state.benefit_base", base)
-        return premium, (account, base, account)
 
     def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
         """The extent of the grids, and the base if it is known on every date."""
@@ -131,13 +113,29 @@ class Gmwb(Annuity):
         """The tiers keep their fees."""
         return type(self)(replace(self.schedule, fee_rates=(fee, *self.schedule.fee_rates[1:])))
 
-    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> GmwbLedger:
-        """Both accounts on each path."""
-        return GmwbLedger(self.schedule, policy, paths)
+    def decide(
+        self, grid: Grid, date: int, continuation: Floats, holdings: Floats, places: FactorPlaces
+    ) -> Decisions:
+        """Maturity leaves no choice."""
+        (terms, holder), (accounts, bases) = self.schedule.dates[date], holdings.T.copy()
+        if not terms.dates_left:
+            values = _maturity_benefits(terms, accounts, bases)
+            return Decisions(np.full(values.size, WITHDRAW), np.zeros(values.size), values)
+        later = continuation_on(self.schedule, grid, date, continuation)
+        tie = TIE * self.timeline.period
+        return best_actions(terms, holder, later, accounts, bases, places, tie)
 
-    def seconds_to_choose(self, grid: Grid) -> float:
+    def seconds_to_decide(self, grid: Grid) -> float:
         """In proportion to the withdrawals that are looked at."""
-        return seconds_to_choose(self.schedule, grid)
+        return seconds_to_decide(self.schedule, grid)
+
+
+@kernel
+def _maturity_benefits(terms: Terms, accounts: Floats, bases: Floats) -> Floats:
+    values = np.empty(accounts.size)
+    for state in range(accounts.size):
+        values[state] = maturity_benefit(terms, accounts[state], bases[state])
+    return values
 
 
 @kernel

@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 from engine.arrays import Floats
 from engine.compiled import inlined
-
-# An account this little below a tier's edge, per unit of premium, is on it but for rounding.
-_ROUNDING = 1e-12
+from engine.products.charges import reaches_tier
+from engine.products.flows import SURRENDER, WAIT, WITHDRAW, Action, Payments
 
 
 class Terms(NamedTuple):
@@ -41,7 +40,7 @@ class Fees(NamedTuple):
     """The share of the account that the fee leaves: below the first tier, then in each."""
 
 
-class Conduct(NamedTuple):
+class Holder(NamedTuple):
     """The holder on one date, in the form that kernels take."""
 
     survival: float
@@ -56,7 +55,45 @@ class Date(NamedTuple):
     """One remaining date."""
 
     terms: Terms
-    conduct: Conduct
+    holder: Holder
+
+
+class Holding(NamedTuple):
+    """One policy's state."""
+
+    account: float
+    base: float
+
+
+@inlined
+def events(terms: Terms, before: Holding, action: Action) -> tuple[Holding, Payments, bool]:
+    """A date's events in order, and whether a survivor leaves on it."""
+    account, heirs = before.account, death_benefit(terms, before.account, before.base)
+    base = base_before_withdrawal(terms, account, before.base)
+    withdrawal = maturity = surrender = 0.0
+    left, leaves = 0.0, terms.dates_left == 0 or action.kind == SURRENDER
+    if terms.dates_left == 0:
+        maturity = maturity_benefit(terms, account, base)
+    elif action.kind == SURRENDER:
+        surrender = surrender_value(terms, account, base)
+    else:
+        amount = static_withdrawal(terms, base) if action.kind == WITHDRAW else action.withdrawal
+        withdrawal = withdrawal_cash(terms, amount)
+        left, base = after_withdrawal(terms, account, base, amount, action.kind == WAIT)
+    beyond_account = withdrawal + maturity + surrender - (account - left)
+    paid = Payments(
+        rider_fee=0.0,
+        death_benefit=heirs,
+        death_claim=heirs - account,
+        withdrawal=withdrawal,
+        maturity=maturity,
+        claim=max(beyond_account, 0.0),
+        penalty=max(-beyond_account, 0.0),
+        surrender=surrender,
+        surrender_charge=0.0,
+    )
+    # A policy that ends keeps the account that was paid out.
+    return Holding(account if leaves else left, base), paid, leaves
 
 
 @inlined
@@ -105,11 +142,11 @@ def share_kept(fees: Fees, account: float, span: float) -> float:
     """The share of an account that a period's fee leaves, averaged over a span around it."""
     kept = fees.kept[0]
     for tier in range(fees.edges.size):
-        above = account - fees.edges[tier]
-        if span > 0 and account > 0 and fees.edges[tier] > 0:
-            share = min(max(0.5 + above / span, 0.0), 1.0)
+        edge = fees.edges[tier]
+        if span > 0 and account > 0 and edge > 0:
+            share = min(max(0.5 + (account - edge) / span, 0.0), 1.0)
         else:
-            share = 1.0 if above >= -_ROUNDING else 0.0
+            share = 1.0 if reaches_tier(account, edge) else 0.0
         kept += share * (fees.kept[tier + 1] - fees.kept[tier])
     return float(kept)
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import InputError
 from engine.grid.axes import SAME, power_of_two
-from engine.products.gmwb.rules import Conduct, Date, Fees
+from engine.products.charges import charges_over
+from engine.products.dates import Dates
+from engine.products.gmwb.policies import charge_rates
+from engine.products.gmwb.rules import Date, Fees, Holder
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
-from engine.products.state import EXTRA_AMOUNTS, State
 from engine.timeline import Timeline
 
 # With both accounts below this, the usual first cells would hide the kink at A = B.
@@ -60,36 +61,20 @@ class Schedule:
 
     @classmethod
     def resolve(
-        cls, contract: Contract, holder: Policyholder, state: State | None, dividend_yield: float
+        cls, contract: Contract, holder: Policyholder, dates: Dates, dividend_yield: float
     ) -> "Schedule":
-        """Resolve the dates that remain."""
-        _refuse_rider_inputs(holder, state)
-        behaviour, offered = holder.behaviour, contract.surrender is not Surrender.NONE
-        if behaviour is Behaviour.STATIC_WITH_SURRENDER and not offered:
-            raise InputError(
-                "contract.surrender",
-                "The behaviour static_with_surrender needs a contract that allows surrender. "
-                'Set surrender to "account_free" or "penalised", or use the behaviour "static".',
-            )
-        timeline = Timeline.of_term(
-            contract.term_years, contract.withdrawals_per_year, state.years_elapsed if state else 0
-        )
-        survival = holder.yearly_survival(contract.term_years)
+        """Put the terms and the holder on each of the dates that remain."""
+        timeline, rates = dates.timeline(0), charge_rates(contract)
         choices = (
-            behaviour in (Behaviour.OPTIMAL, Behaviour.THRESHOLD),
-            offered and behaviour is not Behaviour.STATIC,
+            holder.behaviour in (Behaviour.OPTIMAL, Behaviour.THRESHOLD),
+            contract.surrender is not Surrender.NONE and holder.chooses,
             float(holder.minimum_gain or 0),
         )
-        dates = tuple(
-            Date(
-                contract.terms(number),
-                Conduct(float(survival[contract.year_of(number)] ** span), *choices),
-            )
-            for number, span in zip(timeline.numbers, timeline.spans.tolist(), strict=True)
+        by_date = tuple(
+            Date(contract.terms(number), Holder(survival, *choices))
+            for number, survival in zip(timeline.numbers, dates.survival[0].tolist(), strict=True)
         )
-        tiers = contract.fee_tiers
-        rates = contract.fee, *(tier.fee for tier in tiers)
-        return cls(timeline, dates, rates, tuple(tier.from_ratio for tier in tiers), dividend_yield)
+        return cls(timeline, by_date, rates.rider_fees, rates.tier_edges, dividend_yield)
 
     @cached_property
     def first_fees(self) -> Fees:
@@ -102,7 +87,7 @@ class Schedule:
         return self._fees_over(self.timeline.period)
 
     def _fees_over(self, years: float) -> Fees:
-        kept = np.exp(-np.array(self.fee_rates, dtype=np.float64) * years)
+        kept = charges_over(years, np.array(self.fee_rates, dtype=np.float64), 0.0, 0.0).kept
         return Fees(np.array(self.tier_edges, dtype=np.float64), kept)
 
     @property
@@ -113,7 +98,7 @@ class Schedule:
     @property
     def searches(self) -> bool:
         """Whether the holder chooses the withdrawal."""
-        return self.dates[0].conduct.chooses_withdrawal
+        return self.dates[0].holder.chooses_withdrawal
 
     @cached_property
     def steps_up(self) -> bool:
@@ -123,7 +108,7 @@ class Schedule:
     @property
     def has_jumps_in_value(self) -> bool:
         """Whether a fee tier or a threshold makes the value jump as the accounts change."""
-        return bool(self.tier_edges or self.dates[0].conduct.minimum_gain)
+        return bool(self.tier_edges or self.dates[0].holder.minimum_gain)
 
     @property
     def bonus(self) -> float:
@@ -135,7 +120,7 @@ class Schedule:
         """See `Product.kink_sharpness`."""
         if self.bonus:
             return _BONUS_SHARPNESS
-        return float(self.searches or self.dates[0].conduct.may_surrender)
+        return float(self.searches or self.dates[0].holder.may_surrender)
 
     @property
     def is_plain(self) -> bool:
@@ -147,19 +132,3 @@ class Schedule:
         return (
             self.is_plain and base <= 1 and abs(math.remainder(base, self.guaranteed)) < SAME / 10
         )
-
-
-def _refuse_rider_inputs(holder: Policyholder, state: State | None) -> None:
-    cure = 'Only a rider reads this. Remove it, or set contract.type to "rider".'
-    if holder.behaviour is Behaviour.WORST_CASE:
-        raise InputError(
-            "policyholder.behaviour",
-            "Only a rider has worst_case. For a gmwb contract, use one of: optimal, static, "
-            "static_with_surrender, threshold.",
-        )
-    for name in ("income_start_age", "utilisation", "lapse", "joint"):
-        if getattr(holder, name) is not None:
-            raise InputError(f"policyholder.{name}", cure)
-    for name in ("locked_rate", *EXTRA_AMOUNTS):
-        if getattr(state, name, None) is not None:
-            raise InputError(f"state.{name}", cure)

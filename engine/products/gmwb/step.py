@@ -17,9 +17,10 @@ from engine.grid.axes import cell_of
 from engine.grid.factors import FactorLayout
 from engine.grid.kinks import PROBE, account_weights, add_kink
 from engine.grid.rows import set_to
+from engine.products.flows import Exposure, decrements
 from engine.products.gmwb.rules import (
-    Conduct,
     Date,
+    Holder,
     Terms,
     account_kinks,
     base_before_withdrawal,
@@ -33,17 +34,17 @@ _MOST_KINKS = 5
 """The length of `account_kinks`."""
 
 
-class Decision:
-    """One date's decision, given the J that follows it."""
+class DateStep:
+    """One date's step, given the J that follows it."""
 
     def __init__(
         self, date: Date, continuation: Continuation, layout: FactorLayout, *, reused: bool = False
     ) -> None:
         """`reused` builds the search's tables now, and not in every call of `values`."""
-        (terms, conduct), later = date, continuation.plain()
-        searches = conduct.chooses_withdrawal
+        (terms, holder), later = date, continuation.plain()
+        searches = holder.chooses_withdrawal
         tables = build_tables(plain(terms), searches, later) if reused else plain(NO_TABLES)
-        self._given: Any = plain(terms), plain(conduct), later, tables, reused, plain(layout)
+        self._given: Any = plain(terms), plain(holder), later, tables, reused, plain(layout)
 
     def values(self, accounts: Floats, bases: Floats) -> Floats:
         """U for each base, on rising accounts [base, account]. One row of them serves all bases."""
@@ -52,24 +53,29 @@ class Decision:
 
 @kernel
 def _decide(
-    given: tuple[Terms, Conduct, Continuation, Tables, bool, FactorLayout],
+    given: tuple[Terms, Holder, Continuation, Tables, bool, FactorLayout],
     accounts: Floats,
     bases: Floats,
 ) -> Floats:
-    terms, conduct, layout = Terms(*given[0]), Conduct(*given[1]), FactorLayout(*given[5])
-    date, continuation = Date(terms, conduct), named(given[2])
-    searches = conduct.chooses_withdrawal
+    terms, holder, layout = Terms(*given[0]), Holder(*given[1]), FactorLayout(*given[5])
+    date, continuation = Date(terms, holder), named(given[2])
+    searches = holder.chooses_withdrawal
     tables = Tables(*(given[3] if given[4] else build_tables(given[0], searches, given[2])))
     states, places, probes, count = _states(date, accounts, bases)
-    decides = searches or conduct.may_surrender
+    decides = searches or holder.may_surrender
     run = layout.run if decides and layout.samples_density else 1
-    best, static = survivor_values(terms, conduct, continuation, tables, states, count, run)
+    best, static = survivor_values(terms, holder, continuation, tables, states, count, run)
     result = _assemble(
-        terms, conduct, accounts, bases, states, places, probes, best, static, layout.run
+        terms, holder, accounts, bases, states, places, probes, best, static, layout.run
     )
-    if conduct.survival < 1:
-        _smooth_deaths(result, terms, 1 - conduct.survival, accounts, bases)
+    if holder.survival < 1:
+        _smooth_deaths(result, terms, _dead_and_living(holder)[0], accounts, bases)
     return result
+
+
+@inlined
+def _dead_and_living(holder: Holder) -> tuple[float, float]:
+    return decrements(Exposure(1.0, 1 - holder.survival, 0.0))[:2]
 
 
 @kernel
@@ -84,29 +90,29 @@ def _states(date: Date, accounts: Floats, bases: Floats) -> tuple[States, Intege
     count = 0
     for stepped in range(2):
         for column in range(bases.size):
-            own, base = accounts[0 if shared else column], bases[column]
+            line, base = accounts[0 if shared else column], bases[column]
             for row in range(rows):
-                if stepped != (base_before_withdrawal(terms, own[row], base) > base):
+                if stepped != (base_before_withdrawal(terms, line[row], base) > base):
                     continue
                 # Once the base has stepped up, V no longer depends on what it was.
                 if stepped and shared and column and bases[0] <= base:
                     places[column, row] = places[0, row]
                     continue
-                span = (own[min(row + 1, rows - 1)] - own[max(row - 1, 0)]) / 2
-                listed[0, count], listed[1, count], listed[2, count] = own[row], base, span
+                span = (line[min(row + 1, rows - 1)] - line[max(row - 1, 0)]) / 2
+                listed[0, count], listed[1, count], listed[2, count] = line[row], base, span
                 places[column, row] = count
                 count += 1
 
     nodes, probes, kinks = count, np.empty(bases.size + 1, np.int64), np.empty(_MOST_KINKS)
     for column in range(bases.size):
-        own, base = accounts[0 if shared else column], bases[column]
+        line, base = accounts[0 if shared else column], bases[column]
         probes[column] = count
         found = 0
-        for account in account_kinks(terms, base, date.conduct.may_surrender):
-            found = add_kink(kinks, found, own, account)
+        for account in account_kinks(terms, base, date.holder.may_surrender):
+            found = add_kink(kinks, found, line, account)
         for kink in range(found):
-            cell = cell_of(own, kinks[kink])
-            span = own[cell + 1] - own[cell]
+            cell = cell_of(line, kinks[kink])
+            span = line[cell + 1] - line[cell]
             for side in range(-1, 2):
                 listed[0, count] = kinks[kink] + side * PROBE * span
                 listed[1, count], listed[2, count] = base, span
@@ -118,7 +124,7 @@ def _states(date: Date, accounts: Floats, bases: Floats) -> tuple[States, Intege
 @kernel
 def _assemble(
     terms: Terms,
-    conduct: Conduct,
+    holder: Holder,
     accounts: Floats,
     bases: Floats,
     states: States,
@@ -129,8 +135,8 @@ def _assemble(
     run: int,
 ) -> Floats:
     """U on the nodes, from V on the states."""
-    rows, factors, survival = accounts.shape[1], best.shape[1], conduct.survival
-    threshold, runs = conduct.minimum_gain if terms.dates_left else 0.0, factors // run
+    rows, factors, (dead, living) = accounts.shape[1], best.shape[1], _dead_and_living(holder)
+    threshold, runs = holder.minimum_gain if terms.dates_left else 0.0, factors // run
     result = np.empty((bases.size, rows, factors))
     if threshold:
         for state in range(best.shape[0]):
@@ -140,24 +146,24 @@ def _assemble(
                 static[state, factor] = gain
 
     for column in range(bases.size):
-        own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
+        line, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
         for row in range(rows):
-            death = (1 - survival) * death_benefit(terms, own[row], base)
+            death = dead * death_benefit(terms, line[row], base)
             target, source = (column * rows + row) * factors, places[column, row] * factors
-            set_to(result, target, best, source, factors, death, survival)
+            set_to(result, target, best, source, factors, death, living)
             for part in range(runs if threshold else 0):
                 first, last = part * run, part * run + run - 1
                 for factor in range(first, last + 1):
                     around = max(factor - 1, first), factor, min(factor + 1, last)
-                    share = _share_acting(static, places[column], row, around, own[row] > 0)
-                    result[column, row, factor] += survival * threshold * share
+                    share = _share_acting(static, places[column], row, around, line[row] > 0)
+                    result[column, row, factor] += living * threshold * share
 
         for probe in range(probes[column] + 1, probes[column + 1], 3):
-            cell = cell_of(own, states.accounts[probe])
-            lower, upper = account_weights(own, cell, states.accounts[probe])
+            cell = cell_of(line, states.accounts[probe])
+            lower, upper = account_weights(line, cell, states.accounts[probe])
             for factor in range(factors):
                 bend = best[probe - 1, factor] - 2 * best[probe, factor] + best[probe + 1, factor]
-                bend *= survival / PROBE
+                bend *= living / PROBE
                 result[column, cell, factor] += lower * bend
                 result[column, cell + 1, factor] += upper * bend
     return result
@@ -169,14 +175,14 @@ def _smooth_deaths(
 ) -> None:
     """Correct U for the death benefit's kink, whose size needs no search."""
     for column in range(bases.size):
-        own, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
+        line, base = accounts[min(column, accounts.shape[0] - 1)], bases[column]
         kink = death_kink(terms, base)
-        if own[0] < kink < own[-1]:
-            cell = cell_of(own, kink)
-            span = own[cell + 1] - own[cell]
+        if line[0] < kink < line[-1]:
+            cell = cell_of(line, kink)
+            span = line[cell + 1] - line[cell]
             bend = death_benefit(terms, kink + span, base) + death_benefit(terms, kink - span, base)
             bend = deaths * (bend - 2 * death_benefit(terms, kink, base))
-            lower, upper = account_weights(own, cell, kink)
+            lower, upper = account_weights(line, cell, kink)
             for factor in range(result.shape[2]):
                 result[column, cell, factor] += lower * bend
                 result[column, cell + 1, factor] += upper * bend

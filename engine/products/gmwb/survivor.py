@@ -16,7 +16,7 @@ from engine.grid.kinks import correct_factors
 from engine.grid.rows import add_row, fill_row, raise_row, raise_to, read_row, set_to
 from engine.products.gmwb.bases import BaseAxis, along_ray
 from engine.products.gmwb.rules import (
-    Conduct,
+    Holder,
     Terms,
     after_withdrawal,
     base_before_withdrawal,
@@ -71,7 +71,7 @@ class _Scratch(NamedTuple):
 @kernel
 def survivor_values(
     terms: Terms,
-    conduct: Conduct,
+    holder: Holder,
     continuation: Continuation,
     tables: Tables,
     states: States,
@@ -86,7 +86,7 @@ def survivor_values(
     """
     size, factors = states.accounts.size, continuation.values.shape[2]
     best = np.empty((size, factors))
-    static = np.empty((size if conduct.minimum_gain > 0 else 0, factors))
+    static = np.empty((size if holder.minimum_gain > 0 else 0, factors))
     longest = max(_VALUES_PER_RUN // factors, 4)
     scratch = _Scratch(np.empty((_NAMED + 2, longest, factors)), np.empty(4), np.zeros(4, np.int64))
     start = 0
@@ -97,11 +97,11 @@ def survivor_values(
             for state in range(run.start, run.end):
                 best[state] = maturity_benefit(terms, states.accounts[state], run.base)
         else:
-            named = _named(best, static, scratch, terms, conduct, continuation, tables, states, run)
+            named = _named(best, static, scratch, terms, holder, continuation, tables, states, run)
             if factor_run > 1 and start < nodes:
                 kept = (_NAMED + 1) * longest * factors
                 set_to(scratch.actions, kept, best, start * factors, (run.end - start) * factors)
-            if conduct.chooses_withdrawal and start < nodes:
+            if holder.chooses_withdrawal and start < nodes:
                 _others(best, scratch, terms, continuation, tables, states, run)
             if factor_run > 1 and start < nodes:
                 correct_factors(best, run.start, run.end, scratch.actions, named, factor_run)
@@ -129,7 +129,7 @@ def _named(
     static: Floats,
     scratch: _Scratch,
     terms: Terms,
-    conduct: Conduct,
+    holder: Holder,
     continuation: Continuation,
     tables: Tables,
     states: States,
@@ -137,12 +137,12 @@ def _named(
 ) -> int:
     """Set a run's best to that of the named actions, and return how many are open."""
     withdrawals, count = named_withdrawals(terms, run.base), 0
-    for offer in range(len(withdrawals) if conduct.chooses_withdrawal else 1):
+    for offer in range(len(withdrawals) if holder.chooses_withdrawal else 1):
         if offer <= WAIT or withdrawals[offer] > withdrawals[0] + SAME:
             withdrawal, waits = withdrawals[offer], offer == WAIT
             _withdraw(scratch, count, terms, continuation, tables, states, run, withdrawal, waits)
             count += 1
-    if conduct.may_surrender:
+    if holder.may_surrender:
         for state in range(run.start, run.end):
             leaving = surrender_value(terms, states.accounts[state], run.base)
             fill_row(scratch.actions, count * scratch.actions.shape[1] + state - run.start, leaving)

@@ -1,4 +1,4 @@
-"""What a holder does in a given state, for simulated paths and for maps."""
+"""What a holder does in a given state, for the value surface."""
 
 from typing import Any
 
@@ -8,32 +8,28 @@ from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import cell_of, stencil
 from engine.grid.factors import FactorPlaces, read_place
-from engine.products.rider.rules import ACTIONS, WAIT, WITHDRAW, Holding, is_open, settle, withdraws
+from engine.named_tuples import row_as
+from engine.products.flows import WAIT, WITHDRAW
+from engine.products.rider.rules import ACTIONS, Holding, is_open, settle, withdraws
 from engine.products.rider.step import TIE, Setting, flows_of, named, slices_around
 
 _ACTIONS = len(ACTIONS)
 
 
-@inlined
-def holding_at(holdings: Floats, index: int) -> Holding:
-    """One of some holdings [index, field]."""
-    own = holdings[index]
-    return Holding(own[0], own[1], own[2], own[3], own[4], own[5], own[6] > 0)
-
-
 @kernel
 def best_actions(
     fields: Setting, date: int, continuation: Floats, holdings: Floats, places: FactorPlaces
-) -> Integers:
-    """The action of a living holder, for each of some holdings just before a date."""
-    actions = np.zeros(len(holdings), np.int64)
-    _choose(actions, np.empty(4), named(fields), date, continuation, holdings, places)
-    return actions
+) -> tuple[Integers, Floats]:
+    """A living holder's action in some holdings just before a date, and its objective."""
+    actions, scores = np.zeros(len(holdings), np.int64), np.zeros(len(holdings))
+    _choose(actions, scores, np.empty(4), named(fields), date, continuation, holdings, places)
+    return actions, scores
 
 
 @inlined
 def _choose(
     actions: Integers,
+    scores: Floats,
     weights: Floats,
     setting: Setting,
     date: int,
@@ -43,17 +39,17 @@ def _choose(
 ) -> None:
     terms, parts, (nodes, scales) = setting.dates[date], setting.parts, setting.accounts
     for index in range(actions.size):
-        holding, best = holding_at(holdings, index), -np.inf
+        holding, best = row_as(holdings, index, Holding), -np.inf
         for action in range(_ACTIONS):
             if holding.base == 0 or not is_open(terms, holding, action):
                 continue
             after, cash = settle(terms, setting.lapses, 1.0, holding, action)
-            flows, score = flows_of(cash, after, setting.drain), -action * TIE * holding.base
+            flows, score = flows_of(cash, after, setting.charges), -action * TIE * holding.base
             for part in range(parts.size):
                 score += setting.objective[part] * flows[parts[part]]
             if cash.staying > 0:
                 first, count = slices_around(setting, date, after, weights)
-                ratio = after.account * setting.drain.kept / after.base
+                ratio = after.account * setting.charges.kept / after.base
                 at = stencil(nodes, scales, cell_of(nodes, ratio), ratio)
                 for column in range(count * parts.size):
                     weight = weights[column // parts.size] * setting.objective[column % parts.size]
@@ -61,6 +57,7 @@ def _choose(
                     score += cash.staying * after.base * weight * later
             if score > best:
                 best, actions[index] = score, action
+                scores[index] = score + action * TIE * holding.base
 
 
 @kernel
@@ -69,7 +66,7 @@ def named_actions(date: Any, holdings: Floats, actions: Integers) -> Integers:
     result = actions.copy()
     for index in range(actions.size):
         if actions[index] == WITHDRAW and not withdraws(
-            date[0], holding_at(holdings, index), WITHDRAW
+            date[0], row_as(holdings, index, Holding), WITHDRAW
         ):
             result[index] = WAIT
     return result

@@ -16,8 +16,8 @@ from engine.market.reach import Reach
 from engine.products.holder import Behaviour
 from engine.products.interface import Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS
-from engine.products.rider.schedule import DEATH_BENEFIT_BASE, Schedule
-from engine.products.rider.states import HIGH, States, extra_nodes, reachable
+from engine.products.rider.schedule import Schedule
+from engine.products.rider.states import DEATH_BENEFIT_BASE, HIGH, States, extra_nodes, reachable
 from engine.products.rider.step import Setting
 
 # Accounts are evenly spaced below about two years' income, and evenly in logs above it.
@@ -101,14 +101,14 @@ def grids(schedule: Schedule, coverage: Coverage, entering: Floats, target: Targ
 
     def grid(account_resolution: float, extra_resolution: float) -> Grid:
         # The value is smooth between the extra amount's kinks, so half a step shows its error.
-        own = states(math.sqrt(extra_resolution * target.resolution))
+        on_dates = states(math.sqrt(extra_resolution * target.resolution))
         return RiderGrid(
             accounts(account_resolution),
-            (np.diff(own.node_starts[date_starts]) * len(schedule.parts)).tolist(),
+            (np.diff(on_dates.node_starts[date_starts]) * len(schedule.parts)).tolist(),
             _SECONDS_PER_ROW * actions,
             _SECONDS_PER_VALUE * actions * (2 if place else 1),
-            exact_slices=bool(own.node_starts[-1] == len(statuses)),
-            states=own,
+            exact_slices=bool(on_dates.node_starts[-1] == len(statuses)),
+            states=on_dates,
         )
 
     return grid
@@ -137,7 +137,7 @@ class Settings:
             schedule.terms,
             schedule.survival,
             schedule.lapses,
-            schedule.drain,
+            schedule.charges,
             parts,
             (NET_COST_WEIGHTS if for_insurer else VALUE_WEIGHTS)[parts],
             grid.accounts,

@@ -2,7 +2,7 @@
 
 from engine.arrays import Floats
 from engine.compiled import inlined
-from engine.products.rider.rules import Holding, LapseCurve, Terms, fee_due, settle, with_account
+from engine.products.rider.rules import Holding, LapseCurve, Terms, fee_due, settle
 
 FIXED_KINKS = 10
 """`list_kinks` finds at most this many, and one more for each point of the lapse curve."""
@@ -22,18 +22,18 @@ def list_kinks(
     """
     # The rules themselves tell the base after any credit, and the withdrawal with and without
     # an account to pay it.
-    emptied, unpaid = settle(terms, lapses, 1.0, with_account(holding, 0.0), action)
-    paid = settle(terms, lapses, 1.0, with_account(holding, holding.base), action)[1]
-    base, withdrawal = emptied.base, paid.withdrawal
+    emptied, unpaid = settle(terms, lapses, 1.0, holding._replace(account=0.0), action)
+    paid = settle(terms, lapses, 1.0, holding._replace(account=holding.base), action)[1]
+    base, withdrawal = emptied.base, paid.withdrawals
     taken_first = withdrawal if terms.events_after else 0.0
 
     # These are accounts after the fee. 0 stands for the kink where the fee empties the account.
-    kinks[0], kinks[1], kinks[2] = 0.0, unpaid.withdrawal, withdrawal
-    kinks[3], kinks[4], count = holding.death_benefit_base, holding.balance, 5
+    kinks[0], kinks[1], kinks[2] = 0.0, unpaid.withdrawals, withdrawal
+    kinks[3], kinks[4], count = holding.death_benefit_base, holding.remaining_balance, 5
     if terms.steps_up:
         kinks[count], count = base + taken_first, count + 1
-        if holding.balance > 0:
-            kinks[count] = max(holding.balance, taken_first) + base - holding.base
+        if holding.remaining_balance > 0:
+            kinks[count] = max(holding.remaining_balance, taken_first) + base - holding.base
             count += 1
         if terms.roll_up_resets:
             kinks[count], count = holding.roll_up_base + taken_first, count + 1
@@ -46,7 +46,7 @@ def list_kinks(
     for kink in range(count):
         account = kinks[kink]
         for _ in range(_FEE_ROUNDS if terms.fee_on_greater else 1):
-            account = kinks[kink] + fee_due(terms, with_account(holding, account))
+            account = kinks[kink] + fee_due(terms, holding._replace(account=account))
         kinks[kink] = account
     if terms.fee_on_greater:
         kinks[count], count = holding.base, count + 1

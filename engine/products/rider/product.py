@@ -1,8 +1,4 @@
-"""The rider behind the product interface.
-
-The unit is the larger of the account and the benefit base. A policy is the five amounts of a
-`Holding`, with 0 for those that the terms do not use.
-"""
+"""The rider behind the product interface, in the unit of `policies.py`."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -11,30 +7,28 @@ from typing import Self
 
 import numpy as np
 
-from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.grid.axes import power_of_two
-from engine.grid.factors import FactorLayout
-from engine.market.scenarios import Scenarios
+from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.numerics import Method
-from engine.products.annuity import Annuity, Normals, PolicyAmounts, Projection
+from engine.products.annuity import Annuity, Decisions
+from engine.products.dates import Dates
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
-from engine.products.rider import book, step
+from engine.products.rider import step
+from engine.products.rider.choice import best_actions
 from engine.products.rider.grids import Coverage, Settings, grids
-from engine.products.rider.ledger import RiderLedger
+from engine.products.rider.policies import MOST_EXTRAS, UNIT_NAME
 from engine.products.rider.rules import Part
 from engine.products.rider.schedule import Schedule, resolve, set_fee
-from engine.products.rider.terms import Rider
-from engine.products.state import Amounts, State
+from engine.products.rider.terms import FeeBasis, Rider
+from engine.products.state import PolicyAmounts, Position
 from engine.timeline import Timeline
 
-# Amounts are read as ratios to the base, so a base of 0 is given this share of the unit.
-_LEAST_BASE = 1e-7
 # Measured on one core of an ordinary server: one simulated holder's choice on one date.
-_SECONDS_TO_CHOOSE = 2.5e-7
+_SECONDS_TO_DECIDE = 2.5e-7
 # Ratios that agree to so many digits are the same, whatever the size of their policies.
 _RATIO_DIGITS = 12
 _NEW_POLICY = Coverage(2.0, 1.0, 1.0)
@@ -51,10 +45,15 @@ class RiderProduct(Annuity):
 
     @classmethod
     def resolve(
-        cls, contract: Rider, holder: Policyholder, state: State | None, dividend_yield: float
+        cls,
+        contract: Rider,
+        holder: Policyholder,
+        dates: Dates,
+        position: Position,
+        dividend_yield: float,
     ) -> Self:
-        """Resolve the dates that remain."""
-        return cls(resolve(contract, holder, state, dividend_yield))
+        """See `Kind.annuity`."""
+        return cls(resolve(contract, holder, dates, position, dividend_yield))
 
     @property
     def timeline(self) -> Timeline:
@@ -64,12 +63,7 @@ class RiderProduct(Annuity):
     @property
     def unit_name(self) -> str:
         """A rider in force need have no premium."""
-        return "the larger of the account and the benefit base"
-
-    @property
-    def survival(self) -> Floats:
-        """Of the last to die."""
-        return self.schedule.survival
+        return UNIT_NAME
 
     def with_survival(self, chance: float) -> Self:
         """The dates stay."""
@@ -93,20 +87,15 @@ class RiderProduct(Annuity):
         """Over 0 if the holder has a choice."""
         return float(self.schedule.chooses)
 
-    @property
-    def chooses(self) -> bool:
-        """True for all but a static holder."""
-        return self.schedule.chooses
-
     def check_induction(self, method: Method) -> None:
-        """Each extra amount is an axis of the grid, and there is room for one."""
+        """Name the terms that conflict."""
         if method is Method.TREE:
             raise InputError(
                 "numerics.method",
                 "The tree values only the paper's contract. Leave the method out.",
             )
         extras = self.schedule.extras
-        if len(extras) > 1:
+        if len(extras) > MOST_EXTRAS:
             raise InputError(
                 "contract",
                 f"{' and '.join(extra.used_by for extra in extras)} each need an amount besides "
@@ -134,54 +123,37 @@ class RiderProduct(Annuity):
     def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
         """The same, at each policy's own amounts."""
         schedule = self.schedule
-        status, kept = (schedule.locked_rate, schedule.withdrew), schedule.first_drain.kept
-        given = self.settings.on(grid), continuation, layout.sampled_run, status
-        return lambda policies, growth: step.first_step(*given, policies, kept * growth)
+        status, kept = (schedule.locked_rate, schedule.withdrew), schedule.first_charges.kept
+        given = self.settings.on(grid), continuation, layout.sampled_run
+
+        def values(policies: Floats, growth: Floats) -> Floats:
+            holdings = np.empty((len(policies), policies.shape[1] + len(status)))
+            holdings[:, : -len(status)], holdings[:, -len(status) :] = policies, status
+            return step.first_step(*given, holdings, kept * growth)
+
+        return values
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """Add the continuous fees until the next date, and sum the parts."""
-        accounts, drain = policies[:, 0], self.schedule.first_drain
+        accounts, charges = policies[:, 0], self.schedule.first_charges
         parts = np.zeros((len(policies), len(Part)))
         parts[:, self.schedule.parts] = expected
-        parts[:, Part.RIDER_FEES] += accounts * drain.rider_fees
-        parts[:, Part.ACCOUNT_FEES] += accounts * drain.account_fees
+        parts[:, Part.RIDER_FEES] += accounts * charges.rider_fees
+        parts[:, Part.ACCOUNT_FEES] += accounts * charges.account_fees
         # Rounding can leave a part just below 0, where only a negative dividend can truly put one.
         signed = parts[:, Part.ACCOUNT_FEES].copy()
         parts = np.maximum(parts, 0.0)
         parts[:, Part.ACCOUNT_FEES] = signed
         totals = {"value": accounts + parts @ VALUE_WEIGHTS, "net_cost": parts @ NET_COST_WEIGHTS}
-        return np.column_stack([*(totals[own.name] for own in self.figures[:2]), parts])
-
-    def policy(self, amounts: Amounts) -> tuple[float, PolicyAmounts]:
-        """The amounts that the terms use, per unit."""
-        own = [amounts.account_value, amounts.benefit_base, 0.0, 0.0, 0.0]
-        limits.ACCOUNT.check("state.account_value", own[0])
-        limits.ACCOUNT.check("state.benefit_base", own[1])
-        for place, field, used_by in self.schedule.extras:
-            if (amount := getattr(amounts, field)) is None:
-                raise InputError(f"state.{field}", f"Is required with {used_by}. Add it.")
-            limits.ACCOUNT.check(f"state.{field}", amount)
-            own[place] = amount
-        unit = float(max(own[:2]) or max(own))
-        if not unit:
-            return 1.0, (0.0,) * len(own)
-        for place, field, _ in self.schedule.extras:
-            if own[place] > limits.ACCOUNT_PREMIUMS * unit:
-                raise InputError(
-                    f"state.{field}",
-                    f"Must be at most {limits.ACCOUNT_PREMIUMS} times {self.unit_name}. "
-                    "Give all the amounts in the same currency unit.",
-                )
-        account, base, *extras = (amount / unit for amount in own)
-        return unit, (account, max(base, _LEAST_BASE), *extras)
+        return np.column_stack([*(totals[figure.name] for figure in self.figures[:2]), parts])
 
     def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
         """Policies with like accounts share a grid, over the range of their extra amount."""
-        live = [own if own[1] else (0.0, 1.0, 0.0, 0.0, 0.0) for own in policies]
-        tops = [power_of_two(max(own[0] / own[1], 2.0)) for own in live]
+        live = [policy if policy[1] else (0.0, 1.0) for policy in policies]
+        tops = [power_of_two(max(account / base, 2.0)) for account, base, *_ in live]
         ranges: dict[float, tuple[float, float]] = {}
-        for top, own in zip(tops, live, strict=True):
-            ratio = round(sum(own[2:]) / own[1], _RATIO_DIGITS)
+        for top, (_, base, *extras) in zip(tops, live, strict=True):
+            ratio = round(sum(extras) / base, _RATIO_DIGITS)
             low, high = ranges.get(top, (ratio, ratio))
             ranges[top] = min(low, ratio), max(high, ratio)
         return [Coverage(top, *ranges[top]) for top in tops]
@@ -192,25 +164,21 @@ class RiderProduct(Annuity):
 
     def with_fee(self, fee: float) -> Self:
         """The account fee stays."""
-        terms = self.schedule.terms.copy()
-        set_fee(terms, fee, self.schedule.fee_on)
-        return replace(self, schedule=replace(self.schedule, terms=terms, fee=fee))
+        terms, basis = self.schedule.terms.copy(), self.schedule.fee_on
+        set_fee(terms, fee, basis)
+        continuous = fee * (basis is FeeBasis.ACCOUNT)
+        return replace(
+            self, schedule=replace(self.schedule, terms=terms, continuous_fee=continuous)
+        )
 
-    def ledger(self, policy: PolicyAmounts, paths: int, normals: Normals) -> RiderLedger:
-        """A holding on each path."""
-        return RiderLedger(self.schedule, policy, paths)
+    def decide(
+        self, grid: Grid, date: int, continuation: Floats, holdings: Floats, places: FactorPlaces
+    ) -> Decisions:
+        """The objective leaves the account out, since no action changes today's."""
+        kinds, scores = best_actions(self.settings.on(grid), date, continuation, holdings, places)
+        values = scores + holdings[:, 0] * (self.figures[0].name == "value")
+        return Decisions(kinds, np.zeros(kinds.size), values)
 
-    def follow(
-        self,
-        policy: PolicyAmounts,
-        scenarios: Scenarios,
-        bonds: Floats,
-        normals: Normals,
-        into: Projection,
-    ) -> None:
-        """One kernel does what the ledger would, several times as fast."""
-        book.follow(self.schedule, policy, scenarios, bonds, into)
-
-    def seconds_to_choose(self, grid: Grid) -> float:
+    def seconds_to_decide(self, grid: Grid) -> float:
         """The same on every date."""
-        return _SECONDS_TO_CHOOSE * len(self.timeline)
+        return _SECONDS_TO_DECIDE * len(self.timeline)

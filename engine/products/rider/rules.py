@@ -1,6 +1,6 @@
 """What happens to a rider on one date: the one place where its rules are written.
 
-The induction and the simulations all call these. Scaling every amount scales every result.
+The induction and the projection both call these. Scaling every amount scales every result.
 """
 
 from enum import IntEnum
@@ -8,16 +8,28 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+import engine.named_tuples  # noqa: F401 (it gives kernels `_replace`)
 from engine.arrays import Floats
 from engine.compiled import inlined
-
-WITHDRAW, WAIT, SURRENDER = range(3)
-"""The holder's actions, in the order in which ties are settled."""
-
-# A plain 0.0 would turn a book's single-precision amounts into doubles. These leave both alone.
-_ZERO, _ONE = cast(float, np.float32(0)), cast(float, np.float32(1))
+from engine.products.flows import (
+    ONE,
+    SURRENDER,
+    WAIT,
+    WITHDRAW,
+    ZERO,
+    Charged,
+    Exposure,
+    Flows,
+    Payments,
+    decrements,
+    expected_flows,
+)
 
 ACTIONS = ("withdraw", "wait", "surrender")
+"""The names of the kinds of action that a rider's holder has."""
+
+# An account this small is so far from the money that nobody lapses.
+_EMPTY = cast(float, np.float32(1e-20))
 
 
 class Part(IntEnum):
@@ -78,52 +90,25 @@ class LapseCurve(NamedTuple):
 
 
 class Holding(NamedTuple):
-    """One policy's state. The first five are its amounts."""
+    """One policy's state: its amounts, in the order of `Amounts`, and then its status."""
 
-    account: float
-    base: float
-    roll_up_base: float
-    death_benefit_base: float
-    balance: float
-    locked_rate: float
+    account: float = 0.0
+    base: float = 0.0
+    roll_up_base: float = 0.0
+    death_benefit_base: float = 0.0
+    remaining_balance: float = 0.0
+    locked_rate: float = 0.0
     """0 until the income has begun."""
-    withdrew: bool
-    """Whether anything was withdrawn since the last anniversary's events."""
-
-
-class Cash(NamedTuple):
-    """A date's expected cash flows, for a holder who was in force on the date before."""
-
-    rider_fee: float
-    death_claim: float
-    withdrawal_claim: float
-    surrender_charge: float
-    death_benefit: float
-    withdrawal: float
-    surrender: float
-    """Paid to those who surrender or lapse."""
-    maturity: float
-    staying: float
-    """The chance of being in force after the date."""
-
-
-class Due(NamedTuple):
-    """A date's amounts, before they are weighted by the chances of dying and of leaving."""
-
-    fee: float
-    death_benefit: float
-    death_claim: float
-    withdrawal: float
-    claim: float
-    maturity: float
+    withdrew: float = 0.0
+    """1 if anything was withdrawn since the last anniversary's events, and else 0."""
 
 
 @inlined
-def events(terms: Terms, before: Holding, action: int) -> tuple[Holding, Due]:
+def events(terms: Terms, before: Holding, action: float) -> tuple[Holding, Payments]:
     """A date's events in order, up to the point at which some holders leave."""
     # 1. The fee leaves the account, as far as the account goes.
     fee = min(fee_due(terms, before), before.account)
-    now = with_account(before, before.account - fee)
+    now = before._replace(account=before.account - fee)
     # 2. A death pays the account, or the guaranteed amount if that is more.
     death_benefit = max(now.account, now.death_benefit_base)
     death_claim = death_benefit - now.account
@@ -135,46 +120,45 @@ def events(terms: Terms, before: Holding, action: int) -> tuple[Holding, Due]:
     withdrawal = share * _guaranteed(terms, now)
     protected = terms.protected_rate * now.base * terms.period
     withdrawal = min(withdrawal, max(now.account, protected))
-    claim = max(withdrawal - now.account, _ZERO)
-    if share > _ZERO:
+    claim = max(withdrawal - now.account, ZERO)
+    if share > ZERO:
         now = _after_withdrawal(terms, now, withdrawal)
     # 5. The anniversary's events, if they come second.
     if terms.events_after:
         now = _after_anniversary(terms, now)
-    # 6. On the last date those who have not surrendered are paid out, with no charge.
-    maturity = _ZERO
+    # 6. Those who leave pay the surrender charge, unless they stay to the end of the term.
+    maturity, surrendered = ZERO, now.account
     if action != SURRENDER and terms.is_last:
-        maturity = now.account if terms.lifetime else max(now.account, now.balance)
-        claim += maturity - now.account
-    return now, Due(fee, death_benefit, death_claim, withdrawal, claim, maturity)
+        maturity = now.account if terms.lifetime else max(now.account, now.remaining_balance)
+        claim, surrendered = claim + maturity - now.account, ZERO
+    charge = terms.penalty * surrendered
+    return now, Payments(
+        rider_fee=fee,
+        death_benefit=death_benefit,
+        death_claim=death_claim,
+        withdrawal=withdrawal,
+        maturity=maturity,
+        claim=claim,
+        penalty=ZERO,
+        surrender=surrendered - charge,
+        surrender_charge=charge,
+    )
 
 
 @inlined
 def settle(
     terms: Terms, lapses: LapseCurve, survival: float, before: Holding, action: int
-) -> tuple[Holding, Cash]:
-    """A whole date. `survival` is the chance of having lived through the period."""
-    now, due = events(terms, before, action)
-    leaving = 1.0
-    if action != SURRENDER:
-        leaving = 0.0
-        if has_lapses(terms) and now.account > _ZERO:
-            moneyness, multiplier = now.base / now.account, lapses.multipliers[0]
-            for point in range(1, lapses.moneyness.size):
-                multiplier += multiplier_change(lapse_segment(lapses, point), moneyness)
-            leaving = lapsing(terms, moneyness, multiplier)
-    fee, death_benefit, death_claim, withdrawal, claim, maturity = due
-    return now, Cash(
-        rider_fee=fee,
-        death_claim=(1 - survival) * death_claim,
-        withdrawal_claim=survival * claim,
-        surrender_charge=survival * leaving * terms.penalty * now.account,
-        death_benefit=(1 - survival) * death_benefit,
-        withdrawal=survival * withdrawal,
-        surrender=survival * leaving * (1 - terms.penalty) * now.account,
-        maturity=survival * maturity,
-        staying=0.0 if terms.is_last else survival * (1 - leaving),
-    )
+) -> tuple[Holding, Flows]:
+    """A whole date in one state, without the continuous charges, for a holder who was in force."""
+    now, paid = events(terms, before, action)
+    share = 0.0
+    if has_lapses(terms):
+        moneyness, multiplier = moneyness_of(now), lapses.multipliers[0]
+        for point in range(1, lapses.moneyness.size):
+            multiplier += multiplier_change(lapse_segment(lapses, point), moneyness)
+        share = lapsing(terms, moneyness, multiplier)
+    exposure = Exposure(1.0, 1 - survival, share_leaving(terms, action, share))
+    return now, expected_flows(decrements(exposure), paid, Charged(0.0, 0.0))
 
 
 @inlined
@@ -194,62 +178,72 @@ def withdraws(terms: Terms, holding: Holding, action: int) -> bool:
 @inlined
 def fee_due(terms: Terms, now: Holding) -> float:
     """The date's fee, if the account can pay it."""
-    on_amounts = terms.fee_on_base * now.base + terms.fee_on_balance * now.balance
+    on_amounts = terms.fee_on_base * now.base + terms.fee_on_balance * now.remaining_balance
     return on_amounts + terms.fee_on_greater * max(now.account, now.base)
 
 
 @inlined
-def with_account(now: Holding, account: float) -> Holding:
-    """The same holding with another account."""
-    _, base, roll_up_base, death_benefit_base, balance, locked_rate, withdrew = now
-    return Holding(account, base, roll_up_base, death_benefit_base, balance, locked_rate, withdrew)
-
-
-@inlined
 def _rate(terms: Terms, now: Holding) -> float:
-    return now.locked_rate if now.locked_rate > _ZERO else terms.band_rate
+    return now.locked_rate if now.locked_rate > ZERO else terms.band_rate
 
 
 @inlined
 def _guaranteed(terms: Terms, now: Holding) -> float:
     income = _rate(terms, now) * now.base * terms.period
-    return income if terms.lifetime else min(income, now.balance)
+    return income if terms.lifetime else min(income, now.remaining_balance)
 
 
 @inlined
-def _share_taken(terms: Terms, now: Holding, action: int) -> float:
-    if action == WAIT or _rate(terms, now) == _ZERO:
-        return _ZERO
+def _share_taken(terms: Terms, now: Holding, action: float) -> float:
+    if action == WAIT or _rate(terms, now) == ZERO:
+        return ZERO
     if action == SURRENDER:
-        return _ONE
-    return terms.utilisation if now.locked_rate > _ZERO or terms.income_may_start else _ZERO
+        return ONE
+    return terms.utilisation if now.locked_rate > ZERO or terms.income_may_start else ZERO
 
 
 @inlined
 def _after_withdrawal(terms: Terms, now: Holding, withdrawal: float) -> Holding:
-    account, death_benefit_base = max(now.account - withdrawal, _ZERO), now.death_benefit_base
+    account, death_benefit_base = max(now.account - withdrawal, ZERO), now.death_benefit_base
     if terms.reduces_by_dollar:
-        death_benefit_base = max(death_benefit_base - withdrawal, _ZERO)
-    elif withdrawal > _ZERO:
-        death_benefit_base *= account / now.account if account > _ZERO else _ZERO
-    balance, rate = max(now.balance - withdrawal, _ZERO), _rate(terms, now)
-    return Holding(account, now.base, now.roll_up_base, death_benefit_base, balance, rate, True)
+        death_benefit_base = max(death_benefit_base - withdrawal, ZERO)
+    elif withdrawal > ZERO:
+        death_benefit_base *= account / now.account if account > ZERO else ZERO
+    return now._replace(
+        account=account,
+        death_benefit_base=death_benefit_base,
+        remaining_balance=max(now.remaining_balance - withdrawal, ZERO),
+        locked_rate=_rate(terms, now),
+        withdrew=ONE,
+    )
 
 
 @inlined
 def _after_anniversary(terms: Terms, now: Holding) -> Holding:
-    account, base, roll_up_base, death_benefit_base, balance, locked_rate, withdrew = now
-    if not withdrew if terms.roll_up_resumes else locked_rate == _ZERO:
-        credit = terms.simple_credit * roll_up_base + terms.compound_credit * base
-        credit += max(terms.floor_growth * roll_up_base - base, _ZERO)
+    account, base, balance = now.account, now.base, now.remaining_balance
+    if (now.withdrew if terms.roll_up_resumes else now.locked_rate) == ZERO:
+        credit = terms.simple_credit * now.roll_up_base + terms.compound_credit * base
+        credit += max(terms.floor_growth * now.roll_up_base - base, ZERO)
         base, balance = base + credit, balance + credit
     if terms.steps_up:
         if terms.roll_up_resets and account > base:
-            roll_up_base = max(roll_up_base, account)
+            now = now._replace(roll_up_base=max(now.roll_up_base, account))
         base, balance = max(base, account), max(balance, account)
     if terms.ratchets_death_benefit:
-        death_benefit_base = max(death_benefit_base, account)
-    return Holding(account, base, roll_up_base, death_benefit_base, balance, locked_rate, False)
+        now = now._replace(death_benefit_base=max(now.death_benefit_base, account))
+    return now._replace(base=base, remaining_balance=balance, withdrew=ZERO)
+
+
+@inlined
+def share_leaving(terms: Terms, action: float, lapsing: float) -> float:
+    """The share of the survivors who leave on a date, given the share that would lapse."""
+    return ONE if action == SURRENDER or terms.is_last else lapsing
+
+
+@inlined
+def moneyness_of(now: Holding) -> float:
+    """What the lapse curve is read at."""
+    return now.base / max(now.account, _EMPTY)
 
 
 @inlined
@@ -275,4 +269,4 @@ def multiplier_change(segment: tuple[float, float, float], moneyness: float) -> 
 @inlined
 def lapsing(terms: Terms, moneyness: float, multiplier: float) -> float:
     """The share that lapses. Nobody gives up an income for an account that is nearly empty."""
-    return min(multiplier * terms.lapse_rate, _ONE) / max(terms.fade_below * moneyness, _ONE)
+    return min(multiplier * terms.lapse_rate, ONE) / max(terms.fade_below * moneyness, ONE)

@@ -1,18 +1,19 @@
-"""What remains of a rider: its terms date by date, and the amounts that they use."""
+"""What remains of a rider: its terms date by date, for the induction and the projection alike."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from engine import limits
-from engine.arrays import Floats
-from engine.errors import InputError
-from engine.mortality.survival import NEGLIGIBLE_SURVIVAL, survival_by_date
+from engine.arrays import Floats, Integers
+from engine.named_tuples import record_type
+from engine.products.charges import ContinuousCharges, charges_over
+from engine.products.dates import Dates
 from engine.products.holder import Behaviour, Lapse, Policyholder
+from engine.products.rider.policies import Extra, charge_rates, extra_amounts, term
 from engine.products.rider.rules import LapseCurve, Part, Terms
 from engine.products.rider.terms import (
     AnniversaryEvents,
@@ -22,36 +23,14 @@ from engine.products.rider.terms import (
     Rider,
     RollUp,
 )
-from engine.products.state import State
-from engine.timeline import Timeline, position
+from engine.products.state import Position
+from engine.timeline import Timeline
+from engine.timeline import position as position_among
 
-ROLL_UP_BASE, DEATH_BENEFIT_BASE, BALANCE = 2, 3, 4
-"""The places of the extra amounts in a `Holding`, and in a policy."""
-
-_RECORD = np.dtype(list(Terms.__annotations__.items()), align=True)
+_RECORD = record_type(Terms)
 # An age this little short of a limit has reached it but for rounding.
 _AGE_ROUNDING = 1e-9
 _NO_LAPSES = Lapse(rates=0.0)
-
-
-class Extra(NamedTuple):
-    """An amount besides the account and the benefit base."""
-
-    place: int
-    field: str
-    """Its name in the state."""
-    used_by: str
-    """The term that uses it."""
-
-
-class Drain(NamedTuple):
-    """What the continuous fees do over a period, per unit of the account at its start."""
-
-    kept: float
-    """The share that the fees leave. The market takes the dividends itself."""
-    rider_fees: float
-    account_fees: float
-    """Present values at the period's start. The second includes the dividends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,45 +43,39 @@ class Schedule:
     survival: Floats
     """The chance of living through the period that ends on each date."""
     lapses: LapseCurve
-    fee: float
     fee_on: FeeBasis
+    continuous_fee: float
+    """The rider's fee, if it is on the account."""
     account_fee: float
     dividend_yield: float
     behaviour: Behaviour
     issue_age: float
     """Of the younger life, or 0 if no term needs an age."""
     locked_rate: float
+    withdrew: float
+    """Today's status, as in a `Holding`."""
     last_withdrawal_counts: bool
     """Whether a withdrawal on the last date came after that date's anniversary events, if any."""
     extras: tuple[Extra, ...]
 
     @property
-    def withdrew(self) -> bool:
-        """Today's flag. A holder whose rate has locked withdrew on the last date."""
-        return self.locked_rate > 0 and self.last_withdrawal_counts
-
-    @property
     def chooses(self) -> bool:
         """Whether the holder has more than one action."""
-        return self.behaviour is not Behaviour.STATIC
+        return bool(self.terms["may_surrender"][0])
 
     @cached_property
-    def first_drain(self) -> Drain:
+    def first_charges(self) -> ContinuousCharges:
         """From today to the next date."""
-        return self._drain(float(self.timeline.times[0]))
+        return self._charges_over(float(self.timeline.times[0]))
 
     @cached_property
-    def drain(self) -> Drain:
+    def charges(self) -> ContinuousCharges:
         """Over a whole period."""
-        return self._drain(self.timeline.period)
+        return self._charges_over(self.timeline.period)
 
-    def _drain(self, years: float) -> Drain:
-        rider = self.fee if self.fee_on is FeeBasis.ACCOUNT else 0.0
-        others = self.account_fee + self.dividend_yield
-        total = (rider + others) * years
-        mean_years = years * (-math.expm1(-total) / total if total else 1.0)
-        kept = math.exp(-(rider + self.account_fee) * years)
-        return Drain(kept, rider * mean_years, others * mean_years)
+    def _charges_over(self, years: float) -> ContinuousCharges:
+        charges = charges_over(years, self.continuous_fee, self.account_fee, self.dividend_yield)
+        return ContinuousCharges(*map(float, charges))
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -110,7 +83,7 @@ class Schedule:
         terms = self.terms
         leaves = terms["may_surrender"] | (terms["lapse_rate"] > 0)
         present = {
-            Part.DEATH_CLAIMS: any(extra.place == DEATH_BENEFIT_BASE for extra in self.extras),
+            Part.DEATH_CLAIMS: any(extra.field == "death_benefit_base" for extra in self.extras),
             Part.ACCOUNT_FEES: self.account_fee + self.dividend_yield != 0,
             Part.SURRENDER_CHARGES: (leaves & (terms["penalty"] > 0)).any(),
         }
@@ -118,105 +91,102 @@ class Schedule:
 
 
 def resolve(
-    contract: Rider, holder: Policyholder, state: State | None, dividend_yield: float
+    contract: Rider, holder: Policyholder, dates: Dates, position: Position, dividend_yield: float
 ) -> Schedule:
-    """Check a rider, its holder and its state together, and lay out the dates."""
-    _check(contract, holder, state)
-    per_year, elapsed = contract.withdrawals_per_year, state.years_elapsed if state else 0.0
-    lives = holder.lives()
-    timeline, survival, last_number = _dates(contract, holder, elapsed)
-    ages = [life.issue_age for life in lives] or [holder.issue_age or 0]
-    lapse = holder.lapse or _NO_LAPSES
-    conduct = holder.behaviour, lapse, holder.utilisation, holder.income_start_age
-    from_issue = _terms(contract, conduct, min(ages), last_number)
-    # Copied as bytes, because numpy copies records field by field.
-    terms = np.frombuffer(bytearray(from_issue[timeline.dates_passed :][: len(timeline)]), _RECORD)
-    terms["is_last"][-1] = True
-    terms["lapse_rate"][0] = 1 - (1 - terms["lapse_rate"][0]) ** (timeline.times[0] * per_year)
-
-    locked_rate = float(state.locked_rate or 0) if state else 0.0
-    events_after = contract.anniversary_events is AnniversaryEvents.AFTER_WITHDRAWAL
+    """The schedule of one policy."""
+    locked_rate, withdrew = status_today(contract, position)
     return Schedule(
-        timeline=timeline,
-        terms=terms,
-        survival=survival,
-        lapses=LapseCurve(np.array(lapse.moneyness or [1.0]), np.array(lapse.multipliers or [1.0])),
-        fee=contract.fee,
+        timeline=dates.timeline(0),
+        terms=remaining_terms([(contract, holder)], np.zeros(1, np.int64), dates)[0],
+        survival=dates.survival[0],
+        lapses=lapse_curve(holder),
         fee_on=contract.fee_on,
+        continuous_fee=charge_rates(contract).rider_fees[0],
         account_fee=contract.account_fee,
         dividend_yield=dividend_yield,
         behaviour=holder.behaviour,
-        issue_age=min(ages),
+        issue_age=_younger_age(holder),
         locked_rate=locked_rate,
-        last_withdrawal_counts=not (events_after and timeline.dates_passed % per_year == 0),
-        extras=_extras(contract, terms, locked_rate),
+        withdrew=withdrew,
+        last_withdrawal_counts=_last_withdrawal_counts(contract, position),
+        extras=tuple(extra_amounts(contract, position)),
     )
+
+
+def status_today(contract: Rider, position: Position) -> tuple[float, float]:
+    """The last two fields of a `Holding`. A holder whose rate has locked withdrew last time."""
+    if not position.locked_rate:
+        return 0.0, 0.0
+    return float(position.locked_rate), float(_last_withdrawal_counts(contract, position))
+
+
+def _last_withdrawal_counts(contract: Rider, position: Position) -> bool:
+    per_year = contract.withdrawals_per_year
+    on_anniversary = position_among(position.years_elapsed, per_year)[0] % per_year == 0
+    return not (
+        on_anniversary and contract.anniversary_events is AnniversaryEvents.AFTER_WITHDRAWAL
+    )
+
+
+def lapse_curve(holder: Policyholder) -> LapseCurve:
+    """The holder's multipliers, or a constant one."""
+    lapse = holder.lapse or _NO_LAPSES
+    return LapseCurve(np.array(lapse.moneyness or [1.0]), np.array(lapse.multipliers or [1.0]))
+
+
+def remaining_terms(
+    shared: Sequence[tuple[Rider, Policyholder]], shared_of: Integers, dates: Dates
+) -> Any:
+    """[policy, date]: the records of policies that each have one of some contracts and holders."""
+    # A holder who is past the oldest age has one date beyond the usual ones.
+    ends = np.array([dates.per_year * term(*pair).whole_years() for pair in shared])
+    np.maximum.at(ends, shared_of, dates.passed + dates.counts)
+    from_issue = [
+        _from_issue(
+            contract,
+            holder.behaviour,
+            holder.lapse or _NO_LAPSES,
+            holder.utilisation,
+            holder.income_start_age,
+            _younger_age(holder),
+            end,
+        )
+        for (contract, holder), end in zip(shared, ends.tolist(), strict=True)
+    ]
+    terms = dates.remaining(from_issue, shared_of)
+    terms["is_last"][np.arange(len(terms)), dates.counts - 1] = True
+    first_lapses = terms["lapse_rate"][:, 0]
+    first_lapses[:] = 1 - (1 - first_lapses) ** (dates.times[:, 0] * dates.per_year)
+    return terms
+
+
+def _younger_age(holder: Policyholder) -> float:
+    ages = holder.issue_age or 0, *([holder.joint.issue_age] if holder.joint else [])
+    return min(ages)
 
 
 def set_fee(terms: Any, fee: float, basis: FeeBasis) -> None:
     """Write the rider's fee into the dates' records, unless it is continuous."""
-    for name, own in (
+    for name, charged_on in (
         ("fee_on_base", FeeBasis.BASE),
         ("fee_on_balance", FeeBasis.REMAINING_BALANCE),
         ("fee_on_greater", FeeBasis.GREATER),
     ):
-        if basis is own:
+        if basis is charged_on:
             terms[name] = fee * terms["period"]
 
 
-def _check(contract: Rider, holder: Policyholder, state: State | None) -> None:
-    if contract.premium is None and state is None:
-        raise InputError("contract.premium", "A new rider needs it. Add it, or give a state.")
-    if holder.behaviour is Behaviour.THRESHOLD:
-        raise InputError(
-            "policyholder.behaviour",
-            "A rider has no threshold behaviour. Use static, static_with_surrender, optimal or "
-            "worst_case.",
-        )
-    if contract.lifetime and holder.mortality is None:
-        raise InputError(
-            "policyholder.mortality",
-            "A lifetime rider needs it. Add it with issue_age, or set lifetime to false.",
-        )
-    by_age = (
-        ("contract.withdrawal_rate", isinstance(contract.withdrawal_rate, Sequence)),
-        ("contract.step_up_until_age", contract.step_up_until_age is not None),
-        ("policyholder.income_start_age", holder.income_start_age is not None),
-    )
-    for field, needs_age in by_age:
-        if needs_age and holder.issue_age is None:
-            raise InputError(
-                "policyholder.issue_age", f"{field} goes by age. Add the age at issue."
-            )
-
-
-def _dates(contract: Rider, holder: Policyholder, elapsed: float) -> tuple[Timeline, Floats, int]:
-    """The dates until the term or the last death, their survival, and the latest possible date."""
-    per_year, lives = contract.withdrawals_per_year, holder.lives()
-    if contract.term_years is not None:
-        timeline = Timeline.of_term(int(contract.term_years), per_year, elapsed)
-    else:
-        oldest = int(limits.AGE.high - min(life.issue_age for life in lives)) * per_year
-        timeline = Timeline.until(
-            max(oldest, position(elapsed, per_year)[0]) + 1, per_year, elapsed
-        )
-    # Under mortality risk, far more may be alive than the table says.
-    at_risk = holder.mortality_risk and (
-        holder.mortality_risk.volatility or holder.mortality_risk.drift
-    )
-    survival = survival_by_date(lives, timeline, 0.0 if at_risk else NEGLIGIBLE_SURVIVAL)
-    return timeline.first(survival.size), survival, timeline.numbers[-1]
-
-
-@lru_cache(maxsize=512)
-def _terms(
+@lru_cache(maxsize=1024)
+def _from_issue(
     contract: Rider,
-    conduct: tuple[Behaviour, Lapse, float | None, float | None],
+    behaviour: Behaviour,
+    lapse: Lapse,
+    utilisation: float | None,
+    income_start_age: float | None,
     issue_age: float,
     last_number: int,
 ) -> Any:
     """The records of every date from issue, which a book's policies share."""
-    behaviour, lapse, utilisation, income_start_age = conduct
     per_year, numbers = contract.withdrawals_per_year, np.arange(1, last_number + 1)
     years, anniversary = numbers / per_year, numbers % per_year == 0
     ages = issue_age + years
@@ -226,8 +196,10 @@ def _terms(
     every = contract.step_up_every_years
     before = contract.anniversary_events is AnniversaryEvents.BEFORE_WITHDRAWAL
     credit = contract.roll_up_rate * (anniversary & (years <= contract.roll_up_years))
-    bands = np.searchsorted([own.from_age for own in contract.bands], ages + _AGE_ROUNDING, "right")
-    band_rates = np.array([0.0, *(own.rate for own in contract.bands)])[bands]
+    bands = np.searchsorted(
+        [band.from_age for band in contract.bands], ages + _AGE_ROUNDING, "right"
+    )
+    band_rates = np.array([0.0, *(band.rate for band in contract.bands)])[bands]
     chooses_income = behaviour in (Behaviour.OPTIMAL, Behaviour.WORST_CASE)
 
     def by_year(values: float | Sequence[float]) -> Floats:
@@ -270,22 +242,3 @@ def _terms(
         terms[name] = column
     set_fee(terms, contract.fee, contract.fee_on)
     return terms
-
-
-def _extras(contract: Rider, terms: Any, locked_rate: float) -> tuple[Extra, ...]:
-    credits = terms["simple_credit"].any() or terms["floor_growth"].any()
-    fee_on_balance = contract.fee_on is FeeBasis.REMAINING_BALANCE
-    extras = {
-        Extra(ROLL_UP_BASE, "roll_up_base", f'roll_up "{contract.roll_up}"'): (
-            credits and (contract.roll_up_resumes or not locked_rate)
-        ),
-        Extra(
-            DEATH_BENEFIT_BASE, "death_benefit_base", f'death_benefit "{contract.death_benefit}"'
-        ): (contract.death_benefit is not DeathBenefit.ACCOUNT),
-        Extra(
-            BALANCE,
-            "remaining_balance",
-            'fee_on "remaining_balance"' if contract.lifetime else "lifetime false",
-        ): (fee_on_balance or not contract.lifetime),
-    }
-    return tuple(extra for extra, used in extras.items() if used)

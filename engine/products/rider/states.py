@@ -12,17 +12,17 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import SAME
+from engine.named_tuples import with_place
+from engine.products.flows import SURRENDER
 from engine.products.rider.kinks import FIXED_KINKS, list_kinks
-from engine.products.rider.rules import (
-    SURRENDER,
-    Holding,
-    LapseCurve,
-    Terms,
-    is_open,
-    settle,
-    with_account,
+from engine.products.rider.rules import Holding, LapseCurve, Terms, is_open, settle
+
+ROLL_UP_BASE, DEATH_BENEFIT_BASE, BALANCE = map(
+    Holding._fields.index, ("roll_up_base", "death_benefit_base", "remaining_balance")
 )
-from engine.products.rider.schedule import BALANCE, DEATH_BENEFIT_BASE, ROLL_UP_BASE
+"""The places in a `Holding` of the extra amounts whose nodes have a rule of their own."""
+
+_BASE_ALONE = Holding(base=1.0)
 
 RATE, WITHDREW, LOW, HIGH = range(4)
 """The columns of a table of statuses. The last two bound the extra amount."""
@@ -53,8 +53,8 @@ class States(NamedTuple):
 @inlined
 def holding_of(place: int, locked_rate: float, withdrew: float, extra: float) -> Holding:
     """A holding with a base of 1 and an empty account."""
-    amounts = extra * (place == ROLL_UP_BASE), extra * (place == DEATH_BENEFIT_BASE)
-    return Holding(0.0, 1.0, *amounts, extra * (place == BALANCE), locked_rate, withdrew > 0)
+    holding = _BASE_ALONE._replace(locked_rate=locked_rate, withdrew=withdrew)
+    return with_place(holding, place, extra) if place else holding
 
 
 @inlined
@@ -63,8 +63,7 @@ def extra_of(place: int, terms: Terms, after: Holding) -> float:
     if place == ROLL_UP_BASE:
         earns = terms.rolls_up_later and (terms.roll_up_resumes or after.locked_rate == 0)
         return after.roll_up_base / after.base if earns else 0.0
-    amount = after.death_benefit_base if place == DEATH_BENEFIT_BASE else after.balance
-    return amount / after.base if place else 0.0
+    return after[place] / after.base if place else 0.0
 
 
 @inlined
@@ -114,7 +113,7 @@ def reachable(
             count = list_kinks(accounts[2:], terms, lapses, holding, action) + 2 if place else 1
             accounts[0], accounts[1] = 0.0, top_account
             for account in accounts[:count]:
-                after = settle(terms, lapses, 1.0, with_account(holding, account), action)[0]
+                after = settle(terms, lapses, 1.0, holding._replace(account=account), action)[0]
                 row, extra = (
                     find_status(statuses, start, end, terms, after),
                     extra_of(place, terms, after),

@@ -18,18 +18,11 @@ from engine.grid.axes import Axis, advance, piecewise_stencil, stencil
 from engine.grid.choices import MOST_PROBES, SPARE_ROWS, Choice, choose, with_probes
 from engine.grid.kinks import add_kink
 from engine.grid.rows import add_row, fill_row, read_row
+from engine.named_tuples import row_as
+from engine.products.charges import ContinuousCharges
+from engine.products.flows import Flows
 from engine.products.rider.kinks import FIXED_KINKS, list_kinks
-from engine.products.rider.rules import (
-    ACTIONS,
-    Cash,
-    Holding,
-    LapseCurve,
-    Terms,
-    is_open,
-    settle,
-    with_account,
-)
-from engine.products.rider.schedule import Drain
+from engine.products.rider.rules import ACTIONS, Holding, LapseCurve, Terms, is_open, settle
 from engine.products.rider.states import RATE, WITHDREW, States, extra_of, find_status, holding_of
 
 TIE = 1e-7
@@ -44,7 +37,7 @@ class Setting(NamedTuple):
     dates: Any
     survival: Floats
     lapses: LapseCurve
-    drain: Drain
+    charges: ContinuousCharges
     parts: Integers
     """The cash flows that have slices."""
     objective: Floats
@@ -54,18 +47,18 @@ class Setting(NamedTuple):
 
     def plain(self) -> Any:
         """As `engine.compiled.plain`, in depth. `named` undoes it."""
-        return tuple(own[:] if isinstance(own, tuple) else own for own in self)
+        return tuple(field[:] if isinstance(field, tuple) else field for field in self)
 
 
 @kernel
 def named(fields: Setting) -> Setting:
     """Put the names back on a plain setting."""
-    dates, survival, lapses, drain, parts, objective, accounts, states = fields
+    dates, survival, lapses, charges, parts, objective, accounts, states = fields
     return Setting(
         dates,
         survival,
         LapseCurve(*lapses),
-        Drain(*drain),
+        ContinuousCharges(*charges),
         parts,
         objective,
         Axis(*accounts),
@@ -74,15 +67,17 @@ def named(fields: Setting) -> Setting:
 
 
 @inlined
-def flows_of(cash: Cash, after: Holding, drain: Drain) -> tuple[float, float, float, float, float]:
+def flows_of(
+    cash: Flows, after: Holding, charges: ContinuousCharges
+) -> tuple[float, float, float, float, float]:
     """A date's cash flows in the order of `Part`, with the continuous fees until the next."""
     account = cash.staying * after.account
     return (
-        cash.withdrawal_claim,
-        cash.death_claim,
-        cash.rider_fee + account * drain.rider_fees,
-        account * drain.account_fees,
-        cash.surrender_charge,
+        cash.withdrawal_claims,
+        cash.death_claims,
+        cash.rider_fees + account * charges.rider_fees,
+        account * charges.account_fees,
+        cash.surrender_charges,
     )
 
 
@@ -117,30 +112,24 @@ def step(fields: Setting, date: int, continuation: Floats, run: int) -> Floats:
         rate, withdrew = states.statuses[status, RATE], states.statuses[status, WITHDREW]
         for node in range(states.node_starts[status], states.node_starts[status + 1]):
             holding = holding_of(states.place, rate, withdrew, states.nodes[node])
-            own = result[node - first]
-            _values(own, scratch, setting, date, continuation, run, holding, accounts)
+            out = result[node - first]
+            _values(out, scratch, setting, date, continuation, run, holding, accounts)
     return result.reshape(-1, shape[1], shape[2])
 
 
 @kernel
 def first_step(
-    fields: Setting,
-    continuation: Floats,
-    run: int,
-    status: tuple[float, bool],
-    policies: Floats,
-    growth: Floats,
+    fields: Setting, continuation: Floats, run: int, holdings: Floats, growth: Floats
 ) -> Floats:
     """U on the next date as [policy, part, growth, factor]. `growth` is net of continuous fees."""
     setting = named(fields)
     shape = setting.parts.size, growth.size, continuation.shape[2]
-    result, scratch = np.zeros((len(policies), *shape)), _scratch(setting, shape)
-    for policy, own in enumerate(policies):
-        if own[1] > 0:
-            holding = Holding(0.0, own[1], own[2], own[3], own[4], *status)
-            _values(
-                result[policy], scratch, setting, 0, continuation, run, holding, own[0] * growth
-            )
+    result, scratch = np.zeros((len(holdings), *shape)), _scratch(setting, shape)
+    for policy in range(len(holdings)):
+        holding = row_as(holdings, policy, Holding)
+        if holding.base > 0:
+            accounts = holding.account * growth
+            _values(result[policy], scratch, setting, 0, continuation, run, holding, accounts)
     return result
 
 
@@ -148,7 +137,7 @@ class _Scratch(NamedTuple):
     choice: Choice
     rows: Floats
     kinks: Floats
-    own_kinks: Floats
+    action_kinks: Floats
     """Those of one action."""
     weights: Floats
 
@@ -180,8 +169,8 @@ def _values(
     accounts: Floats,
 ) -> None:
     """Fill U [part, account, factor] for one holding at some rising accounts."""
-    terms, (choice, room, kinks, own_kinks, weights) = setting.dates[date], scratch
-    count = _sorted_kinks(kinks, own_kinks, terms, setting.lapses, holding, accounts)
+    terms, (choice, room, kinks, action_kinks, weights) = setting.dates[date], scratch
+    count = _sorted_kinks(kinks, action_kinks, terms, setting.lapses, holding, accounts)
     rows, actions = with_probes(room, accounts, kinks[:count], terms.roll_up_resets), 0
     for action in range(_ACTIONS):
         if is_open(terms, holding, action):
@@ -193,17 +182,22 @@ def _values(
 
 @inlined
 def _sorted_kinks(
-    kinks: Floats, own: Floats, terms: Terms, lapses: LapseCurve, holding: Holding, accounts: Floats
+    kinks: Floats,
+    listed: Floats,
+    terms: Terms,
+    lapses: LapseCurve,
+    holding: Holding,
+    accounts: Floats,
 ) -> int:
     """List the kinks of all open actions that lie among some accounts, and return how many."""
     count = 0
     for action in range(_ACTIONS):
         for index in range(
-            list_kinks(own, terms, lapses, holding, action)
+            list_kinks(listed, terms, lapses, holding, action)
             if is_open(terms, holding, action)
             else 0
         ):
-            count = add_kink(kinks, count, accounts, own[index])
+            count = add_kink(kinks, count, accounts, listed[index])
     for end in range(1, count):
         while end and kinks[end] < kinks[end - 1]:
             kinks[end - 1], kinks[end], end = kinks[end], kinks[end - 1], end - 1
@@ -225,9 +219,9 @@ def _fill(
     terms, survival, parts = setting.dates[date], setting.survival[date], setting.parts
     (nodes, scales), cell, first, count, extra = setting.accounts, 0, 0, 0, -1.0
     for row in range(accounts.size):
-        before = with_account(holding, accounts[row])
+        before = holding._replace(account=accounts[row])
         after, cash = settle(terms, setting.lapses, survival, before, action)
-        flows = flows_of(cash, after, setting.drain)
+        flows = flows_of(cash, after, setting.charges)
         if cash.staying == 0:
             for part in range(parts.size):
                 fill_row(out, part * out.shape[1] + row, flows[parts[part]])
@@ -236,7 +230,7 @@ def _fill(
         if latest != extra:
             first, count = slices_around(setting, date, after, weights)
             extra = latest
-        ratio = after.account * setting.drain.kept / after.base
+        ratio = after.account * setting.charges.kept / after.base
         cell = advance(nodes, cell, ratio)
         node, w0, w1, w2, w3 = at = stencil(nodes, scales, cell, ratio)
         scale = cash.staying * after.base

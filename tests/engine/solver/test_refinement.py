@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine.induction import own_solver
+from engine.induction import solver_of_case
 from engine.solver.estimate import estimate
 from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level, finest
 from tests.support.cases import case, reference, state
@@ -56,7 +56,7 @@ def test_a_change_that_vanishes_by_accident_does_not_end_the_refining():
             return np.full((len(policies), 1), self.value)
 
     priced = case(policyholder={"behaviour": "static"})
-    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
     solver.admit()
     reading = solver.read(Accidental, priced.policies, priced.product)
     assert reading.figures.item() == pytest.approx(1.05)
@@ -65,7 +65,7 @@ def test_a_change_that_vanishes_by_accident_does_not_end_the_refining():
 def test_a_certain_fund_is_refined_along_the_accounts_alone():
     market = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
     priced = case(contract={"fee": 0, "term_years": 5}, market=market)
-    solver = own_solver(priced, engine.Numerics(), engine.Resources())
+    solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
     level, start = solver.value(priced.policies).level, finest(solver.first)
     assert level.accounts > start.accounts
     assert (level.factors, level.slices) == (start.factors, start.slices)

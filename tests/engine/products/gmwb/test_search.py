@@ -13,7 +13,7 @@ from engine.grid.axes import axis
 from engine.grid.factors import FactorPlaces
 from engine.products.gmwb.bases import BaseAxis
 from engine.products.gmwb.choice import best_actions
-from engine.products.gmwb.rules import Conduct, Date, Fees, Terms
+from engine.products.gmwb.rules import Date, Fees, Holder, Terms
 from engine.products.gmwb.survivor import States, survivor_values
 from engine.products.gmwb.withdrawals import Continuation, Tables, build_tables
 
@@ -63,7 +63,7 @@ def test_the_fast_search_equals_brute_force(step_up, bonus, surrender):
         surrender == "penalised",
         3,
     )
-    date = Date(terms, Conduct(1.0, True, bool(surrender), 0.0))
+    date = Date(terms, Holder(1.0, True, bool(surrender), 0.0))
     pairs = list(itertools.product(range(STATES), repeat=2))
     expected = np.array(
         [brute_force(grid, account, base, step_up, bonus, surrender) for base, account in pairs]
@@ -76,5 +76,5 @@ def test_the_fast_search_equals_brute_force(step_up, bonus, surrender):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
 
     places = FactorPlaces.between(np.arange(float(FACTORS)), np.ones(len(pairs)))
-    chosen = best_actions(*date, continuation, accounts, own_bases, places, 0.0)[3]
+    chosen = best_actions(*date, continuation, accounts, own_bases, places, 0.0).values
     np.testing.assert_allclose(chosen, expected[:, 1], rtol=0, atol=1e-12)

@@ -1,0 +1,1 @@
+"""What is made of the induction and the projection, one measure in each file."""

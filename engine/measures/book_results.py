@@ -1,0 +1,148 @@
+"""What both ways of valuing a book share: its checks under each stress, and its results."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.case import BookPolicy
+from engine.errors import InputError
+from engine.induction import solver_for
+from engine.market.model import Market
+from engine.measures.book import check_outputs
+from engine.measures.price import is_simulated
+from engine.measures.stress import NO_STRESS, Stress
+from engine.numerics import Numerics
+from engine.plausibility import input_warnings, largest_zero_rates
+from engine.projection.points import ModelPoints, lay_out
+from engine.scenarios.budget import tail_warnings
+
+
+def columns_of(outputs: Sequence[str], stresses: Sequence[str]) -> list[str]:
+    """The names of a row's figures: the outputs, and then OUTPUT:NAME for each stress."""
+    return [*outputs, *(f"{output}:{stress}" for stress in stresses for output in outputs)]
+
+
+@dataclass
+class ValuedPolicies:
+    """Arrays are [policy, column], with the columns of `columns_of`."""
+
+    figures: Floats
+    in_totals: Floats
+    """What a figure is multiplied by in the totals: the weight, and for a delta the account too."""
+    errors: dict[int, str] = field(default_factory=dict)
+    """Why some policies have no figures."""
+    warnings: dict[int, Sequence[str]] = field(default_factory=dict)
+    standard_errors: Floats | None = None
+    total_variances: Floats | None = None
+    """By column: the sampling variance of these policies' total."""
+    cash_flows: Floats | None = None
+    """[year, flow]: expected claims, fees, and policies in force after the year's last date."""
+
+
+class StressedBook(NamedTuple):
+    """A book under one stress, or under none."""
+
+    stress: Stress
+    market: Market
+    policies: Sequence[BookPolicy]
+    batches: list[ModelPoints]
+    """Those of the policies that are valid under every stress."""
+
+
+def prepare(
+    policies: Sequence[BookPolicy],
+    market: Market,
+    outputs: Sequence[str],
+    stresses: Sequence[Stress],
+    *,
+    simulated: bool = False,
+) -> tuple[ValuedPolicies, list[StressedBook]]:
+    """Results with the inputs' errors and warnings, and the book under none and each stress."""
+    every = [NO_STRESS, *stresses]
+    weights = np.array([policy.weight for policy in policies])[:, None, None]
+    accounts = np.outer(
+        [policy.amounts.account_value for policy in policies], [1 + each.account for each in every]
+    )
+    deltas = np.array([name.endswith("delta") for name in outputs])
+    in_totals = weights * np.where(deltas, accounts[:, :, None], 1.0)
+    in_totals = in_totals.reshape(len(policies), len(every) * len(outputs))
+    result, books = ValuedPolicies(np.zeros(in_totals.shape), in_totals), []
+    for stress in every:
+        stressed, moved = stress.market(market), stress.policies(policies)
+        batches, errors = lay_out(moved, market.fund.dividend_yield)
+        for points in batches:
+            rates = _zero_rates(points, stressed, errors)
+            add_warnings(result, stress, _input_warnings(points, stressed, rates, simulated))
+        for row, error in errors.items():
+            result.errors.setdefault(row, f"{stress.label}{error}")
+        books.append(StressedBook(stress, stressed, moved, batches))
+    return result, [without_rows(book, result.errors) for book in books]
+
+
+def without_rows(book: StressedBook, rows: Iterable[int]) -> StressedBook:
+    """The book without some of its policies' model points."""
+    if not (dropped := list(rows)):
+        return book
+    kept = (each.select(np.flatnonzero(~np.isin(each.rows, dropped))) for each in book.batches)
+    return book._replace(batches=[points for points in kept if len(points)])
+
+
+def add_warnings(
+    result: ValuedPolicies, stress: Stress, by_row: Iterable[tuple[int, Sequence[str]]]
+) -> None:
+    """A warning that a row did not have without the stress names the stress."""
+    for row, warnings in by_row:
+        known = result.warnings.get(row, ())
+        new = [f"{stress.label}{text}" for text in warnings if text not in known]
+        result.warnings[row] = (*known, *new)
+
+
+def _zero_rates(points: ModelPoints, market: Market, errors: dict[int, InputError]) -> Floats:
+    """Each point's largest zero rate. One whose dates the curve does not reach gets an error."""
+    times = points.dates.times
+    try:
+        return largest_zero_rates(times, market.log_discount(times.ravel()).reshape(times.shape))
+    except InputError as error:
+        if len(points) == 1:
+            errors[int(points.rows[0])] = error
+            return np.zeros(1)
+    halves = np.array_split(np.arange(len(points)), 2)
+    return np.concatenate([_zero_rates(points.select(half), market, errors) for half in halves])
+
+
+def _input_warnings(
+    points: ModelPoints, market: Market, rates: Floats, simulated: bool
+) -> Iterable[tuple[int, Sequence[str]]]:
+    # Rounded to what a warning shows or needs, most rows share their warnings' inputs.
+    tails = cache(lambda years: tail_warnings(market, years) if simulated else [])
+
+    @cache
+    def inputs(shared: int, rate: float, years: int) -> list[str]:
+        return input_warnings(*points.shared[shared], market, rate, years) + tails(years)
+
+    columns = points.rows, points.shared_of, rates.round(4), points.dates.times[:, -1]
+    for row, shared, rate, horizon in zip(*(column.tolist() for column in columns), strict=True):
+        yield row, inputs(shared, rate, math.ceil(horizon))
+
+
+def check_policy(
+    policy: BookPolicy,
+    market: Market,
+    numerics: Numerics,
+    outputs: Sequence[str],
+    stresses: Sequence[Stress],
+) -> str | None:
+    """Why a policy would not be valued, as far as that shows before the work starts."""
+    result, _ = prepare([policy], market, outputs, stresses)
+    if result.errors:
+        return result.errors[0]
+    case = policy.case(market)
+    check_outputs(case, numerics, outputs)
+    if not is_simulated(case, numerics):
+        solver_for(case.product, market, numerics)
+    return None

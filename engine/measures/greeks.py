@@ -1,0 +1,98 @@
+"""Sensitivities of the value and the net cost, in currency per 1.0 of each input."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from engine.case import Case
+from engine.induction import solver_of_case
+from engine.market.model import KEY_TENORS
+from engine.measures.price import (
+    Valuation,
+    figure_names,
+    is_simulated,
+    simulated_valuation,
+    valuation_of,
+)
+from engine.measures.sensitivities import (
+    InducedSensitivities,
+    Sensitivities,
+    delta_warnings,
+    simulated_sensitivities,
+)
+from engine.numerics import Numerics, Resources
+from engine.threads import one_thread
+
+# Two each for both vegas and every key rate.
+_SOLVES = 4 + 2 * len(KEY_TENORS)
+# A simulation also needs three for delta and gamma.
+_SIMULATIONS = 1 + _SOLVES + 3
+
+
+class KeyRate(NamedTuple):
+    """The sensitivity to a triangle on the zero rates that peaks at a tenor."""
+
+    tenor: float
+    rho: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FigureGreeks:
+    """Delta and gamma hold the other amounts fixed. Under CIR, rho is in the initial rate."""
+
+    delta: float
+    gamma: float
+    vega: float
+    rate_vega: float
+    rho: float
+    key_rate_rho: tuple[KeyRate, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Greeks(FigureGreeks, Valuation):
+    """A valuation and the sensitivities of its value."""
+
+    net_cost_greeks: FigureGreeks | None = None
+
+
+@one_thread
+def greeks(
+    case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
+) -> Greeks:
+    """The value and its sensitivities, and those of the net cost if there is one."""
+    valuation, moves = _valued(case, numerics, resources)
+    warnings = *valuation.warnings, *delta_warnings(case.contract, case.policy[0])
+    valuation = replace(valuation, warnings=warnings)
+    unit, names = case.unit, figure_names(case, numerics)
+    (delta, gamma), key_rates = moves.delta_and_gamma(), moves.key_rates()
+    vega, rate_vega = moves.vega(), moves.rate_vega()
+    # The key rates' triangles add up to a parallel shift, which spares its two solves.
+    rhos = list(key_rates.values()) or [moves.rho()]
+
+    def of(name: str) -> FigureGreeks:
+        cell = 0, names.index(name)
+        return FigureGreeks(
+            delta=float(delta[cell]),
+            gamma=float(gamma[cell]) / max(unit, 1e-300),
+            vega=unit * float(vega[cell]),
+            rate_vega=unit * float(rate_vega[cell]),
+            rho=sum(unit * float(rho[cell]) for rho in rhos),
+            key_rate_rho=tuple(
+                KeyRate(at, unit * float(rho[cell])) for at, rho in key_rates.items()
+            ),
+        )
+
+    net_cost = of("net_cost") if "net_cost" in names else None
+    return Greeks(**vars(valuation), **vars(of("value")), net_cost_greeks=net_cost)
+
+
+def _valued(
+    case: Case, numerics: Numerics, resources: Resources
+) -> tuple[Valuation, Sensitivities]:
+    if is_simulated(case, numerics):
+        share = replace(resources, seconds=resources.seconds / _SIMULATIONS)
+        found, simulated = simulated_sensitivities(case, numerics, share)
+        return simulated_valuation(case, found), simulated
+    solver = solver_of_case(case, numerics, resources)
+    solver.admit(further_solves=1 + _SOLVES)
+    moves = InducedSensitivities(solver, case.policies)
+    return valuation_of(case, solver, moves.reading, case.unit, cached=solver.cached), moves

@@ -1,0 +1,231 @@
+"""The compiled loop over scenarios, model points and dates.
+
+A date has two moments. In the first the account grows and bears its continuous charges. In the
+second the product carries out its events, and the flows are added to the collectors' sums. Each is
+a few short passes over a tile of scenarios, which use vector instructions.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Integers
+from engine.compiled import inlined, kernel
+from engine.mortality.risk import dying_share
+from engine.products.charges import reaches_tier
+from engine.products.flows import (
+    ONE,
+    ZERO,
+    Charged,
+    Exposure,
+    Payments,
+    decrements,
+    expected_flows,
+)
+from engine.products.results import NetCostParts
+from engine.products.tiles import (
+    HOLDING_ROW,
+    TILE,
+    Account,
+    ChargeShares,
+    MarketMove,
+    read,
+    settle_tile,
+    write,
+)
+from engine.scenarios.blocks import Placement
+
+MOMENTS = 2
+SUMMED = (*NetCostParts._fields, "in_force")
+"""What a bin holds: those flows, and the chance of being in force after the bin's last date."""
+
+_PARTS = len(NetCostParts._fields)
+
+
+class Points(NamedTuple):
+    """The columns of some `ModelPoints`."""
+
+    tables: Any
+    opening: Floats
+    units: Floats
+    counts: Integers
+    survival: Floats
+    fee_accounts: Floats
+    tier_edges: Floats
+    charge_shares: Floats
+
+
+class Levels(NamedTuple):
+    """A block's arrays [step, scenario]. Without a mortality risk, the last is empty."""
+
+    fund: Any
+    cash: Any
+    force_scales: Any
+
+
+class Bins(NamedTuple):
+    """What every `SumCollector` asked for."""
+
+    places: Integers
+    """[collector, point, date]: the bin that a date's flows go to."""
+    weights: Floats
+    """[collector, point]"""
+    discounted: Flags
+    running: Any
+    """[tile, collector, part and scenario]: the flows so far of the bin now open."""
+    sums: Floats
+    """[bin, `SUMMED`, scenario]"""
+
+
+@kernel
+def advance(
+    tiles: Any,
+    points: Points,
+    levels: Levels,
+    placement: Placement,
+    bins: Bins,
+    which: tuple[int, int],
+    moments: tuple[int, int],
+) -> None:
+    """Take a range of points through a range of moments, counted from today.
+
+    The tiles hold one point's state, so they can stop halfway only if the range is one point.
+    """
+    for index in range(len(tiles)):
+        tile, first = tiles[index], index * TILE
+        scenarios = first, min(TILE, levels.fund.shape[1] - first)
+        for point in range(*which):
+            for moment in range(moments[0], min(moments[1], MOMENTS * points.counts[point])):
+                date = moment // MOMENTS
+                if moment == 0:
+                    _open(tile, points.opening[point])
+                if moment % MOMENTS == 0:
+                    _pick_tier(tile, points, point, date)
+                    _move_market(tile, levels, placement, point, date, scenarios)
+                    _grow(tile, points.survival[point, date])
+                    if levels.force_scales.size and points.survival[point, date] > 0:
+                        step = placement.steps[point, date - 1] if date else 0
+                        scales = levels.force_scales[step, first : first + scenarios[1]]
+                        _scale_deaths(tile, points.survival[point, date], scales)
+                else:
+                    settle_tile(points.tables, point, date, tile)
+                    _collect(tile, bins, index, points, point, date, scenarios)
+
+
+@inlined
+def _open(tile: Any, holding: Floats) -> None:
+    in_force = 0.0
+    for amount in range(holding.size):
+        for path in range(TILE):
+            tile[HOLDING_ROW + amount, path] = holding[amount]
+    if holding[0] > 0 or holding[1] > 0:
+        in_force = 1.0
+    for path in range(TILE):
+        write(tile, path, Exposure(in_force, 0.0, 0.0))
+
+
+@inlined
+def _pick_tier(tile: Any, points: Points, point: int, date: int) -> None:
+    """Without tiers, the shares of the second period serve all later ones."""
+    number, tiers = tile.dtype.type, points.tier_edges.shape[1]
+    for tier in range(tiers if date < 2 or tiers > 1 else 0):
+        edge, rates = (
+            points.tier_edges[point, tier],
+            points.charge_shares[point, min(date, 1), tier],
+        )
+        shares, picked_today = ChargeShares(number(rates[0]), number(rates[1])), points.fee_accounts
+        for path in range(TILE):
+            account = read(tile, path, Account).account if date else picked_today[point]
+            if reaches_tier(account, edge):
+                write(tile, path, shares)
+
+
+@inlined
+def _move_market(
+    tile: Any,
+    levels: Levels,
+    placement: Placement,
+    point: int,
+    date: int,
+    scenarios: tuple[int, int],
+) -> None:
+    number, (first, count) = tile.dtype.type, scenarios
+    steps, carries = placement.steps[point], placement.carries[point]
+    fund, cash = levels.fund[steps[date], first:], levels.cash[steps[date], first:]
+    before = levels.fund[steps[date - 1] if date else 0, first:]
+    carry = number(carries[date] / (carries[date - 1] if date else 1.0))
+    bond = number(1 / carries[date])
+    for path in range(count):
+        write(tile, path, MarketMove(carry * fund[path] / before[path], bond / cash[path]))
+    scale = number(placement.first_scales[point])
+    for path in range(count if date == 0 and scale != 1 else 0):
+        growth, discount = read(tile, path, MarketMove)
+        over_cash = max(ONE + scale * (growth * discount - ONE), ZERO)
+        write(tile, path, MarketMove(over_cash / discount, discount))
+
+
+@inlined
+def _grow(tile: Any, survival: float) -> None:
+    dying = tile.dtype.type(1 - survival)
+    for path in range(TILE):
+        now, shares = read(tile, path, Account), read(tile, path, ChargeShares)
+        grown = now.account * read(tile, path, MarketMove).growth
+        charged = Charged(grown * shares.rider_fees, grown * shares.account_fees)
+        write(tile, path, now._replace(account=grown - charged.rider_fee - charged.account_fees))
+        write(tile, path, charged)
+        _, _, _, staying = decrements(read(tile, path, Exposure))
+        write(tile, path, Exposure(staying, dying, ZERO))
+
+
+@inlined
+def _scale_deaths(tile: Any, survival: float, scales: Any) -> None:
+    force = tile.dtype.type(-math.log(survival))
+    for path in range(scales.size):
+        exposure = read(tile, path, Exposure)
+        write(tile, path, exposure._replace(dying=dying_share(force, scales[path])))
+
+
+@inlined
+def _collect(
+    tile: Any,
+    bins: Bins,
+    index: int,
+    points: Points,
+    point: int,
+    date: int,
+    scenarios: tuple[int, int],
+) -> None:
+    """A bin's flows are added up in the tile's precision, and the bins in double precision."""
+    first, count = scenarios
+    for collector in range(len(bins.places)):
+        running, discounted = bins.running[index, collector], bins.discounted[collector]
+        for path in range(TILE):
+            in_force, dying, leaving = read(tile, path, Exposure)
+            in_force *= read(tile, path, MarketMove).discount if discounted else ONE
+            chances = decrements(Exposure(in_force, dying, leaving))
+            flows = expected_flows(chances, read(tile, path, Payments), read(tile, path, Charged))
+            for part in range(_PARTS):
+                running[part * TILE + path] += flows[part]
+
+        places = bins.places[collector, point]
+        if date + 1 < points.counts[point] and places[date + 1] == places[date]:
+            continue
+        weight, sums = bins.weights[collector, point], bins.sums[places[date]]
+        for part in range(_PARTS):
+            into, added = sums[part, first:], running[part * TILE :]
+            for path in range(count):
+                into[path] += weight * points.units[point] * added[path]
+        into = sums[_PARTS, first:]
+        for path in range(count):
+            into[path] += weight * decrements(read(tile, path, Exposure))[3]
+        for cell in range(_PARTS * TILE):
+            running[cell] = ZERO
+
+
+def empty_tiles(scenarios: int, rows: int, precision: Any) -> Any:
+    """[tile, row, scenario]. A tile starts on a line of the cache, so no vector straddles two."""
+    count, line = math.ceil(scenarios / TILE), 64
+    memory = np.zeros(count * rows * TILE * np.dtype(precision).itemsize + line, np.uint8)
+    start = -memory.ctypes.data % line
+    return memory[start : start - line].view(precision).reshape(count, rows, TILE)

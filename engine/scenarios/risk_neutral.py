@@ -1,0 +1,96 @@
+"""Risk-neutral scenarios, drawn from a market model on the dates of one policy."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.market.model import Market
+from engine.scenarios.blocks import ScenarioBlock
+from engine.scenarios.draws import Antithetic, SobolDraws, sobol_rounds
+from engine.timeline import Timeline
+from engine.transitions.interface import Draws
+from engine.transitions.models import paths_for
+
+# A block has at most so many pairs of paths, and fewer where all their dates would be more values
+# than the second number.
+_MOST_PAIRS, _MOST_VALUES = 8192, 2_000_000
+
+
+def drawn_block(
+    market: Market,
+    timeline: Timeline,
+    draws: Draws,
+    seed: Sequence[int],
+    *,
+    precision: Any = np.float64,
+    with_factors: bool = False,
+) -> ScenarioBlock:
+    """One path for each of the draws, with a step on each date."""
+    fund, cash = np.empty((2, len(timeline) + 1, draws.paths), precision)
+    fund[0] = cash[0] = 1.0
+    shocks, discounts, factors = np.ones(draws.paths), np.ones(draws.paths), []
+    with np.errstate(all="ignore"):
+        for step, period in enumerate(paths_for(market, timeline).periods(draws), 1):
+            shocks *= period.shocks
+            discounts *= period.discounts
+            np.divide(shocks, discounts, out=fund[step], casting="same_kind")
+            np.reciprocal(discounts, out=cash[step], casting="same_kind")
+            factors += [period.factors] * with_factors
+    # A fund that all but vanishes carries no value, but its growth must not turn into 0 / 0.
+    np.maximum(fund, np.finfo(precision).tiny ** 0.5, out=fund)
+    return ScenarioBlock(
+        times=np.append(0.0, timeline.times),
+        fund=fund,
+        cash=cash,
+        # Nothing is decided today, so step 0 only keeps the steps in line.
+        factors=np.array([factors[0], *factors]) if with_factors else None,
+        seed=seed,
+    )
+
+
+@dataclass(frozen=True)
+class AntitheticSet:
+    """Pseudo-random pairs. In each block, the second half mirrors the first."""
+
+    market: Market
+    timeline: Timeline
+    pairs: int
+    seed: Sequence[int]
+    with_factors: bool = False
+
+    def blocks(self) -> Iterator[ScenarioBlock]:
+        """Blocks of bounded size."""
+        random = np.random.default_rng(self.seed)
+        size = min(_MOST_PAIRS, _MOST_VALUES // (2 * len(self.timeline)))
+        for start in range(0, self.pairs, size):
+            draws, seed = Antithetic(min(size, self.pairs - start), random), (*self.seed, start)
+            yield drawn_block(
+                self.market, self.timeline, draws, seed, with_factors=self.with_factors
+            )
+
+
+@dataclass(frozen=True)
+class SobolSet:
+    """One Sobol sequence under several random shifts, each of which is an independent sample.
+
+    A block holds the next points under every shift, with each shift's paths together. The same
+    seed gives the same random numbers, whatever the market.
+    """
+
+    market: Market
+    timeline: Timeline
+    paths: int
+    seed: int
+
+    SHIFTS, POINTS_PER_BLOCK = 32, 256
+
+    def blocks(self) -> Iterator[ScenarioBlock]:
+        """The paths are rounded up to a multiple of the shifts."""
+        random, points = np.random.default_rng(self.seed), math.ceil(self.paths / self.SHIFTS)
+        rounds = sobol_rounds(points, self.POINTS_PER_BLOCK, self.SHIFTS, random)
+        for number, uniforms in enumerate(rounds):
+            draws = SobolDraws(uniforms, len(self.timeline), random)
+            yield drawn_block(self.market, self.timeline, draws, (self.seed, number))
