@@ -102,7 +102,7 @@ def simulate_block(
             for row, account in zip(rows.tolist(), accounts.tolist(), strict=True)
         )
         add_warnings(result, book.stress, warnings)
-    yearly = dict(zip(SUMMED, flows.sums.T / paths, strict=True))
+    yearly = dict(zip(SUMMED, require_finite(flows.sums).T / paths, strict=True))
     claims = yearly["withdrawal_claims"] + yearly["death_claims"]
     result.cash_flows = np.column_stack([claims, yearly["rider_fees"], yearly["in_force"]])
     return result
@@ -148,6 +148,6 @@ def _figures(
             resources.report(done, scenarios.paths)
             project(points.with_accounts(its_accounts), block, [present_values, *also])
             by_sample = present_values.parts.reshape(*its_parts.shape[:2], -1, _SAMPLES)
-            its_parts += by_sample.sum(axis=2) / points.units[:, None, None]
+            its_parts += by_sample.sum(axis=2, dtype=np.float64)
         done += block.count
     return require_finite(risk_neutral_figures(accounts, parts * (_SAMPLES / scenarios.paths)))

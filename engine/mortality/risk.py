@@ -74,12 +74,12 @@ class MortalityRisk:
         result: Floats = (weights @ (_CHANCES / _CHANCES.sum())).T
         return result
 
-    def paths(self, times: Floats, scenarios: int, random: np.random.Generator) -> Floats:
-        """[step, scenario]: Y at some times, of which the first is today."""
-        factors = np.zeros((times.size, scenarios))
+    def paths(self, times: Floats, normals: Floats) -> Floats:
+        """[step, scenario]: Y at times that start today, from normals for each later step."""
+        factors = np.zeros((times.size, normals.shape[1]))
         for step, years in enumerate(np.diff(times).tolist()):
             mean, deviation = self.law(factors[step], years)
-            factors[step + 1] = mean + deviation * random.standard_normal(scenarios)
+            factors[step + 1] = mean + deviation * normals[step]
         return factors
 
 

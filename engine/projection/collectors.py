@@ -24,13 +24,13 @@ class Binning(NamedTuple):
 
     bins: Integers
     """[point, date]: the bin of each date, counted from 0."""
-    weights: Floats
-    """What each point's flows are multiplied by."""
     discounted: bool
+    in_currency: bool
+    """Whether a point counts in currency and for all its policies, or once and in its own unit."""
 
 
 class SumCollector(ABC):
-    """Keeps sums of flows, in currency and by scenario."""
+    """Keeps sums of flows by scenario."""
 
     @abstractmethod
     def binning(self, points: ModelPoints) -> Binning:
@@ -38,7 +38,10 @@ class SumCollector(ABC):
 
     @abstractmethod
     def add(self, points: ModelPoints, sums: Floats) -> None:
-        """Take in those sums for one block, as [bin, one of `kernel.SUMMED`, scenario]."""
+        """Take in those sums for one block, as [bin, one of `kernel.SUMMED`, scenario].
+
+        They have the block's precision. Add up batches and scenarios in double precision.
+        """
 
 
 class DateCollector(ABC):
@@ -53,12 +56,12 @@ class PresentValues(SumCollector):
     """The `NetCostParts` of the latest batch on the latest block."""
 
     parts: Floats
-    """[point, part, scenario]"""
+    """[point, part, scenario], in each point's unit."""
 
     def binning(self, points: ModelPoints) -> Binning:
         """One bin for each point."""
         bins = np.broadcast_to(np.arange(len(points))[:, None], points.dates.times.shape)
-        return Binning(bins, np.ones(len(points)), discounted=True)
+        return Binning(bins, discounted=True, in_currency=False)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """Forget the batch before."""
@@ -75,12 +78,12 @@ class YearlyFlows(SumCollector):
     def binning(self, points: ModelPoints) -> Binning:
         """A date on a year's end belongs to the year that it ends."""
         years = (points.dates.times - ON_DATE_YEARS).astype(np.int64)
-        return Binning(years, points.weights, discounted=False)
+        return Binning(years, discounted=False, in_currency=True)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """The years go on as far as any batch does."""
         self.sums = np.pad(self.sums, [(0, max(len(sums) - len(self.sums), 0)), (0, 0)])
-        self.sums[: len(sums)] += sums.sum(axis=2)
+        self.sums[: len(sums)] += sums.sum(axis=2, dtype=np.float64)
 
 
 def risk_neutral_figures(accounts: Floats, parts: Floats) -> Floats:

@@ -48,7 +48,6 @@ class Points(NamedTuple):
 
     tables: Any
     opening: Floats
-    units: Floats
     counts: Integers
     survival: Floats
     fee_accounts: Floats
@@ -70,12 +69,10 @@ class Bins(NamedTuple):
     places: Integers
     """[collector, point, date]: the bin that a date's flows go to."""
     weights: Floats
-    """[collector, point]"""
+    """[collector, point, 2]: what its flows are multiplied by, and its chance of being in force."""
     discounted: Flags
-    running: Any
-    """[tile, collector, part and scenario]: the flows so far of the bin now open."""
-    sums: Floats
-    """[bin, `SUMMED`, scenario]"""
+    sums: Any
+    """[tile, bin, `SUMMED` and scenario], in the tile's precision."""
 
 
 @kernel
@@ -110,7 +107,7 @@ def advance(
                         _scale_deaths(tile, points.survival[point, date], scales)
                 else:
                     settle_tile(points.tables, point, date, tile)
-                    _collect(tile, bins, index, points, point, date, scenarios)
+                    _collect(tile, bins, index, point, date, date + 1 == points.counts[point])
 
 
 @inlined
@@ -187,40 +184,23 @@ def _scale_deaths(tile: Any, survival: float, scales: Any) -> None:
 
 
 @inlined
-def _collect(
-    tile: Any,
-    bins: Bins,
-    index: int,
-    points: Points,
-    point: int,
-    date: int,
-    scenarios: tuple[int, int],
-) -> None:
-    """A bin's flows are added up in the tile's precision, and the bins in double precision."""
-    first, count = scenarios
+def _collect(tile: Any, bins: Bins, index: int, point: int, date: int, is_last: bool) -> None:
+    number = tile.dtype.type
     for collector in range(len(bins.places)):
-        running, discounted = bins.running[index, collector], bins.discounted[collector]
+        places, discounted = bins.places[collector, point], bins.discounted[collector]
+        sums, weight = bins.sums[index, places[date]], number(bins.weights[collector, point, 0])
         for path in range(TILE):
-            in_force, dying, leaving = read(tile, path, Exposure)
-            in_force *= read(tile, path, MarketMove).discount if discounted else ONE
-            chances = decrements(Exposure(in_force, dying, leaving))
+            exposure = read(tile, path, Exposure)
+            scale = weight * read(tile, path, MarketMove).discount if discounted else weight
+            chances = decrements(exposure._replace(in_force=scale * exposure.in_force))
             flows = expected_flows(chances, read(tile, path, Payments), read(tile, path, Charged))
             for part in range(_PARTS):
-                running[part * TILE + path] += flows[part]
-
-        places = bins.places[collector, point]
-        if date + 1 < points.counts[point] and places[date + 1] == places[date]:
-            continue
-        weight, sums = bins.weights[collector, point], bins.sums[places[date]]
-        for part in range(_PARTS):
-            into, added = sums[part, first:], running[part * TILE :]
-            for path in range(count):
-                into[path] += weight * points.units[point] * added[path]
-        into = sums[_PARTS, first:]
-        for path in range(count):
-            into[path] += weight * decrements(read(tile, path, Exposure))[3]
-        for cell in range(_PARTS * TILE):
-            running[cell] = ZERO
+                sums[part * TILE + path] += flows[part]
+        if is_last or places[date + 1] != places[date]:
+            weight = number(bins.weights[collector, point, 1])
+            for path in range(TILE):
+                _, _, _, staying = decrements(read(tile, path, Exposure))
+                sums[_PARTS * TILE + path] += weight * staying
 
 
 def empty_tiles(scenarios: int, rows: int, precision: Any) -> Any:

@@ -13,7 +13,6 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.products.flows import Action
-from engine.products.results import NetCostParts
 from engine.products.tiles import TILE
 from engine.projection.collectors import Binning, DateCollector, SumCollector
 from engine.projection.kernel import MOMENTS, SUMMED, Bins, Levels, Points, advance, empty_tiles
@@ -37,7 +36,7 @@ def project(
     summing = [each for each in collectors if isinstance(each, SumCollector)]
     observing = [each for each in collectors if isinstance(each, DateCollector)]
     dates, risk, placement = points.dates, points.mortality_risk, block.place(points.dates.times)
-    columns = points.opening, points.units, dates.counts, dates.survival, points.fee_accounts
+    columns = points.opening, dates.counts, dates.survival, points.fee_accounts
     inputs = (
         Points(points.tables(), *columns, *points.charges()),
         Levels(block.fund, block.cash, block.force_scales(risk) if risk else block.fund[:0]),
@@ -64,8 +63,10 @@ def project(
                 run(point, after, bins, tiles)
                 for collector in observing:
                     collector.observe(ledger)
-    for summed, sums in zip(summing, np.split(bins.sums, ends), strict=False):
-        summed.add(points, sums)
+    by_bin = bins.sums.reshape(len(tiles), -1, TILE).swapaxes(0, 1)
+    sums = by_bin.reshape(-1, len(SUMMED), len(tiles) * TILE)[:, :, : block.count]
+    for summed, its_sums in zip(summing, np.split(sums, ends), strict=False):
+        summed.add(points, its_sums)
 
 
 def _bins(
@@ -73,18 +74,16 @@ def _bins(
 ) -> tuple[Bins, list[int]]:
     """All collectors' bins in one array, and where each one's end."""
     places = np.empty((len(binnings), *points.dates.times.shape), np.int64)
-    weights, ends = np.empty((len(binnings), len(points))), [0]
+    weights, ends = np.empty((len(binnings), len(points), 2)), [0]
     for collector, binning in enumerate(binnings):
         if binning.bins.min() < 0:
             raise ValueError("Bins are counted from 0.")
-        places[collector], weights[collector] = binning.bins + ends[-1], binning.weights
+        places[collector] = binning.bins + ends[-1]
+        policies = points.weights if binning.in_currency else np.ones(len(points))
+        units = points.units if binning.in_currency else 1.0
+        weights[collector] = np.column_stack([policies * units, policies])
         ends.append(int(places[collector].max()) + 1)
-    parts = len(NetCostParts._fields)
-    running = empty_tiles(block.count, len(binnings) * parts, block.fund.dtype)
-    return Bins(
-        places,
-        weights,
-        np.array([binning.discounted for binning in binnings], np.bool_),
-        running.reshape(len(running), len(binnings), parts * TILE),
-        np.zeros((ends[-1], len(SUMMED), block.count)),
-    ), ends[1:]
+    sums = empty_tiles(block.count, ends[-1] * len(SUMMED), block.fund.dtype)
+    discounted = np.array([binning.discounted for binning in binnings], np.bool_)
+    by_bin = sums.reshape(len(sums), ends[-1], len(SUMMED) * TILE)
+    return Bins(places, weights, discounted, by_bin), ends[1:]

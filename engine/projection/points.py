@@ -114,6 +114,9 @@ def lay_out(policies: Sequence[BookPolicy], dividend_yield: float = 0.0) -> Laid
 
     batches = []
     for members in alike.values():
+        # Points whose dates fall together read the same steps of a block, which stay in the cache.
+        per_year = members[0].policy.contract.withdrawals_per_year
+        members.sort(key=lambda member: member.policy.years_elapsed * per_year % 1)
         for start in range(0, len(members), _BATCH):
             batch = _batch(members[start : start + _BATCH], dividend_yield, errors)
             batches += [batch] if len(batch) else []
@@ -160,6 +163,5 @@ def _batch(
 
 
 def point_of(case: Case) -> ModelPoints:
-    """A case as a batch of one, whose flows are in the product's unit and not in currency."""
-    (points,) = lay_out([case.row], case.market.fund.dividend_yield).batches
-    return replace(points, units=np.ones(1))
+    """A case as a batch of one."""
+    return lay_out([case.row], case.market.fund.dividend_yield).batches[0]

@@ -9,6 +9,7 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.errors import InputError
 from engine.mortality.risk import MortalityRisk
+from engine.scenarios.draws import standard_normals
 from engine.timeline import ON_DATE_YEARS
 
 
@@ -74,7 +75,7 @@ class ScenarioBlock:
         """[step, scenario]: what a mortality risk multiplies the force of mortality by."""
         if risk not in self.mortality_paths:
             random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[0]))
-            factors = risk.paths(self.times, self.count, random)
+            factors = risk.paths(self.times, standard_normals(random, len(self.times), self.count))
             self.mortality_paths[risk] = np.exp(factors.astype(self.fund.dtype))
         return self.mortality_paths[risk]
 

@@ -17,9 +17,11 @@ SECONDS_PER_PERIOD = 8e-8
 def fund_shocks(market: Market, years: float, rate_shocks: Floats, draws: Draws) -> Floats:
     """`Period.shocks`, by the fund's exact law. `rate_shocks` are ΔWʳ."""
     volatility, correlation = constant_volatility(market), market.correlation
-    own_shocks = math.sqrt((1 - correlation**2) * years) * draws.normals("fund")
-    logs = volatility * (correlation * rate_shocks + own_shocks - volatility * years / 2)
-    return np.exp(logs + jump_logs(market.fund.jumps, years, draws))
+    logs = volatility * math.sqrt((1 - correlation**2) * years) * draws.normals("fund")
+    logs += jump_logs(market.fund.jumps, years, draws) - volatility**2 * years / 2
+    if correlation:
+        logs += volatility * correlation * rate_shocks
+    return np.exp(logs, out=logs)
 
 
 def jump_logs(jumps: Jumps, years: float, draws: Draws) -> Floats | float:

@@ -22,6 +22,7 @@ from engine.errors import InputError
 from engine.grid.axes import Axis, factor_weights
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.market.funds import Component
+from engine.market.hull_white import Moments
 from engine.market.model import Market
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
@@ -407,16 +408,36 @@ def rate_paths(
     ΔWʳ and ∫x are drawn, and dx = -a·x dt + dWʳ then gives x′.
     """
     rates, times = market.rates.as_gaussian(timeline.horizon), timeline.times
-    factors, start, start_log = np.zeros(draws.paths), 0.0, 0.0
+    factors, start, start_log, start_variance = np.zeros(draws.paths), 0.0, 0.0, 0.0
+    model = float(rates.mean_reversion), float(rates.volatility)
     for end, end_log in zip(times.tolist(), market.log_discount(times).tolist(), strict=True):
-        years = end - start
-        moments = rates.moments(years)
-        shocks = math.sqrt(years) * draws.normals("rate")
-        loading = moments.integral_with_shock / years
-        rest = math.sqrt(max(moments.integral_variance - loading**2 * years, 0.0))
-        integrals = moments.duration * factors + loading * shocks + rest * draws.normals()
-        factors = factors - rates.mean_reversion * integrals + shocks
-        added = rates.moments(end).integral_variance - rates.moments(start).integral_variance
-        drift = start_log - end_log + rates.volatility**2 * added / 2
-        yield years, factors, np.exp(-rates.volatility * integrals - drift), shocks
-        start, start_log = end, end_log
+        years, variance = end - start, rates.moments(end).integral_variance
+        drift = start_log - end_log + rates.volatility**2 * (variance - start_variance) / 2
+        period = plain(rates.moments(years)), years, drift
+        moved = _rate_step(factors, draws.normals("rate"), draws.normals(), *model, *period)
+        factors, log_discounts, shocks = moved[0], moved[1], moved[2]
+        yield years, factors, np.exp(log_discounts, out=log_discounts), shocks
+        start, start_log, start_variance = end, end_log, variance
+
+
+@kernel
+def _rate_step(
+    factors: Floats,
+    first_normals: Floats,
+    second_normals: Floats,
+    mean_reversion: float,
+    volatility: float,
+    moment_fields: Moments,
+    years: float,
+    drift: float,
+) -> Floats:
+    """[3, path]: x′, -∫r and ΔWʳ."""
+    moments, result = Moments(*moment_fields), np.empty((3, factors.size))
+    loading, root = moments.integral_with_shock / years, math.sqrt(years)
+    rest = math.sqrt(max(moments.integral_variance - loading**2 * years, 0.0))
+    for path in range(factors.size):
+        shock = root * first_normals[path]
+        integral = moments.duration * factors[path] + loading * shock + rest * second_normals[path]
+        result[0, path] = factors[path] - mean_reversion * integral + shock
+        result[1, path], result[2, path] = -volatility * integral - drift, shock
+    return result
