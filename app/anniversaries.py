@@ -3,6 +3,7 @@
 import calendar
 import math
 from datetime import date, timedelta
+from functools import lru_cache
 
 from app.problems import invalid
 
@@ -27,6 +28,7 @@ def years_between(start: date, end: date) -> float:
     return whole + (end - last).days / (following - last).days
 
 
+@lru_cache(maxsize=32_768)
 def years_elapsed(issue: date, valuation: date) -> float:
     """The state's `years_elapsed`."""
     if issue > valuation:

@@ -42,6 +42,8 @@ class Range:
 
     def check(self, field: str, value: object) -> None:
         """Raise an `InputError` that names the field unless the value is in range."""
+        if type(value) is float and self.low < value <= self.high and not self.whole:
+            return  # A book's every amount comes this way.
         if complaint := self.complaint(value):
             raise InputError(field, complaint)
 

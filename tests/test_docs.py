@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sysconfig
+from dataclasses import replace
 
 import pytest
 
@@ -52,9 +53,13 @@ def test_the_readmes_request(service):
 
 def test_the_librarys_example_and_arguments(capsys):
     (example,) = blocks("docs/library.md", "python")
-    exec(example, {})
+    exec(example, names := {})
     net_cost, fair_fee = map(float, capsys.readouterr().out.split())
-    assert (net_cost > 0) == (fair_fee > 0.01)
+    # The same case by simulation, which shares none of the induction's expectations.
+    priced, simulation = names["case"], engine.Numerics(method="simulation", paths=2**17)
+    fair = replace(priced, contract=replace(priced.contract, fee=fair_fee))
+    for checked, expected in ((priced, net_cost), (fair, 0)):
+        assert engine.price(checked, simulation).net_cost == pytest.approx(expected, abs=15)
     listed = dict(re.findall(r"\| `(\w+)\((.*?)\)` \|", PAGES[ROOT / "docs/library.md"]))
     public = {name: getattr(engine, name) for name in engine.__all__ if name.islower()}
     assert {name: re.findall(r"\w+", own) for name, own in listed.items()} == {

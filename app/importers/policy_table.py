@@ -234,15 +234,19 @@ class PolicyTable:
         if self._options.date_order or not columns:
             self._order = int(self._options.date_order == "mdy")
             return
-        doubtful = None
+        doubtful, seen = None, set[Cell]()
         for row in chain(self._sample, islice(self._body(), _SAMPLE_ROWS, None)):
             for column in columns:
-                day_first, month_first = readings(row.at(column), serials=True)
+                if (cell := row.at(column)) in seen:
+                    continue
+                if len(seen) < _MOST_REMEMBERED:
+                    seen.add(cell)
+                day_first, month_first = readings(cell, serials=True)
                 if bool(day_first) != bool(month_first):
                     self._order = int(not day_first)
                     return
                 if day_first != month_first:
-                    doubtful = doubtful or row.at(column)
+                    doubtful = doubtful or cell
         if doubtful:
             raise ask(
                 "date_order",

@@ -44,6 +44,7 @@ class ScenarioBlock:
     """Those of `force_scales` that have been drawn."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "times", np.asarray(self.times, np.float64))
         for name in ("fund", "cash"):
             levels = np.asarray(getattr(self, name))
             if levels.shape != (len(self.times), np.shape(self.fund)[-1]) or (levels[0] != 1).any():

@@ -20,13 +20,16 @@ from engine.solver import backward
 from engine.solver.backward import Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import REFINEMENT, Level, Levels, finest
+from engine.solver.levels import ACCOUNTS, REFINEMENT, Level, Levels, finest
 
 # A valuation starts from the first of these centres that takes at most this share of its time, or
 # else from the last. Only the accounts give way, and by one level: coarser slices would hide their
 # kinks' error, and still fewer accounts can give an estimate of several percent.
 _STARTS, _FIRST_SHARE = (Level(-1, -2, -2), Level(-2, -2, -2)), 0.4
 _FINEST_LEVEL = 8
+# The error along the accounts is of fourth order. An estimate that falls in one level by more than
+# three such levels would bring has fallen by accident, and is not believed.
+_FASTEST_FALL = REFINEMENT**12
 # The changes along the other axes are measured on the centre's accounts, and carry their error,
 # which is this many times that of the finer accounts. It counts when an axis is chosen.
 _PRIORITIES = np.array([[REFINEMENT**4], [1.0], [1.0]])
@@ -53,8 +56,8 @@ class _Refining(NamedTuple):
     around: list[Level]
     found: dict[Level, Floats]
     """Their figures on each level so far."""
-    before: tuple[int, Floats] | None = None
-    """The axis that was last refined, and their figures until then."""
+    before: tuple[int, Floats, Floats] | None = None
+    """The axis that was last refined, and until then their figures and the accounts' errors."""
 
 
 def _solves(entry: list[Floats]) -> dict[tuple[float, ...], Floats]:
@@ -128,16 +131,21 @@ class Solver:
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it
                 # does not, the answer moves, and that counts as error too.
-                by_axis[before[0]] = np.maximum(by_axis[before[0]], np.abs(latest - before[1]))
+                refined, earlier, earlier_errors = before
+                by_axis[refined] = np.maximum(by_axis[refined], np.abs(latest - earlier))
+                if refined == ACCOUNTS:
+                    least = earlier_errors / _FASTEST_FALL
+                    by_axis[ACCOUNTS] = np.maximum(by_axis[ACCOUNTS], least)
             total = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(latest)
             figures[rows], errors[rows] = latest, total
             ends.append(around)
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
-                further, own = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
+                further, moving = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
                 if self._affords(found, further) and all(map(reader_of, further)):
-                    kept = {level: old[own] for level, old in found.items()}
-                    pending.append(_Refining(rows[own], further, kept, (axis, latest[own])))
+                    kept = {level: old[moving] for level, old in found.items()}
+                    so_far = axis, latest[moving], by_axis[ACCOUNTS, moving]
+                    pending.append(_Refining(rows[moving], further, kept, so_far))
         errors += self._unseen(product, figures, policies)
         level = finest(max(ends, key=lambda around: (self.mesh(around[1]).work, around)))
         # A figure below its least possible value has at least that much error.

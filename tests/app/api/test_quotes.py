@@ -142,15 +142,15 @@ def test_an_implausible_input_is_priced_with_a_warning(service):
     assert [warning.split()[0] for warning in warnings] == ["contract.fee"]
 
 
-def test_every_example_in_the_schema_runs_as_it_stands(service):
-    def answer(path, body):
-        """On a busy machine a route may meet its time limit, and its job then answers."""
-        response = service.http.post(path, json=body)
-        if "time limit passed" in response.text:
-            return service.run(path.rpartition("/")[2], body)["result"]
-        assert response.status_code == 200, response.text
-        return response.json()
+def test_simulate_reads_the_paths_and_the_seed_from_either_place(service):
+    body, given = request(policyholder={"behaviour": "static"}), {"paths": 500, "seed": 3}
+    answer = service.post("/v1/simulate", request(body, numerics=given))
+    assert answer["paths"] == 500
+    assert answer == service.post("/v1/simulate", request(body, simulation=given))
+    assert answer == service.run("simulate", request(body, numerics=given))["result"]
 
+
+def test_every_example_in_the_schema_runs_as_it_stands(service):
     examples = [
         (path, example["value"])
         for path, operations in service.http.get("/openapi.json").json()["paths"].items()
@@ -173,7 +173,7 @@ def test_every_example_in_the_schema_runs_as_it_stands(service):
         elif path.endswith("/check"):
             assert service.post(path, body)["errors"] == []
         else:
-            assert answer(path, body)["value"] > 0
+            assert service.post(path, body)["value"] > 0
 
 
 def test_every_field_is_described(service):

@@ -3,12 +3,13 @@
 import csv
 import io
 import json
+from collections import Counter
 
 import pyarrow.csv
 import pyarrow.parquet
 import pytest
 
-from tests.support.cases import MAKEHAM, ROOT, request, state
+from tests.support.cases import MAKEHAM, ROOT, reference, request, state
 from tests.support.processes import Service, gmwb, until
 
 EXTRACT = ROOT / "examples" / "extract.csv"
@@ -116,18 +117,72 @@ def as_csv(rows):
     return "\n".join(",".join(map(str, own)) for own in [rows[0], *map(dict.values, rows)])
 
 
+def copies(content, count):
+    header, *lines = content.splitlines()
+    return "\n".join([header, *(f"{copy}{line}" for copy in range(count) for line in lines)])
+
+
 def test_any_workers_give_the_same_figures_even_if_one_is_killed(service, tmp_path):
-    header, *lines = EXTRACT.read_text().splitlines()
-    content = "\n".join([header, *(f"{copy}{line}" for copy in range(8) for line in lines)])
-    alone = valued(service, content, PLAIN)
-    with Service(tmp_path, workers=3) as three:
-        job = post(three, content, PLAIN).json()["id"]
-        until(lambda: three.job(job)["progress"]["done"])
-        three.workers()[0].kill()
-        assert (three.ended(job)["result"], three.rows(job)) == alone
-    # Eight copies on paths of their own have √8 times the error of one, and not 8 times.
-    once = valued(service, EXTRACT.read_text(), PLAIN)[0]["total_standard_errors"]["net_cost"]
-    assert 2.3 < alone[0]["total_standard_errors"]["net_cost"] / once < 3.7
+    content = copies(EXTRACT.read_text(), 8)
+    settings = request(PLAIN, defaults={"numerics": {"paths": 200}})
+    alone = valued(service, content, settings)
+    with Service(tmp_path, workers=2) as two:
+        job = post(two, content, settings).json()["id"]
+        until(lambda: two.job(job)["progress"]["done"])
+        two.workers()[0].kill()
+        assert (two.ended(job)["result"], two.rows(job)) == alone
+
+
+def test_copies_of_a_small_book_have_paths_of_their_own(service):
+    once, eight = (
+        valued(service, copies(FEW, count), PLAIN)[0]["total_standard_errors"]["net_cost"]
+        for count in (1, 8)
+    )
+    # They have √8 times the error of one, and not 8 times.
+    assert 2.3 < eight / once < 3.7
+
+
+def test_the_error_of_a_total_counts_the_rows_that_share_their_paths(service):
+    defaults = request(contract={"term_years": 2}, policyholder={"behaviour": "static"})
+    settings = {"defaults": defaults | {"numerics": {"method": "simulation", "paths": 200}}}
+    result, rows = valued(service, "id,premium\n" + "".join(f"{n},9\n" for n in range(3000)), settings)
+    # Equal policies have equal figures exactly if they share their paths.
+    sets = Counter((row["value"], row["standard_error"]) for row in rows)
+    assert len(sets) == 256
+    variance = sum((count * error) ** 2 for (_, error), count in sets.items())
+    assert result["total_standard_errors"]["value"] == pytest.approx(variance**0.5)
+
+
+def test_a_rows_figures_follow_from_the_seed_and_its_id_alone(service):
+    header, *lines = EXTRACT.read_text().splitlines()[:41]
+    whole, reverse, part = (
+        valued(service, "\n".join([header, *some]), SETTINGS)
+        for some in (lines, lines[::-1], lines[7:9])
+    )
+    assert (reverse[1][::-1], part[1]) == (whole[1], whole[1][7:9])
+    for name in ("totals", "total_standard_errors", "cash_flows"):
+        assert reverse[0][name] == whole[0][name]
+    reseeded = valued(service, FEW, request(PLAIN, defaults={"numerics": {"seed": 1}}))[1]
+    assert not {row["net_cost"] for row in reseeded} & {row["net_cost"] for row in whole[1]}
+
+
+def test_a_row_without_a_method_gets_that_of_its_quote(service):
+    """Its second extra amount is spent once the income has begun, or the roll-up has ended."""
+    body = request(
+        reference("simple roll-up and return of premium")["request"], policyholder={"issue_age": 80}
+    )
+    amounts = {"roll_up_base": 100, "death_benefit_base": 90}
+    states = [state(2.5, 90, 110), state(10.5, 90, 110), state(2.5, 90, 110) | {"locked_rate": 0.05}]
+    policies = [{"id": str(n), "state": each | amounts} for n, each in enumerate(states)]
+    left_out, asked = (
+        service.rows(service.run("portfolio", {"defaults": defaults, "policies": policies})["id"])
+        for defaults in (body, request(body, numerics={"method": "simulation"}))
+    )
+    quotes = [service.post("/v1/price", request(body, state=each["state"])) for each in policies]
+    assert [quote["method"] for quote in quotes] == ["simulation", "quadrature", "quadrature"]
+    assert ["standard_error" in row for row in left_out] == [True, False, False]
+    assert left_out[0] == asked[0]
+    assert left_out[1]["value"] == pytest.approx(quotes[1]["value"], abs=0.01)
 
 
 def test_parquet_goes_in_and_comes_out(service):

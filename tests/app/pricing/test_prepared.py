@@ -73,6 +73,8 @@ def test_what_the_grids_do_not_serve_is_solved_afresh(own, fee, change):
         (0.0132, {"state": state(2.5, 90, -1)}),
         (0.0133, {"contract": {"premium": 0}}),
         (0.0134, {"contract": {"premium": 1e300}}),
+        (0.0135, {"state": {"death_benefit_base": 80}}),
+        (0.0136, {"state": {"roll_up_base": 0}}),
     ],
     ids=str,
 )

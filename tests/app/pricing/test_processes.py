@@ -16,7 +16,9 @@ FEES = (0.01 + 1e-6 * step for step in itertools.count())
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("processes"), workers=0, threads=3) as service:
+    # The time limit is long enough for the slow price on the busiest machine.
+    folder = tmp_path_factory.mktemp("processes")
+    with Service(folder, workers=0, threads=3, quote_seconds=100) as service:
         until(lambda: "pricing process is ready" in service.log.read_text())
         yield service
 
@@ -33,8 +35,7 @@ def occupied(service):
         running = caller.submit(service.http.post, "/v1/price", json=slow)
         until(lambda: "gmwb_requests_admitted 1" in service.http.get("/metrics").text)
         yield
-        # On a busy machine it may meet its time limit.
-        assert running.result().status_code in (200, 422)
+        assert running.result().status_code == 200
 
 
 def bytes_read(process):

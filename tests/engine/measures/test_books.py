@@ -15,12 +15,7 @@ TERM = {"lifetime": False, "term_years": 7, "withdrawal_rate": 0.1, "roll_up_rat
 REQUESTS = {
     "as sold": SOLD,
     "quarterly, with a death benefit": request(
-        SOLD,
-        contract={
-            "withdrawals_per_year": 4,
-            "death_benefit": "highest_anniversary",
-            "term_years": 20,
-        },
+        SOLD, contract={"withdrawals_per_year": 4, "death_benefit": "highest_anniversary"}
     ),
     "a term, with jumps": request(SOLD, contract=TERM, market={"fund": MERTON}),
     "Heston": request(SOLD, contract=TERM, market=reference("Heston, rider")["request"]["market"]),

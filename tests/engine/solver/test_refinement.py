@@ -44,6 +44,26 @@ def test_the_answer_has_the_finer_mesh_s_error_along_every_axis_at_once():
     assert left == pytest.approx(2.25**-2 + 3 / 2.25)
 
 
+@pytest.mark.parametrize(
+    "values", [{-2: 1.5, -1: 1.1, 0: 1.1, 1: 1.1}, {-2: 0.9, -1: 0.97, 0: 0.97001, 1: 0.970012}]
+)
+def test_meshes_that_agree_by_accident_do_not_end_the_refining(values):
+    class Accidental:
+        """The true value is 1, but three levels of accounts in a row agree on another."""
+
+        def __init__(self, level):
+            self.value = values.get(level.accounts, 1.0)
+
+        def figures(self, policies):
+            return np.full((len(policies), 1), self.value)
+
+    priced = case(policyholder={"behaviour": "static"})
+    solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
+    solver.admit()
+    reading = solver.read(Accidental, priced.policies, priced.product)
+    assert reading.figures.item() == pytest.approx(1)
+
+
 def test_a_change_that_vanishes_by_accident_does_not_end_the_refining():
     class Accidental:
         """Finer factor nodes add 0.05, but on one level of accounts they seem to add nothing."""
@@ -72,22 +92,38 @@ def test_a_certain_fund_is_refined_along_the_accounts_alone():
 
 
 def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
-    row, planned = reference("2022 step-up optimal"), []
+    row = reference("2022 step-up optimal")
     priced = case(row["request"])
-    engine.price(priced, resources=engine.Resources(on_solve=lambda own, _: planned.append(own)))
-    found = engine.price(priced, resources=engine.Resources(seconds=0.9 * sum(planned[:5])))
+
+    def solves(**budget):
+        planned = []
+        resources = engine.Resources(**budget, on_solve=lambda *need: planned.append(need))
+        return engine.price(priced, resources=resources), np.array(planned[:5])
+
+    _, usual = solves()
+    found, coarser = solves(seconds=0.9 * usual[:, 0].sum())
+    # Each of the first five solves takes less time and memory, and together they fit.
+    assert (coarser < usual).all()
+    assert coarser[:, 0].sum() <= 0.9 * usual[:, 0].sum()
     assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
+    with pytest.raises(engine.TooHeavyError):
+        solves(seconds=0.99 * coarser[:, 0].sum())
 
 
 def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
-    def solves(base):
-        needs = []
-        resources = engine.Resources(on_solve=lambda *need: needs.append(need))
-        return engine.price(case(state=state(0, 90, base)), resources=resources).value, len(needs)
+    """A price refines one axis at a time. Its Greeks need the mesh that is fine along all."""
 
-    (whole, fewer), (between, more) = solves(80), solves(80 + 1e-6)
+    def memories(measure, base):
+        needs = []
+        resources = engine.Resources(on_solve=lambda _, memory: needs.append(memory))
+        return measure(case(state=state(0, 90, base)), resources=resources).value, needs
+
+    (whole, fewer), (between, more) = (memories(engine.price, base) for base in (80, 80 + 1e-6))
     assert whole == pytest.approx(between, abs=0.002)
-    assert fewer < more
+    assert len(fewer) < len(more)
+    assert max(fewer) < max(more)
+    less, most = (max(memories(engine.greeks, base)[1]) for base in (80, 80 + 1e-6))
+    assert less < 0.6 * most
 
 
 def test_a_refusal_crosses_between_processes():
