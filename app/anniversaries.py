@@ -44,9 +44,9 @@ def issue_date(valuation: date, elapsed: float) -> date:
     whole = math.floor(elapsed)
     last, following = anniversary(valuation, -whole), anniversary(valuation, 1 - whole)
     for days in (365, 366):
-        own = anniversary(valuation - timedelta(round((elapsed - whole) * days)), -whole)
-        if abs(years_between(own, valuation) - elapsed) < 1e-9:
-            return own
+        issued = anniversary(valuation - timedelta(round((elapsed - whole) * days)), -whole)
+        if abs(years_between(issued, valuation) - elapsed) < 1e-9:
+            return issued
     return last - timedelta(round((elapsed - whole) * (following - last).days))
 
 

@@ -67,13 +67,16 @@ def check_depth(document: Any, brackets: int) -> None:
     raise RecursionError
 
 
-def merged(defaults: Any, own: Any) -> Any:
+def merged(defaults: Any, overrides: Any) -> Any:
     """Merge field by field. Lists, and objects with a new `type` or `model`, are replaced whole."""
-    if not (isinstance(defaults, dict) and isinstance(own, dict)):
-        return own
-    if any(tag in own and own[tag] != defaults.get(tag, own[tag]) for tag in ("type", "model")):
-        return own
-    return defaults | {name: merged(defaults.get(name), value) for name, value in own.items()}
+    if not (isinstance(defaults, dict) and isinstance(overrides, dict)):
+        return overrides
+    if any(
+        tag in overrides and overrides[tag] != defaults.get(tag, overrides[tag])
+        for tag in ("type", "model")
+    ):
+        return overrides
+    return defaults | {name: merged(defaults.get(name), value) for name, value in overrides.items()}
 
 
 def set_field(document: Any, field: str, value: Any) -> bool:

@@ -20,7 +20,9 @@ def cores(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
     for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         # Without a quota, the first number is "max" or -1.
         with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((cgroups / own).read_text() for own in names).split())
+            quota, period = map(
+                int, " ".join((cgroups / name).read_text() for name in names).split()
+            )
             count = min(count, math.ceil(quota / period)) if quota > 0 else count
     return count
 

@@ -1,6 +1,11 @@
-"""Compiling every kernel, or loading it from disk, before the first real request."""
+"""Compiling every kernel, or loading it from disk, before the first real request.
+
+The two halves share few kernels, so two processes can compile them side by side.
+"""
 
 from dataclasses import replace
+
+import numpy as np
 
 from engine.case import Case
 from engine.market.cir import Cir
@@ -9,56 +14,64 @@ from engine.market.funds import BlackScholes
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
 from engine.market.model import Market
+from engine.measures.controls import HedgingSurprises
 from engine.measures.greeks import greeks
 from engine.measures.price import price
 from engine.measures.simulated_book import simulate_block
-from engine.measures.simulation import SimulationStrategy, simulate
+from engine.measures.simulation import simulate
 from engine.measures.strategy_maps import policy_maps
-from engine.numerics import Accuracy, Method, Numerics, Resources
+from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.rider.terms import Rider
+from engine.projection.loop import project
+from engine.projection.points import point_of
+from engine.scenarios.risk_neutral import AntitheticSet
+
+_FAST = Numerics(accuracy=Accuracy.FAST)
+_GMWB = Contract(premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED)
+_RIDER = Rider(premium=1, lifetime=False, term_years=2, withdrawal_rate=0.1, fee=0.01)
+_MARKET = Market(
+    curve=FlatCurve(rate=0.03),
+    rates=HullWhite(mean_reversion=0.1, volatility=0.01),
+    fund=BlackScholes(volatility=0.2),
+)
+_CONSTANT_RATE = replace(_MARKET, rates=HullWhite(mean_reversion=0.1, volatility=0))
+_CIR = Market(
+    rates=Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1),
+    fund=_MARKET.fund,
+)
+_HESTON = Heston(
+    initial_variance=0.04,
+    long_run_variance=0.04,
+    mean_reversion=1,
+    variance_volatility=0.3,
+    variance_correlation=-0.5,
+)
 
 
 def warm_up() -> None:
     """Run a tiny case down every compiled path."""
-    contract = Contract(
-        premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED
-    )
-    fund, fast = BlackScholes(volatility=0.2), Numerics(accuracy=Accuracy.FAST)
-    rates = HullWhite(mean_reversion=0.1, volatility=0.01)
-    case = Case(
-        contract=contract, market=Market(curve=FlatCurve(rate=0.03), rates=rates, fund=fund)
-    )
-    greeks(case, fast)
-    simulate(case, fast, paths=4)
-    price(replace(case, market=replace(case.market, rates=replace(rates, volatility=0))), fast)
+    warm_up_gmwb()
+    warm_up_projection_and_rider()
+    simulate(Case(contract=_RIDER, market=_MARKET), _FAST, paths=4)
+    for market in (_CIR, replace(_CONSTANT_RATE, fund=_HESTON)):
+        simulate(Case(contract=_GMWB, market=market), _FAST, paths=4)
 
-    rider = replace(
-        case, contract=Rider(premium=1, lifetime=False, term_years=2, withdrawal_rate=0.1, fee=0.01)
-    )
-    policy_maps(rider, fast)
-    simulate(rider, fast, paths=4)
+
+def warm_up_gmwb() -> None:
+    """The first half: the GMWB's induction, and that of the markets."""
+    greeks(Case(contract=_GMWB, market=_MARKET), _FAST)
+    for market in (_CONSTANT_RATE, _CIR):
+        price(Case(contract=_GMWB, market=market), _FAST)
+
+
+def warm_up_projection_and_rider() -> None:
+    """The second half: both products' projections in both precisions, and the rider's induction."""
     static = Policyholder(behaviour=Behaviour.STATIC)
-    price(replace(rider, policyholder=static), Numerics(method=Method.SIMULATION, paths=4))
-    book = [each.row._replace(holder=static) for each in (case, rider)]
-    simulate_block(book, case.market, Numerics(paths=4), Resources(), outputs=["value"])
-
-    heston = Heston(
-        initial_variance=0.04,
-        long_run_variance=0.04,
-        mean_reversion=1,
-        variance_volatility=0.3,
-        variance_correlation=-0.5,
-    )
-    simulate(
-        replace(case, market=replace(case.market, rates=replace(rates, volatility=0), fund=heston)),
-        fast,
-        paths=4,
-    )
-
-    cir = Cir(initial_rate=0.03, long_run_rate=0.03, mean_reversion=0.1, volatility=0.1)
-    holder = Policyholder(behaviour=Behaviour.STATIC_WITH_SURRENDER)
-    case = replace(case, market=Market(rates=cir, fund=fund), policyholder=holder)
-    price(case, fast)
-    simulate(case, fast, paths=4, strategy=SimulationStrategy.LEAST_SQUARES)
+    for contract in (_GMWB, _RIDER):
+        case = Case(contract=contract, market=_MARKET, policyholder=static)
+        for block in AntitheticSet(_MARKET, case.annuity.timeline, 2, (0,)).blocks():
+            project(point_of(case), block, [HedgingSurprises(np.exp(case.log_discounts))])
+        simulate_block([case.row], _MARKET, Numerics(paths=4), Resources(), outputs=["value"])
+    policy_maps(Case(contract=_RIDER, market=_MARKET), _FAST)

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -5,6 +7,15 @@ from tests.support.processes import Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+# The files that wait longest for their servers start first, so that none is left to run alone.
+FIRST = ("test_crashes.py", "test_store_failures.py", "test_dashboard.py", "test_switching.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in FIRST)
+    # The modules and the tests last, and need not be walked by every collection.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -71,7 +71,9 @@ def delete_job(job: _Id, request: Request) -> Response:
 @router.get(
     "/{id}/results",
     response_model=RowPage,
-    responses={200: {"content": {own: {"schema": {"type": "string"}} for own in _MEDIA.values()}}},
+    responses={
+        200: {"content": {media: {"schema": {"type": "string"}} for media in _MEDIA.values()}}
+    },
 )
 def get_results(
     job: _Id,

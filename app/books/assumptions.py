@@ -26,8 +26,8 @@ _DERIVED = {
 def check_settings(options: PortfolioOptions) -> None:
     """The defaults and the products may be incomplete, but not wrong."""
     _check(options.defaults, "defaults")
-    for code, own in (options.products or {}).items():
-        _check(merged(options.defaults, own), f"products.{code[:80]}")
+    for code, terms in (options.products or {}).items():
+        _check(merged(options.defaults, terms), f"products.{code[:80]}")
 
 
 def _check(request: Json, field: str) -> None:
@@ -53,11 +53,11 @@ def field_sources(book: Book) -> dict[str, FieldSource]:
     headings: dict[str, list[str]] = {}
     if book.table:
         for name, sources in book.table.sources.items():
-            own = [book.table.headings[source.column] for source in sources]
-            headings |= dict.fromkeys(filter(None, [path_of(name), _DERIVED.get(name)]), own)
+            read = [book.table.headings[source.column] for source in sources]
+            headings |= dict.fromkeys(filter(None, [path_of(name), _DERIVED.get(name)]), read)
     places = {
         "column": list(headings),
-        "product": [path for own in (options.products or {}).values() for path in _paths(own)],
+        "product": [path for terms in (options.products or {}).values() for path in _paths(terms)],
         "defaults": list(_paths(options.defaults)),
     }
     found: dict[str, dict[str, None]] = {}
@@ -74,7 +74,7 @@ def field_sources(book: Book) -> dict[str, FieldSource]:
 
 def assumptions(book: Book) -> Json:
     """The settings, and the sources of the fields."""
-    sources = {path: own.model_dump() for path, own in field_sources(book).items()}
+    sources = {path: source.model_dump() for path, source in field_sources(book).items()}
     return settings_of(book.options) | {"fields": sources}
 
 

@@ -29,8 +29,8 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
     settings = settings_of(book.options) | {"book": ""}
     warnings: list[str] = []
     for record in [] if refusals else records:
-        error, own = _fault(settings, book.options, policies.policy(record), tables)
-        warnings += own
+        error, remarks = _fault(settings, book.options, policies.policy(record), tables)
+        warnings += remarks
         if error:
             errors.append(BookError(id=record.id, message=f"{book.place} {record.line}: {error}"))
     sources = field_sources(book)
@@ -39,7 +39,7 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
         columns=table.readings() if table else [],
         ignored_columns=table.ignored_columns if table else [],
         fields=sources,
-        from_defaults=[path for path, own in sources.items() if own.source == "defaults"],
+        from_defaults=[path for path, origin in sources.items() if origin.source == "defaults"],
         known_fields=list(FIELDS),
         products=sorted({record.product for record in records} - {""}),
         errors=errors[:_MOST_ERRORS],
@@ -53,11 +53,11 @@ def _fault(
     product = product_of(settings, policy.product, policy.numbers, tables)
     if isinstance(product, str):
         return product, ()
-    stresses = [own.to_engine() for own in options.stresses]
+    stresses = [stress.to_engine() for stress in options.stresses]
     try:
-        own = product.policy(policy.numbers)
+        row = product.policy(policy.numbers)
         return check_policy(
-            own, product.market, product.numerics, options.outputs, stresses
+            row, product.market, product.numerics, options.outputs, stresses
         ), product.warnings
     except engine.InputError as error:
         return str(error), ()

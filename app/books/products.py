@@ -48,11 +48,11 @@ class Product:
     locked_rate: float | None
     warnings: tuple[str, ...]
 
-    def policy(self, own: Sequence[float]) -> engine.BookPolicy:
+    def policy(self, of_row: Sequence[float]) -> engine.BookPolicy:
         """One row. Those of its numbers that are NaN are the product's."""
         numbers = [
             shared if math.isnan(mine) else mine
-            for mine, shared in zip(own, self.numbers, strict=True)
+            for mine, shared in zip(of_row, self.numbers, strict=True)
         ]
         amounts = engine.Amounts._make(
             None if math.isnan(one) else one for one in numbers[: len(AMOUNTS)]
@@ -74,7 +74,7 @@ def product_of(
     settings: Json, text: str, numbers: Sequence[float], tables: Tables
 ) -> Product | str:
     """A row's product, or why it has none. It depends on which of its numbers the row gives."""
-    key = settings.get("book", ""), text, tuple([not math.isnan(own) for own in numbers])
+    key = settings.get("book", ""), text, tuple([not math.isnan(number) for number in numbers])
     with _LOCK:
         product = _RECENT.get(key) if key[0] else None
     if product is None:
@@ -92,10 +92,10 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
     # In a job of format 1, the terms hold a 1 for each amount that the rows give.
     document, numbers = split_numbers(request_of(settings, terms))
     # Each row's own numbers are checked later, so these only stand in for them.
-    for name, own, shared in zip(NUMBERS, given, numbers, strict=True):
+    for name, in_row, shared in zip(NUMBERS, given, numbers, strict=True):
         if (
             name in PARTS
-            and (own or not math.isnan(shared))
+            and (in_row or not math.isnan(shared))
             and isinstance(document.get(PARTS[name], {}), dict)
         ):
             document = merged(document, {PARTS[name]: {name: 1}})

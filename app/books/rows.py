@@ -47,8 +47,8 @@ def settings_of(options: PortfolioOptions) -> Json:
 
 def request_of(settings: Json, terms: Json) -> Json:
     """A policy's whole request. `terms` may hold the fields that stand beside one."""
-    own, products = dict(terms), settings.get("products")
-    request, code = settings["defaults"], own.pop("product", None)
+    overrides, products = dict(terms), settings.get("products")
+    request, code = settings["defaults"], overrides.pop("product", None)
     if products is not None:
         if code is None or str(code) not in products:
             what = "Is missing" if code is None else f"{shown(code)} is no known code"
@@ -57,11 +57,13 @@ def request_of(settings: Json, terms: Json) -> Json:
             )
         request = merged(request, products[str(code)])
     holder, joint = {}, {}
-    if "joint_issue_age" in own:
-        joint["issue_age"] = own.pop("joint_issue_age")
-    sex, joint_sex = own.pop("sex", None), own.pop("joint_sex", None)
+    if "joint_issue_age" in overrides:
+        joint["issue_age"] = overrides.pop("joint_issue_age")
+    sex, joint_sex = overrides.pop("sex", None), overrides.pop("joint_sex", None)
     tables = settings.get("mortality_by_sex")
-    names_table = isinstance(own.get("policyholder"), dict) and "mortality" in own["policyholder"]
+    names_table = (
+        isinstance(overrides.get("policyholder"), dict) and "mortality" in overrides["policyholder"]
+    )
     if (
         tables
         and not names_table
@@ -69,7 +71,7 @@ def request_of(settings: Json, terms: Json) -> Json:
     ):
         holder["mortality"] = _table(tables, "sex", sex)
     if joint and (tables or not _field(request, "policyholder", "joint")):
-        shared = _field(merged(request, own), "policyholder", "mortality")
+        shared = _field(merged(request, overrides), "policyholder", "mortality")
         joint["mortality"] = _table(tables, "joint_sex", joint_sex) if tables else shared
     if joint:
         holder["joint"] = (
@@ -77,8 +79,8 @@ def request_of(settings: Json, terms: Json) -> Json:
         ) | joint
     if holder and isinstance(request.get("policyholder", {}), dict):
         request = request | {"policyholder": request.get("policyholder", {}) | holder}
-    own.pop("issue_year", None)
-    whole: Json = merged(request, own)
+    overrides.pop("issue_year", None)
+    whole: Json = merged(request, overrides)
     return whole
 
 

@@ -64,9 +64,9 @@ def check_writable(path: Path | None, taken: list[Path]) -> None:
     if path and (
         not path.parent.is_dir()
         or any(
-            path.resolve() == own.resolve()
-            or (path.exists() and own.exists() and path.samefile(own))
-            for own in taken
+            path.resolve() == other.resolve()
+            or (path.exists() and other.exists() and path.samefile(other))
+            for other in taken
         )
     ):
         fail(f"Cannot write {path}. Choose a file other than the input, in a folder that exists.")

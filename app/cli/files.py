@@ -37,14 +37,19 @@ def import_file(
         "volatilities": (import_volatilities, VolatilityChoices, ()),
     }
     importer, schema, place = kinds[kind]
-    if wrong := [own for own in choices or () if "=" not in own]:
+    if wrong := [pair for pair in choices or () if "=" not in pair]:
         fail(f"Write the choice {wrong[0]} as NAME=VALUE.")
     with refusals():
         answer = importer(
             file.read_bytes(),
-            schema.model_validate(dict(own.split("=", 1) for own in choices or ())),
+            schema.model_validate(dict(pair.split("=", 1) for pair in choices or ())),
         )
-    print(*answer.notes, *(f"Warning: {own}" for own in answer.warnings), sep="\n", file=sys.stderr)
+    print(
+        *answer.notes,
+        *(f"Warning: {warning}" for warning in answer.warnings),
+        sep="\n",
+        file=sys.stderr,
+    )
     part = answer.model_dump(mode="json", exclude={"notes", "warnings", "preview"})
     for name in reversed(place):
         part = {name: part}

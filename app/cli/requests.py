@@ -22,28 +22,28 @@ def price(files: _Files) -> None:
     """Value one contract, and print the answer as JSON."""
     from app.schemas.requests import PriceRequest
 
-    _answer(files, lambda service, own: service.price(PriceRequest.model_validate(own)))
+    _answer(files, lambda service, body: service.price(PriceRequest.model_validate(body)))
 
 
 def fair_fee(files: _Files) -> None:
     """Find the fee at which a rider's net cost is 0, or a gmwb contract is worth its premium."""
     from app.schemas.requests import FairFeeRequest
 
-    _answer(files, lambda service, own: service.fair_fee(FairFeeRequest.model_validate(own)))
+    _answer(files, lambda service, body: service.fair_fee(FairFeeRequest.model_validate(body)))
 
 
 def decomposition(files: _Files) -> None:
     """Split a rider's net cost, or a gmwb contract's value, by the contract's features."""
     from app.schemas.requests import PriceRequest
 
-    _answer(files, lambda service, own: service.decomposition(PriceRequest.model_validate(own)))
+    _answer(files, lambda service, body: service.decomposition(PriceRequest.model_validate(body)))
 
 
 def greeks(files: _Files) -> None:
     """Give the sensitivities of the value and of the net cost."""
     from app.schemas.requests import PriceRequest
 
-    _answer(files, lambda service, own: service.greeks(PriceRequest.model_validate(own)))
+    _answer(files, lambda service, body: service.greeks(PriceRequest.model_validate(body)))
 
 
 def calibrate(
@@ -63,7 +63,7 @@ def calibrate(
 
     check_writable(output, files)
     answer = _answer(
-        files, lambda service, own: service.calibration(CalibrationRequest.model_validate(own))
+        files, lambda service, body: service.calibration(CalibrationRequest.model_validate(body))
     )
     if output:
         with refusals():
@@ -79,7 +79,7 @@ def _answer(
 
     settings = read_settings()
     with refusals():
-        request = reduce(merged, (read_json(own.read_bytes(), own.name) for own in files))
+        request = reduce(merged, (read_json(path.read_bytes(), path.name) for path in files))
         service = PricingService(Catalogue(settings.tables_dir), settings.job_seconds)
         answer = compute(service, request).model_dump(mode="json")
     print(json.dumps(answer, indent=2))

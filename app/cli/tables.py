@@ -98,7 +98,7 @@ def portfolio(
             found = check_book(book(), Catalogue(read_settings().tables_dir))
         print(found.model_dump_json(indent=2, exclude_none=True))
         raise typer.Exit(bool(found.errors))
-    inputs = [own for own in (file, settings, defaults) if own]
+    inputs = [path for path in (file, settings, defaults) if path]
     check_writable(summary, [*inputs, *filter(None, [output])])
     result, first_error = _run(lambda: plan(book()), inputs, output)
     if summary:
@@ -127,6 +127,8 @@ def _run(
             )
         with output.open("wb") if output else nullcontext(sys.stdout.buffer) as target:
             target.writelines(blocks)
-    short = {name: own for name, own in result.items() if name not in ("cash_flows", "assumptions")}
+    short = {
+        name: part for name, part in result.items() if name not in ("cash_flows", "assumptions")
+    }
     print(json.dumps(short, indent=2), file=sys.stderr)
     return result, error

@@ -20,18 +20,21 @@ def age_columns(rows: Sequence[Row], chosen: str | None) -> list[int]:
     ages = [[age_of(row.at(column)) for row in sample] for column in range(width)]
     named = [
         column
-        for column, own in enumerate(ages)
+        for column, column_ages in enumerate(ages)
         if any(
             AGE_HEADING.fullmatch(folded(unmarked(row.at(column))))
-            and any(age is not None for age in own[index : index + 6])
+            and any(age is not None for age in column_ages[index : index + 6])
             for index, row in enumerate(sample[:200])
         )
     ]
     if named and not chosen:
         return named
     steps = [
-        sum(abs(high - low) == 1 for low, high in pairwise(age for age in own if age is not None))
-        for own in ages
+        sum(
+            abs(high - low) == 1
+            for low, high in pairwise(age for age in column_ages if age is not None)
+        )
+        for column_ages in ages
     ]
     counting = [column for column, count in enumerate(steps) if count >= max(0.45 * max(steps), 2)]
     start = next(
@@ -53,7 +56,7 @@ def age_columns(rows: Sequence[Row], chosen: str | None) -> list[int]:
         if not (COUNTER_WORDS.search(name) or SEX_HEADING.fullmatch(name))
     ]
     doubted = any(
-        _TIMES.search(words[own]) or DURATION_HEADING.fullmatch(words[own]) for own in likely
+        _TIMES.search(words[index]) or DURATION_HEADING.fullmatch(words[index]) for index in likely
     )
     if doubted or any(
         ages[left][start:] != ages[right][start:] for left, right in pairwise(likely)
@@ -61,6 +64,6 @@ def age_columns(rows: Sequence[Row], chosen: str | None) -> list[int]:
         raise ask(
             "age_column",
             "No heading says which column holds the ages.",
-            (names[own] for own in likely),
+            (names[index] for index in likely),
         )
     return likely

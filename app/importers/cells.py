@@ -134,7 +134,7 @@ def _parts(text: str) -> tuple[str, str, str] | None:
     return (match[1], match[2] or "", match[3]) if match else None
 
 
-def _own_mark(digits: str) -> str | None:
+def _shown_mark(digits: str) -> str | None:
     """The decimal mark that a number's own form shows: "" for none needed, None if open."""
     last = max(digits.rfind("."), digits.rfind(","))
     if last < 0:
@@ -149,9 +149,9 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     """The decimal mark that most of some cells show, if any does."""
     parts = (_parts(cell) for cell in cells if isinstance(cell, str))
     marks = Counter(
-        _own_mark(part[0])
+        _shown_mark(part[0])
         for part in parts
-        if part and _value(part[0], _own_mark(part[0]) or ".") is not None
+        if part and _value(part[0], _shown_mark(part[0]) or ".") is not None
     )
     return max(".,", key=marks.__getitem__) if marks["."] or marks[","] else None
 
@@ -167,12 +167,12 @@ def number(cell: Cell, mark: str | None = None, *, large: bool = False) -> Numbe
     if parts is None:
         return None
     digits, exponent, sign = parts
-    own = _own_mark(digits)
-    if own is None:
-        own = mark if large and not (sign or exponent) else digits[-4]
-    if own is None:
+    decimal = _shown_mark(digits)
+    if decimal is None:
+        decimal = mark if large and not (sign or exponent) else digits[-4]
+    if decimal is None:
         raise AmbiguousNumberError(cell)
-    value = _value(digits, own or ".", exponent)
+    value = _value(digits, decimal or ".", exponent)
     return None if value is None else Number(value, sign)
 
 

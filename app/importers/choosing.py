@@ -42,25 +42,25 @@ def without_dead_ends(read: Callable[[_Choices], _Found], choices: _Choices) -> 
     """Call `read`. If it asks a question, offer only the options that can lead to an answer."""
     trials = 0
 
-    def refusals(question: Problem, own: _Choices) -> Iterable[tuple[str, Problem | None]]:
+    def refusals(question: Problem, chosen: _Choices) -> Iterable[tuple[str, Problem | None]]:
         field, options = _error(question)["field"], _error(question)["options"]
         for option in options:
             tried = len(options) <= _MOST_OPTIONS_TRIED
             yield (
                 option,
-                refusal(own.model_validate(vars(own) | {field: option})) if tried else None,
+                refusal(chosen.model_validate(vars(chosen) | {field: option})) if tried else None,
             )
 
-    def refusal(own: _Choices) -> Problem | None:
+    def refusal(chosen: _Choices) -> Problem | None:
         nonlocal trials
         trials += 1
         try:
             if trials <= _MOST_TRIALS:
-                read(own)
+                read(chosen)
         except Problem as problem:
             if not _error(problem).get("options"):
                 return problem
-            for _, later in refusals(problem, own):
+            for _, later in refusals(problem, chosen):
                 if later is None:
                     return None
             return later
@@ -81,7 +81,7 @@ def without_dead_ends(read: Callable[[_Choices], _Found], choices: _Choices) -> 
     reason = error["message"].rpartition(f" Set {error['field']} to")[0]
     if error["field"] in ("column", "sex", "year", "date"):
         reason += f" {shown(option)} cannot be read ({_error(why)['message']})"
-    raise ask(error["field"], reason, (own for own in error["options"] if own not in dead))
+    raise ask(error["field"], reason, (option for option in error["options"] if option not in dead))
 
 
 def table_rows(sheet: Sheet) -> list[Row]:
@@ -116,12 +116,14 @@ def from_sheets(
     refusals = {}
     for sheet in sheets:
         try:
-            if own := find(sheet):
-                found[sheet.name] = own
+            if held := find(sheet):
+                found[sheet.name] = held
         except Problem as refusal:
             refusals[sheet.name] = refusal
     # A sheet that needs only an answer may be the one that the caller wants.
-    open_sheets = [name for name, own in refusals.items() if _error(own).get("field") != "file"]
+    open_sheets = [
+        name for name, problem in refusals.items() if _error(problem).get("field") != "file"
+    ]
     if open_sheets and len(open_sheets) + len(found) > 1:
         raise ask("sheet", "Several sheets may hold the data.", [*found, *open_sheets])
     if refusals and not found:
@@ -171,10 +173,15 @@ def headings(
         ):
             continue
         for column in range(width):
-            own = text_of(row.at(column))
-            if own and not with_numbers and number(own) and not re.fullmatch(r"(19|20)\d{6}", own):
-                own, spread = "", ""
-            spread = own or (spread if row is not rows[-1] and len(row.cells) >= width else "")
+            words = text_of(row.at(column))
+            if (
+                words
+                and not with_numbers
+                and number(words)
+                and not re.fullmatch(r"(19|20)\d{6}", words)
+            ):
+                words, spread = "", ""
+            spread = words or (spread if row is not rows[-1] and len(row.cells) >= width else "")
             if spread:
                 result[column].append(" ".join(spread.split()))
     return [tuple(cells) for cells in result]
@@ -184,7 +191,9 @@ def labels(options: Iterable[Heading]) -> dict[Heading, str]:
     """A name of its own for each heading: as few of the top cells as tell them all apart."""
     options = list(dict.fromkeys(options))
     for depth in range(1, max([1, *map(len, options)]) + 1):
-        names = [" ".join(own[:depth])[:_LONGEST_LABEL].strip() or "unnamed" for own in options]
+        names = [
+            " ".join(heading[:depth])[:_LONGEST_LABEL].strip() or "unnamed" for heading in options
+        ]
         if len(set(names)) == len(names):
             break
     counts = Counter(names)
@@ -222,9 +231,15 @@ def matching(names: dict[Heading, str], chosen: str) -> list[Heading]:
         lambda cells: wanted in cells,
         lambda cells: bool(wanted) and set(wanted.split()) <= set(" ".join(cells).split()),
     ]
-    exact = [own for own, name in names.items() if chosen in (name, " ".join(own))]
+    exact = [
+        candidate for candidate, name in names.items() if chosen in (name, " ".join(candidate))
+    ]
     found = ([heading for heading in names if test(list(map(folded, heading)))] for test in tests)
-    named = [own for own in exact if names[own] == chosen] or exact or next(filter(None, found), [])
+    named = (
+        [candidate for candidate in exact if names[candidate] == chosen]
+        or exact
+        or next(filter(None, found), [])
+    )
     if not named:
         raise ask("column", f"There is no column {shown(chosen)}.", names.values())
     return named

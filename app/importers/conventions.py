@@ -74,11 +74,12 @@ def conventions_of(heading: str, titles: str, context: str, quote: str | None) -
     heading, titles, context = _lines(heading).replace("_", " "), _lines(titles), _lines(context)
     titles = titles.replace("_", " ")
     publisher = next(
-        (own for mark, own in _PUBLISHERS.items() if re.search(mark, context)), Conventions()
+        (publisher for mark, publisher in _PUBLISHERS.items() if re.search(mark, context)),
+        Conventions(),
     )
     if not publisher.publisher and re.search(_TREASURY_HEADINGS, context):
         text = f"{heading}\n{titles}"
-        words = {own for name in _WORDS for own in _meanings(name, text)}
+        words = {meaning for name in _WORDS for meaning in _meanings(name, text)}
         if words | {quote or "par"} <= set(TREASURY) and not re.search(r"swap|\bois\b", text):
             publisher = TREASURY
     said = {
@@ -92,8 +93,10 @@ def conventions_of(heading: str, titles: str, context: str, quote: str | None) -
 
 def holds_real_rates(heading: str, titles: str) -> bool:
     """Whether a curve is said to be net of inflation."""
-    own, around = (_lines(text).replace("_", " ") for text in (heading, titles))
-    return bool(re.search(_REAL, own) or ("nominal" not in own and re.search(_REAL, around)))
+    in_heading, around = (_lines(text).replace("_", " ") for text in (heading, titles))
+    return bool(
+        re.search(_REAL, in_heading) or ("nominal" not in in_heading and re.search(_REAL, around))
+    )
 
 
 @lru_cache(maxsize=16)
@@ -103,7 +106,7 @@ def _lines(text: str) -> str:
 
 def _meanings(name: str, text: str) -> list[str]:
     words = _WORDS[name]
-    return [own for own, pattern in words.items() if re.search(pattern, text, re.MULTILINE)]
+    return [meaning for meaning, pattern in words.items() if re.search(pattern, text, re.MULTILINE)]
 
 
 def _only(meanings: list[str]) -> str | None:

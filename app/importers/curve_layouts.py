@@ -27,9 +27,9 @@ def find_curves(rows: Sequence[Row], choices: CurveChoices) -> list[Series]:
         found = read_down(rows, choose(columns), choices)
     for series in found:
         series.dates = {
-            day: own
-            for day, own in series.dates.items()
-            if any(number(point.cell) for point in own)
+            day: points
+            for day, points in series.dates.items()
+            if any(number(point.cell) for point in points)
         }
     return [series for series in found if series.dates]
 
@@ -37,11 +37,11 @@ def find_curves(rows: Sequence[Row], choices: CurveChoices) -> list[Series]:
 def _runs_across(rows: Sequence[Row], header: Header, columns: Sequence[Candidate]) -> bool:
     """A tenor inside a name, as in "Euribor 6M zero", gives way to tenors that stand alone."""
     rivals = [
-        own
-        for own in columns
-        if own.said
-        and own.column not in header.keys
-        and (own.form != "dates" or "date" in folded(own.name))
+        candidate
+        for candidate in columns
+        if candidate.said
+        and candidate.column not in header.keys
+        and (candidate.form != "dates" or "date" in folded(candidate.name))
     ]
     if not rivals:
         return True
@@ -52,6 +52,6 @@ def _runs_across(rows: Sequence[Row], header: Header, columns: Sequence[Candidat
         raise ask(
             "tenor_column",
             "Both a column and the header row could hold the tenors.",
-            [*(own.name for own in rivals), _ACROSS],
+            [*(rival.name for rival in rivals), _ACROSS],
         )
     return alone_across

@@ -54,7 +54,8 @@ def _values(points: Sequence[Point], report: Report) -> dict[Any, Number]:
             )
     empty = (point.place for point in points if point.place not in values)
     report.left_out(
-        "Points without a value", (own if isinstance(own, str) else f"{own:.4g}" for own in empty)
+        "Points without a value",
+        (label if isinstance(label, str) else f"{label:.4g}" for label in empty),
     )
     return values
 
@@ -67,7 +68,7 @@ def _far_from_neighbours(rates: Sequence[float]) -> list[int]:
         if not around:
             break
         outside = max(min(around) - rate, rate - max(around))
-        sizes = [abs(own) for own in around]
+        sizes = [abs(neighbour) for neighbour in around]
         other_scale = 20 * abs(rate) < min(sizes) or abs(rate) > 20 * max(sizes)
         # An end has one neighbour, and a steep curve may put it well away from that.
         if outside > (0.002 if other_scale else 0.01) * (3 - len(around)) ** 1.5:
@@ -109,20 +110,22 @@ class Reading:
         )
         if quote == "discount":
             percent = self._choices.unit == "percent"
-            factors = [from_percent(own.value) if percent else own.plain for own in numbers]
+            factors = [
+                from_percent(figure.value) if percent else figure.plain for figure in numbers
+            ]
             self._check(
                 {
-                    t: -math.log(own) / t
-                    for t, own in zip(tenors, factors, strict=True)
-                    if t > 0 < own
+                    t: -math.log(factor) / t
+                    for t, factor in zip(tenors, factors, strict=True)
+                    if t > 0 < factor
                 }
             )
             return {"type": "discount", "tenors": tenors, "factors": factors}
         unit, rates = self._rates(numbers)
         self._check(
             {
-                t: own / (100 if unit == "percent" else 1)
-                for t, own in zip(tenors, rates, strict=True)
+                t: rate / (100 if unit == "percent" else 1)
+                for t, rate in zip(tenors, rates, strict=True)
             }
         )
         fields = {"type": quote, "tenors": tenors, "rates": rates, "unit": unit}
@@ -130,8 +133,8 @@ class Reading:
             return fields | {
                 "compounding": self._settle("compounding", _COMPOUNDINGS, "how its rates compound")
             }
-        own = self._said.compounding if self._said.publisher != "the Federal Reserve" else None
-        coupons = {"annual": 1, "continuous": 12}.get(self._choices.compounding or own or "", 2)
+        stated = self._said.compounding if self._said.publisher != "the Federal Reserve" else None
+        coupons = {"annual": 1, "continuous": 12}.get(self._choices.compounding or stated or "", 2)
         self._notes.append(
             f"The par bonds were taken to pay {coupons} coupons a year. `compounding` changes that."
         )
@@ -182,20 +185,22 @@ class Reading:
         """A unit that a curve can have, and the numbers in it."""
         unit = self._unit(numbers, math.inf if parameters else _LARGE_FOR_PERCENT)
         if unit == "basis_points":
-            return "percent", [from_percent(own.value) for own in numbers]
+            return "percent", [from_percent(figure.value) for figure in numbers]
         if (
             unit == "percent"
             and not parameters
-            and all(abs(own.value) < _SMALL_FOR_PERCENT and not own.sign for own in numbers)
+            and all(
+                abs(figure.value) < _SMALL_FOR_PERCENT and not figure.sign for figure in numbers
+            )
         ):
             self._warnings.append(
                 f"Every rate is under {_SMALL_FOR_PERCENT}%. If they are decimals, set unit to "
                 "decimal."
             )
-        return unit, [own.value for own in numbers]
+        return unit, [figure.value for figure in numbers]
 
     def _unit(self, numbers: Sequence[Number], most_percent: float) -> str:
-        signs = {own.sign for own in numbers if own.value}
+        signs = {figure.sign for figure in numbers if figure.value}
         if signs - {""}:
             if signs != {"%"}:
                 raise invalid(
@@ -203,7 +208,7 @@ class Reading:
                 )
             self._notes.append("unit: percent, as the % signs show.")
             return "percent"
-        largest = max(abs(own.value) for own in numbers)
+        largest = max(abs(figure.value) for figure in numbers)
         if (
             not self._choices.unit
             and not self._said.unit

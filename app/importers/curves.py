@@ -57,7 +57,7 @@ def _read(
     said, name = _conventions(series, choices), " ".join(series.heading)
     report = report + series.setting.report
     report.notes += [f"The series {shown(name)} was read."] if name else []
-    report.left_out("Series", (" ".join(own.heading) for own in every if own is not series))
+    report.left_out("Series", (" ".join(other.heading) for other in every if other is not series))
     if said.publisher:
         report.notes.append(f"The layout is that of {said.publisher}, whose conventions apply.")
     if holds_real_rates(name, series.setting.titles):
@@ -65,7 +65,7 @@ def _read(
             "The file speaks of real rates. Guarantees are paid in money, and need a nominal curve."
         )
     if _is_svensson(series):
-        require_parameters({point.place for own in series.dates.values() for point in own})
+        require_parameters({point.place for points in series.dates.values() for point in points})
     points = series.dates[_choose_date(series, said, choices, report.notes)]
     fields = Reading(points, said, choices, report, in_workbook=in_workbook).curve()
     try:
@@ -129,19 +129,26 @@ def _choose_series(every: Sequence[Series], choices: CurveChoices) -> Series:
         quotes = [_conventions(series, choices).quote for series in found]
         if choices.quote in quotes:
             found = [
-                own for own, quote in zip(found, quotes, strict=True) if quote == choices.quote
+                candidate
+                for candidate, quote in zip(found, quotes, strict=True)
+                if quote == choices.quote
             ]
     # Parameters give every tenor, so they are preferred to the rates computed from them.
     complete = [
         series
         for series in filter(_is_svensson, found)
         if any(
-            len({point.place for point in own}) >= len(PARAMETERS) for own in series.dates.values()
+            len({point.place for point in points}) >= len(PARAMETERS)
+            for points in series.dates.values()
         )
     ]
     found = complete or found
     if len(found) > 1:
-        raise ask("column", "The file holds several curves.", (names[own.heading] for own in found))
+        raise ask(
+            "column",
+            "The file holds several curves.",
+            (names[candidate.heading] for candidate in found),
+        )
     return found[0]
 
 

@@ -54,39 +54,43 @@ def _columns_on(choices: ScaleChoices, sheet: Sheet) -> list[Column]:
     declared = re.search(r"(?im)^content type: ?(.*)$", columns[0].titles)
     if declared and not re.search("projection|improvement", folded(declared[1])):
         raise invalid("file", f"Holds {declared[1]}, not an improvement scale.")
-    usable = [own for own in columns if declared or own.kind in (None, "improvement")]
+    usable = [column for column in columns if declared or column.kind in (None, "improvement")]
     if not usable:
         raise invalid(
             "file",
             "Its columns are headed as mortality or other rates, not as an improvement scale.",
         )
-    return [own for own in usable if own.kind == "improvement"] or usable
+    return [column for column in usable if column.kind == "improvement"] or usable
 
 
 def _read(every: Sequence[Column], report: Report, choices: ScaleChoices) -> ImportedScale:
-    def series(own: Column) -> tuple[str, ...]:
-        return tuple(cell for cell in own.heading if not (len(cell) < 12 and year_in(cell)))
+    def series(column: Column) -> tuple[str, ...]:
+        return tuple(cell for cell in column.heading if not (len(cell) < 12 and year_in(cell)))
 
     report, names, columns = report + every[0].report, labels(map(series, every)), list(every)
     if choices.column and any(names):
         named = matching(names, choices.column)
-        columns = [own for own in every if series(own) in named]
+        columns = [column for column in every if series(column) in named]
     columns = narrowed(columns, "sex", choices.sex, "sexes", report)
-    if len(options := dict.fromkeys(names[series(own)] for own in columns)) > 1:
+    if len(options := dict.fromkeys(names[series(column)] for column in columns)) > 1:
         raise ask("column", "The file holds several scales.", options)
     report.left_out("Series", (name for name in names.values() if name not in options))
 
     years = _years(columns) if len(columns) > 1 else []
-    columns = sorted(columns, key=lambda own: own.year or "")
-    firsts, numbers = zip(*(by_age(own.entries, large=False) for own in columns), strict=True)
+    columns = sorted(columns, key=lambda column: column.year or "")
+    firsts, numbers = zip(*(by_age(column.entries, large=False) for column in columns), strict=True)
     if len(set(zip(firsts, map(len, numbers), strict=True))) > 1:
         raise invalid("file", "Its years do not all have the same ages. Fill the empty cells.")
     largest = max(
-        (abs(own.value) for column in numbers for own in column if not own.sign), default=0.0
+        (abs(figure.value) for column in numbers for figure in column if not figure.sign),
+        default=0.0,
     )
     in_percent = _unit(columns[0], largest, choices, report) == "percent"
     rows = [
-        [from_percent(own.value) if in_percent and not own.sign else own.plain for own in row]
+        [
+            from_percent(figure.value) if in_percent and not figure.sign else figure.plain
+            for figure in row
+        ]
         for row in zip(*numbers, strict=True)
     ]
     _check_shape(columns[0], firsts[0], [row[-1] for row in rows])
@@ -108,12 +112,12 @@ def _read(every: Sequence[Column], report: Report, choices: ScaleChoices) -> Imp
 
 
 def _years(columns: Sequence[Column]) -> list[int]:
-    for own in columns:
-        if not (own.year or "").isdecimal():
+    for column in columns:
+        if not (column.year or "").isdecimal():
             raise invalid(
-                "file", f"The column {shown(' '.join(own.heading))} is headed by no single year."
+                "file", f"The column {shown(' '.join(column.heading))} is headed by no single year."
             )
-    years = sorted(int(own.year or 0) for own in columns)
+    years = sorted(int(each.year or 0) for each in columns)
     if years != list(range(years[0], years[0] + len(years))):
         raise invalid(
             "file",
@@ -142,7 +146,7 @@ def _unit(column: Column, largest: float, choices: ScaleChoices, report: Report)
 def _check_shape(column: Column, first: int, rates: Sequence[float]) -> None:
     """Improvement fades at old ages, where mortality rises."""
     said = column.kind or next(
-        filter(None, (kind_of((own,)) for own in column.titles.splitlines())), None
+        filter(None, (kind_of((line,)) for line in column.titles.splitlines())), None
     )
     old = rates[max(60 - first, 0) :]
     if said != "improvement" and len(old) > 5 and old[-1] > 2 * old[0] > 0:

@@ -70,8 +70,8 @@ def find_columns(rows: Sequence[Row], sheet_name: str, age_column: str | None) -
     titles: list[Heading] = []
     for index, (above, body, unread, below) in enumerate(blocks):
         width = min(max(len(row.cells) for row in body), _WIDEST)
-        own = headings(above, ages[0], width, with_numbers=True)
-        titles = own if any(own) or len(titles) < width else titles
+        joined = headings(above, ages[0], width, with_numbers=True)
+        titles = joined if any(joined) or len(titles) < width else titles
         lines = [row.text for row in above]
         spoken = [row.text for row in titles_in(above)]
         around = [
@@ -94,18 +94,20 @@ def find_columns(rows: Sequence[Row], sheet_name: str, age_column: str | None) -
             _columns(body, ages, titles, Column((), None, sex, year, text, index, report))
         )
     if (
-        len({(own.heading, own.sex, own.year) for own in found}) < len(found)
-        or len({own.block for own in found if _descriptions(own.titles.splitlines())}) > 1
+        len({(column.heading, column.sex, column.year) for column in found}) < len(found)
+        or len({column.block for column in found if _descriptions(column.titles.splitlines())}) > 1
     ):
         names = _block_names(blocks)
-        found = [replace(own, heading=(names[own.block], *own.heading)) for own in found]
+        found = [
+            replace(column, heading=(names[column.block], *column.heading)) for column in found
+        ]
     return found
 
 
 def _descriptions(lines: Sequence[str]) -> list[str]:
     """What the Society of Actuaries' files say of a table, the last first."""
     found = (re.fullmatch("(?is)table description: (.+)", line) for line in reversed(lines))
-    return [" ".join(own[1].split()) for own in found if own]
+    return [" ".join(match[1].split()) for match in found if match]
 
 
 def _block_names(blocks: Sequence[_Block]) -> list[str]:
@@ -113,10 +115,10 @@ def _block_names(blocks: Sequence[_Block]) -> list[str]:
     names = []
     for block in blocks:
         titles = titles_in(block.above)
-        own = _descriptions([row.text for row in titles]) or [
+        described = _descriptions([row.text for row in titles]) or [
             row.text for row in titles[-1:] if not row.is_property
         ]
-        names.append(own[0] if own else "")
+        names.append(described[0] if described else "")
     counts = Counter(names)
     return [
         name if name and counts[name] == 1 else f"{name} (line {block.body[0].line})".strip()
@@ -129,7 +131,9 @@ def _blocks(rows: Sequence[Row], age_column: int) -> Iterator[_Block]:
 
     def holds_rates(row: Row) -> bool:
         numbers = (number(cell) for cell in row.cells)
-        return not row.is_property and any(own and not own.value.is_integer() for own in numbers)
+        return not row.is_property and any(
+            figure and not figure.value.is_integer() for figure in numbers
+        )
 
     block = _Block([], [], [], [])
     between: list[Row] = []
@@ -147,7 +151,7 @@ def _blocks(rows: Sequence[Row], age_column: int) -> Iterator[_Block]:
         if between and not (
             block.body
             and age == (age_of(block.body[-1].at(age_column)) or 0) + 1
-            and not any(sex_in(own.text) or own.is_property for own in titles_in(between))
+            and not any(sex_in(title.text) or title.is_property for title in titles_in(between))
         ):
             if block.body:
                 yield block
@@ -202,7 +206,7 @@ def _columns(
 ) -> Iterator[Column]:
     roles, names = _roles(body, ages, titles), column_names(titles)
     year_at, sex_at, duration_at = (
-        next((column for column, own in roles.items() if own == role), None)
+        next((column for column, its_role in roles.items() if its_role == role), None)
         for role in ("year", "sex", "duration")
     )
     keys = [column for column in (year_at, sex_at, duration_at) if column is not None]
@@ -218,16 +222,16 @@ def _columns(
     headed = sexes_of(cell for column in values for cell in titles[column])
     if set(headed) == {"m"} and any(kinds.values()):
         # Beside q and l, and with no column for women, m is the central rate.
-        headed, kinds = {}, kinds | {own: "mx" for own in values if "m" in titles[own]}
+        headed, kinds = {}, kinds | {at: "mx" for at in values if "m" in titles[at]}
     coded = sexes_of({text_of(rows[0].at(sex_at)) for rows in groups}) if sex_at is not None else {}
     for column in values:
-        age_column = max((own for own in ages if own < column), default=ages[0])
+        age_column = max((at for at in ages if at < column), default=ages[0])
         title = titles[column]
         peers = [
-            own
-            for own in values
-            if titles[own] == title
-            and not any(min(own, column) < age < max(own, column) for age in ages)
+            other
+            for other in values
+            if titles[other] == title
+            and not any(min(other, column) < age < max(other, column) for age in ages)
         ]
         if len(peers) > 1 or (not title and len(values) > len(ages)):
             title = (*title, f"column {column + 1}")
@@ -266,14 +270,14 @@ def _columns(
 def _joined(columns: Iterator[Column]) -> list[Column]:
     """A table that is folded into several parts is made whole. Others of one name are numbered."""
     found: dict[tuple[object, ...], Column] = {}
-    for index, own in enumerate(columns, 1):
-        known = found.setdefault((own.heading, own.sex, own.year), own)
-        if known is own:
+    for index, column in enumerate(columns, 1):
+        known = found.setdefault((column.heading, column.sex, column.year), column)
+        if known is column:
             continue
-        if {entry.age for entry in known.entries} & {entry.age for entry in own.entries}:
-            found[index,] = replace(own, heading=(*own.heading, f"#{index}"))
+        if {entry.age for entry in known.entries} & {entry.age for entry in column.entries}:
+            found[index,] = replace(column, heading=(*column.heading, f"#{index}"))
         else:
-            known.entries += own.entries
+            known.entries += column.entries
     return list(found.values())
 
 
@@ -287,7 +291,7 @@ def _groups(
 
     count = distinct(keys)
     extra: list[int] = []
-    for column in sorted(spare, key=lambda own: len({row.at(own) for row in body})):
+    for column in sorted(spare, key=lambda at: len({row.at(at) for row in body})):
         if count < len(body) and (more := distinct([*keys, *extra, column])) > count:
             extra.append(column)
             count = more

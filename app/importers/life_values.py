@@ -36,7 +36,7 @@ def death_probabilities(
     first, numbers = by_age(column.entries, large=kind == "lx")
     if kind == "lx":
         notes.append("The column holds survivors, so qx = 1 − l(x+1)/l(x).")
-        first, rates = _from_survivors(first, [own.value for own in numbers])
+        first, rates = _from_survivors(first, [figure.value for figure in numbers])
     else:
         rates = _in_decimals(column, first, numbers, unit, notes, survival=kind == "px")
     if kind == "px":
@@ -100,12 +100,16 @@ def looks_like_mortality(column: Column) -> bool:
     """Whether a column without a telling heading has the shape of death rates or of survivors."""
     values = _values(column)
     rises = len(values) > 1 and min(values) > 0 and values[-1] > values[len(values) // 2 - 1]
-    return guessed_kind(column) == "lx" or (rises and not all(own.is_integer() for own in values))
+    return guessed_kind(column) == "lx" or (
+        rises and not all(value.is_integer() for value in values)
+    )
 
 
 def _values(column: Column) -> list[float]:
     try:
-        return [own.value for own in _numbers(column.entries, large=True).values() if own.value]
+        return [
+            figure.value for figure in _numbers(column.entries, large=True).values() if figure.value
+        ]
     except ValueError:
         return []
 
@@ -121,7 +125,7 @@ def guessed_kind(column: Column) -> str:
     )
     if falls and (values[0] >= 1000 or values[0] in (1, 100)):
         return "lx"
-    if falls and (0.5 < values[0] < 1 or all(own.is_integer() for own in values)):
+    if falls and (0.5 < values[0] < 1 or all(value.is_integer() for value in values)):
         return "unsure"
     return "other" if falls and values[0] > 1 else "qx"
 
@@ -133,7 +137,7 @@ def _numbers(entries: Sequence[Entry], *, large: bool) -> dict[int, Number]:
         # Without any sign of decimals, whatever mark a count has stands between its thousands.
         mark = "." if any("," in str(entry.cell) for entry in entries) else ","
     result: dict[int, Number] = {}
-    for entry in sorted(entries, key=lambda own: own.age):
+    for entry in sorted(entries, key=lambda entry: entry.age):
         if not is_missing(entry.cell):
             value = number(entry.cell, mark, large=large)
             if value is None:
@@ -186,14 +190,14 @@ def _in_decimals(
     *,
     survival: bool,
 ) -> list[float]:
-    if any(own.sign for own in numbers):
-        if not all(own.sign or own.value in (0, 1) for own in numbers):
+    if any(figure.sign for figure in numbers):
+        if not all(figure.sign or figure.value in (0, 1) for figure in numbers):
             raise invalid(
                 "file", "Some rates have a % or ‰ sign and some do not. Write them all alike."
             )
         notes.append("The rates carry their own % or ‰ signs.")
-        return [own.plain for own in numbers]
-    values = [own.value for own in numbers]
+        return [figure.plain for figure in numbers]
+    values = [figure.value for figure in numbers]
     said = unit_in(" ".join(column.heading))
     # The comments of the Society of Actuaries' files speak of the printed table, not of the file.
     if said is None and (max(values) > 1 or "\\" not in column.age_heading):

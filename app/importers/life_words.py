@@ -106,13 +106,13 @@ def sex_in(text: str) -> str | None:
 def sexes_of(labels: Iterable[str]) -> dict[str, str]:
     """The sex of each label that names one. What a letter means depends on the other letters."""
     labels = list(labels)
-    letters = {own: found[1] for own in labels if (found := _LETTER.fullmatch(_words(own)))}
+    letters = {label: found[1] for label in labels if (found := _LETTER.fullmatch(_words(label)))}
     meanings = dict(_SEX_LETTERS)
     for male, female in map(tuple, _LETTER_PAIRS):
         if {male, female} <= set(letters.values()):
             meanings |= {male: "male", female: "female"}
-    sexes = {own: sex_in(own) or meanings.get(letters.get(own, "")) for own in labels}
-    return {own: sex for own, sex in sexes.items() if sex}
+    sexes = {label: sex_in(label) or meanings.get(letters.get(label, "")) for label in labels}
+    return {label: sex for label, sex in sexes.items() if sex}
 
 
 def duration_in(heading: str) -> int | None:

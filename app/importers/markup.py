@@ -68,22 +68,24 @@ def _records(root: Element) -> Iterator[list[Cell]]:
     kinds: defaultdict[str, list[tuple[dict[str, str], dict[str, str]]]] = defaultdict(list)
 
     def visit(element: Element, inherited: dict[str, str]) -> None:
-        own = {name: value for name, value in element.attrib.items() if "}" not in name}
+        fields = {name: value for name, value in element.attrib.items() if "}" not in name}
         # SDMX keeps a series' fields one level further down.
         for child in (*element, *element.iterfind("SeriesKey/*")):
             if len(child) == 0 and (_text(child) or "value" in child.attrib):
-                own[child.get("id", child.tag)] = _text(child) or child.get("value", "")
-        if len(own) > 1:
-            kinds[element.tag].append((inherited, own))
-        passed = inherited | own if len(inherited) + len(own) <= _MOST_FIELDS else inherited
+                fields[child.get("id", child.tag)] = _text(child) or child.get("value", "")
+        if len(fields) > 1:
+            kinds[element.tag].append((inherited, fields))
+        passed = inherited | fields if len(inherited) + len(fields) <= _MOST_FIELDS else inherited
         for child in element:
             visit(child, passed)
 
     visit(root, {})
-    records = max(kinds.values(), key=lambda kind: sum(len(own) for _, own in kind), default=[])
+    records = max(
+        kinds.values(), key=lambda kind: sum(len(fields) for _, fields in kind), default=[]
+    )
     names = list(dict.fromkeys(name for record in records for part in record for name in part))[
         :_MOST_FIELDS
     ]
     yield list(names)
-    for inherited, own in records:
-        yield [own.get(name) or inherited.get(name, "") for name in names]
+    for inherited, of_record in records:
+        yield [of_record.get(name) or inherited.get(name, "") for name in names]

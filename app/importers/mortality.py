@@ -52,7 +52,9 @@ def on_sheet(
 ) -> tuple[str, Sequence[Column]]:
     """The one sheet that has the sex and the year wanted, and its columns."""
     for name, choice in wanted.items():
-        found = {sheet: own for sheet, own in found.items() if _option(name, own, choice)} or found
+        found = {
+            sheet: of_sheet for sheet, of_sheet in found.items() if _option(name, of_sheet, choice)
+        } or found
     if len(found) > 1:
         raise ask("sheet", "Several sheets hold tables.", found)
     return next(iter(found.items()))
@@ -65,9 +67,9 @@ def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) ->
     used = column.parts if isinstance(column, SelectTable) else [column]
     name = " ".join(column.heading)
     report.notes += [f"The column {shown(name)} was read."] if name else []
-    headings = {own.heading for own in used}
+    headings = {column.heading for column in used}
     report.left_out(
-        "Series", (" ".join(own.heading) for own in every if own.heading not in headings)
+        "Series", (" ".join(column.heading) for column in every if column.heading not in headings)
     )
     if isinstance(column, SelectTable):
         column = rates_from_issue(column, choices, report)
@@ -110,15 +112,17 @@ def _columns_on(choices: MortalityChoices, sheet: Sheet) -> list[Column]:
     declared = re.search(r"(?im)^content type: ?(.*)$", titles)
     if declared:
         # A description names the rates' sources, and says nothing reliable of their kind.
-        columns = [replace(own, kind=None) for own in columns]
-    columns = [replace(own, kind=own.kind or _kind_in_titles(own)) for own in columns]
+        columns = [replace(column, kind=None) for column in columns]
+    columns = [replace(column, kind=column.kind or _kind_in_titles(column)) for column in columns]
     what = None
     if declared and re.search("(?i)projection|improvement", declared[1]):
         what = _OTHER_RATES["improvement"]
     elif declared and re.search(NOT_DEATHS, folded(declared[1])):
         what = declared[1]
-    elif not (choices.quantity or any(own.kind in _PREFERENCE for own in columns)):
-        what = next((_OTHER_RATES[own.kind] for own in columns if own.kind in _OTHER_RATES), None)
+    elif not (choices.quantity or any(column.kind in _PREFERENCE for column in columns)):
+        what = next(
+            (_OTHER_RATES[column.kind] for column in columns if column.kind in _OTHER_RATES), None
+        )
         if not what:
             return []
     if what:
@@ -129,7 +133,9 @@ def _columns_on(choices: MortalityChoices, sheet: Sheet) -> list[Column]:
             "base mortality table.",
         )
     columns = [
-        own for own in columns if not re.search(r"(?im)->id: (?!age|attained|issue)\w", own.titles)
+        column
+        for column in columns
+        if not re.search(r"(?im)->id: (?!age|attained|issue)\w", column.titles)
     ]
     if not columns:
         raise invalid("file", "Its rows are not ages. Give a table of death probabilities by age.")
@@ -138,26 +144,32 @@ def _columns_on(choices: MortalityChoices, sheet: Sheet) -> list[Column]:
 
 def _choose(every: Sequence[Column], choices: MortalityChoices, report: Report) -> Column:
     selects = select_tables(every, asserted=bool(choices.select_rows))
-    parts = {own for table in selects for own in table.parts}
-    durations = {own for table in selects for own in table.durations}
-    offered = [*selects, *(own for own in every if own not in durations)]
-    names = labels(own.heading for own in offered)
-    found = [own for own in offered if own not in parts]
+    parts = {part for table in selects for part in table.parts}
+    durations = {duration for table in selects for duration in table.durations}
+    offered = [*selects, *(column for column in every if column not in durations)]
+    names = labels(column.heading for column in offered)
+    found = [column for column in offered if column not in parts]
     chosen = choices.column
     # The sexes may head their columns by codes, such as 1 and 2.
-    coded = not chosen and any(own.heading[-1:] == (choices.sex,) and not own.sex for own in every)
+    coded = not chosen and any(
+        column.heading[-1:] == (choices.sex,) and not column.sex for column in every
+    )
     chosen = choices.sex if coded else chosen
     if chosen and any(names):
         one_duration = [
-            own for own in durations if own.heading[-1] == chosen and chosen not in names.values()
+            column
+            for column in durations
+            if column.heading[-1] == chosen and chosen not in names.values()
         ]
         named = set() if one_duration else set(matching(names, chosen))
-        found = one_duration or [own for own in offered if own.heading in named]
+        found = one_duration or [column for column in offered if column.heading in named]
     usable = _usable(found, choices)
     usable = narrowed(usable, "sex", None if coded else choices.sex, "sexes", report)
     usable = _best_kind(narrowed(usable, "year", choices.year, "years", report))
     if len(usable) > 1:
-        options = dict.fromkeys(names.get(own.heading, " ".join(own.heading)) for own in usable)
+        options = dict.fromkeys(
+            names.get(column.heading, " ".join(column.heading)) for column in usable
+        )
         raise ask("column", "The file holds several tables.", options)
     return usable[0]
 
@@ -166,12 +178,15 @@ def _usable(columns: Sequence[Column], choices: MortalityChoices) -> list[Column
     """The columns that say that they hold mortality, and the unlabelled ones that could."""
     if choices.quantity and len(columns) == 1:
         return list(columns)
-    labelled = any(own.kind and own.kind in _PREFERENCE for own in columns)
+    labelled = any(column.kind and column.kind in _PREFERENCE for column in columns)
     found = [
-        own
-        for own in columns
-        if own.kind in _PREFERENCE
-        and (own.kind or (looks_like_mortality(own) if labelled else guessed_kind(own) != "other"))
+        column
+        for column in columns
+        if column.kind in _PREFERENCE
+        and (
+            column.kind
+            or (looks_like_mortality(column) if labelled else guessed_kind(column) != "other")
+        )
     ]
     if not found:
         raise invalid(
@@ -184,21 +199,27 @@ def _usable(columns: Sequence[Column], choices: MortalityChoices) -> list[Column
 
 def _best_kind(columns: Sequence[Column]) -> list[Column]:
     """Death probabilities if there are any, and else the next best source of them."""
-    best = min((own.kind for own in columns), key=_PREFERENCE.index)
-    kept = [own for own in columns if (own.kind or (best and guessed_kind(own))) == best]
+    best = min((column.kind for column in columns), key=_PREFERENCE.index)
+    kept = [
+        column for column in columns if (column.kind or (best and guessed_kind(column))) == best
+    ]
     # Lx, the years lived, differs from lx only by its case.
-    return [own for own in kept if not re.search(r"\bL[ _(]?x", " ".join(own.heading))] or kept
+    return [
+        column for column in kept if not re.search(r"\bL[ _(]?x", " ".join(column.heading))
+    ] or kept
 
 
 def _option(name: str, columns: Sequence[Column], wanted: str | None) -> str | None:
     """The sex or the year in the file that a choice means."""
     if not wanted:
         return None
-    options = {folded(own): own for column in columns if (own := getattr(column, name))}
+    options = {folded(label): label for column in columns if (label := getattr(column, name))}
     if name == "year":
         meant = year_in(wanted)
     else:
-        meant = sexes_of([wanted, *(cell for own in columns for cell in own.heading)]).get(wanted)
+        meant = sexes_of([wanted, *(cell for column in columns for cell in column.heading)]).get(
+            wanted
+        )
     return options.get(folded(wanted)) or options.get(meant or "")
 
 
@@ -207,7 +228,7 @@ def narrowed(
 ) -> list[Column]:
     """The columns of the sex or the year wanted, or of the only one."""
     options = sorted(
-        {own for column in columns if (own := getattr(column, name))}, reverse=name == "year"
+        {label for column in columns if (label := getattr(column, name))}, reverse=name == "year"
     )
     if not options:
         report.warnings += (
@@ -217,12 +238,12 @@ def narrowed(
     if not wanted and len(options) > 1:
         raise ask(name, f"The file holds tables for several {plural}.", options)
     if not wanted:
-        stated = all(getattr(own, name) for own in columns)
+        stated = all(getattr(column, name) for column in columns)
         report.notes += [f"{name}: {options[0]}."] if stated else []
         return list(columns)
     option = _option(name, columns, wanted)
     if option is None:
         raise ask(name, f"The file has no table for the {name} {shown(wanted)}.", options)
     report.notes.append(f"{name}: {option}.")
-    report.left_out(plural.capitalize(), (own for own in options if own != option))
+    report.left_out(plural.capitalize(), (other for other in options if other != option))
     return [column for column in columns if getattr(column, name) == option]

@@ -122,8 +122,8 @@ class Catalogue:
         """Every curve, and every file that gives nothing, with the reason."""
         listed = [NamedCurve(**entry) for entry in self._listing(_CURVES)]
         return [
-            own.model_copy(update={"preview": preview(own.curve)}) if own.curve else own
-            for own in listed
+            entry.model_copy(update={"preview": preview(entry.curve)}) if entry.curve else entry
+            for entry in listed
         ]
 
     def mortality_tables(self) -> list[NamedMortality]:
@@ -160,12 +160,12 @@ class Catalogue:
 
     def _listing(self, kind: _Kind[Any]) -> Iterable[dict[str, Any]]:
         files = self._files()
-        own = {
+        in_folder = {
             path.stem if len(files[path.stem]) == 1 else path.name
             for paths in files.values()
             for path in paths
         }
-        for name in sorted(own | _SHIPPED[kind.name].keys()):
+        for name in sorted(in_folder | _SHIPPED[kind.name].keys()):
             try:
                 contents, report = self._find(kind, name)
                 yield {"name": name, kind.name: contents, **vars(report)}
@@ -201,9 +201,9 @@ class Catalogue:
         beside = path.with_name(path.stem + CHOICES_SUFFIX)
         try:
             stamp = [
-                (own.stat().st_mtime_ns, own.stat().st_size)
-                for own in (path, beside)
-                if own.exists()
+                (file.stat().st_mtime_ns, file.stat().st_size)
+                for file in (path, beside)
+                if file.exists()
             ]
             if self._read.get((kind.name, path), (None,))[0] != stamp:
                 with self._lock:

@@ -42,8 +42,8 @@ def read_book(
     if options is None:
         with reading_json("body"):
             text = json_text(path.read_bytes())
-        own, start = json_settings(text)
-        return Book(json_records(text, start), _settings(own | (overrides or {})))
+        in_file, start = json_settings(text)
+        return Book(json_records(text, start), _settings(in_file | (overrides or {})))
     settings = _settings(options)
     sheets, notes = read_sheets(path.read_bytes(), PORTFOLIO_BYTES)
     table = find_table(sheets, settings)

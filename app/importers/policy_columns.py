@@ -69,7 +69,7 @@ def field_named(heading: Cell) -> str | None:
         if field := _BY_LETTERS.get("".join(words)):
             return field
         last = "".join(_words(words.pop()))
-        if not (_PLAIN.fullmatch(last) or any(re.fullmatch(own[0], last) for own in _UNITS)):
+        if not (_PLAIN.fullmatch(last) or any(re.fullmatch(unit[0], last) for unit in _UNITS)):
             break
     return None
 
@@ -82,7 +82,7 @@ def unit_factor(heading: Cell, field: str, warnings: list[str]) -> float:
     factors: set[float] = set()
     bracketed = _words("".join(_BRACKETS.findall(text_of(heading))))
     for word in words:
-        units = [own for own in _UNITS if re.fullmatch(own[0], word)]
+        units = [unit for unit in _UNITS if re.fullmatch(unit[0], word)]
         fitting = {factor for _, fields, factor in units if field in fields}
         # A lone letter within a name, as in "Fund M value", is no unit.
         if len(word) == 1 and word.isalpha() and word not in (*bracketed, words[-1]):
@@ -118,7 +118,8 @@ def columns_by_field(
             if field and (plain_name(heading) == field) == exact:
                 named.setdefault(field, []).append(column)
         found |= {
-            field: own[:1] if field == "id" and not exact else own for field, own in named.items()
+            field: places[:1] if field == "id" and not exact else places
+            for field, places in named.items()
         }
     mapped = {}
     for key, headings in mapping.items():
@@ -132,23 +133,25 @@ def columns_by_field(
                 f"columns.{key}", "Only amounts and rates can be added up. Give one heading."
             )
         mapped[field] = [
-            _column(header, own, key)
-            for own in ([headings] if isinstance(headings, str) else headings)
+            _column(header, heading, key)
+            for heading in ([headings] if isinstance(headings, str) else headings)
         ]
         if len(set(mapped[field])) < len(mapped[field]):
             raise invalid(f"columns.{key}", "Names a heading twice. Remove one.")
     if repeated := next(
-        (field for field, own in found.items() if own[1:] and field not in mapped), None
+        (field for field, places in found.items() if places[1:] and field not in mapped), None
     ):
         raise invalid(
             "file", f"The column {repeated} stands twice. Remove one, or choose in columns."
         )
-    return {field: own for field, own in (found | mapped).items() if own}
+    return {field: places for field, places in (found | mapped).items() if places}
 
 
 def _column(header: Sequence[Cell], heading: str, key: str) -> int:
-    exact = [column for column, own in enumerate(header) if text_of(own) == heading]
-    found = exact or [column for column, own in enumerate(header) if folded(own) == folded(heading)]
+    exact = [column for column, cell in enumerate(header) if text_of(cell) == heading]
+    found = exact or [
+        column for column, cell in enumerate(header) if folded(cell) == folded(heading)
+    ]
     if not found:
         raise ask(
             f"columns.{key}",

@@ -101,7 +101,7 @@ def cell_value(name: str, cell: Cell, mark: str | None, factor: float) -> Any:
             raise invalid(path_of(name), "JSON holds decimals. Take the unit out of the heading.")
         return read_json(text, path_of(name))
     if name == "penalty" and re.search("[;|]", text):
-        return [cell_number(name, own.strip(), mark, factor) for own in re.split("[;|]", text)]
+        return [cell_number(name, part.strip(), mark, factor) for part in re.split("[;|]", text)]
     value = cell_number(name, cell, mark, factor)
     if name == "locked_rate":
         # Administration systems write 0 until the income has begun.

@@ -26,7 +26,7 @@ def split_numbers(request: dict[str, Any]) -> tuple[dict[str, Any], list[float]]
         if type(value) not in (int, float) or not abs(value) < 1e300:
             value = math.nan
         elif part:
-            request[part] = {key: own for key, own in request[part].items() if key != name}
+            request[part] = {key: item for key, item in request[part].items() if key != name}
         else:
             del request[name]
         numbers.append(float(value))

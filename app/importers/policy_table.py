@@ -60,15 +60,17 @@ def find_table(sheets: Sequence[Sheet], options: PortfolioOptions) -> "PolicyTab
     """The one sheet with a column of ids, or failing that the first with a header."""
     mapped = {
         folded(heading)
-        for key, own in options.columns.items()
+        for key, given in options.columns.items()
         if plain_name(key) == "id"
-        for heading in ([own] if isinstance(own, str) else own)
+        for heading in ([given] if isinstance(given, str) else given)
     }
 
     def headers(sheet: Sheet) -> list[tuple[Sheet, Row]]:
         for row in islice(sheet.rows(), _SEARCHED_ROWS):
             cells = row.cells[:2000]
-            if any(folded(own) in mapped if mapped else field_named(own) == "id" for own in cells):
+            if any(
+                folded(cell) in mapped if mapped else field_named(cell) == "id" for cell in cells
+            ):
                 return [(sheet, row)]
         return []
 
@@ -110,7 +112,7 @@ class PolicyTable:
                 self.refusals.append(refusal)
                 break
         numeric = [
-            own.column for name in self.sources if name in PARTS for own in self.sources[name]
+            source.column for name in self.sources if name in PARTS for source in self.sources[name]
         ]
         cells = (row.at(column) for row in self._sample for column in numeric)
         mark = decimal_mark(CURRENCY.sub("", cell) for cell in cells if isinstance(cell, str))
@@ -119,18 +121,20 @@ class PolicyTable:
     @property
     def ignored_columns(self) -> list[str]:
         """The headings that give no field."""
-        read = {own.column for sources in self.sources.values() for own in sources}
-        return [own[:80] for at, own in enumerate(self.headings) if own and at not in read][:200]
+        read = {source.column for sources in self.sources.values() for source in sources}
+        return [
+            heading[:80] for at, heading in enumerate(self.headings) if heading and at not in read
+        ][:200]
 
     def readings(self) -> list[ColumnReading]:
         """How each column is read."""
         result = []
         for column, heading in enumerate(self.headings[:1000]):
             uses = {
-                name: own.factor
+                name: source.factor
                 for name, sources in self.sources.items()
-                for own in sources
-                if own.column == column
+                for source in sources
+                if source.column == column
             }
             cells = dict.fromkeys(text_of(row.at(column))[:80] for row in self._sample[:50])
             examples = list(filter(None, cells))[:3]
@@ -153,7 +157,7 @@ class PolicyTable:
     def _map_columns(self) -> None:
         options = self._options
         columns = columns_by_field(self._header.cells, options.columns)
-        mapped = {plain_name(name) for name, own in options.columns.items() if own}
+        mapped = {plain_name(name) for name, given in options.columns.items() if given}
         if "type" in columns and "type" not in mapped:
             # Many files have a column headed "type" that means something else.
             types = {folded(row.at(columns["type"][0])) for row in self._sample} - {""}
@@ -168,7 +172,7 @@ class PolicyTable:
         if not options.valuation_date and not (
             mapped & set(DATES) or (in_force and "issue_date" in columns)
         ):
-            columns = {name: own for name, own in columns.items() if name not in DATES}
+            columns = {name: places for name, places in columns.items() if name not in DATES}
 
         self._units_line, headings = 0, list(self.headings)
         first = self._sample[0] if self._sample and "id" in columns else None
@@ -176,20 +180,20 @@ class PolicyTable:
             # A row of units under the headings is a part of them.
             self._units_line = first.line
             headings = [
-                f"{own} ({first.at(at)})" if first.at(at) else own
-                for at, own in enumerate(headings)
+                f"{heading} ({first.at(at)})" if first.at(at) else heading
+                for at, heading in enumerate(headings)
             ]
         above = islice(self._sheet.rows(), _SEARCHED_ROWS)
         scale = amounts_factor(" ".join(row.text for row in above if row.line < self._header.line))
-        for name, own in columns.items():
-            factors = [unit_factor(headings[column], name, self.warnings) for column in own]
+        for name, its_columns in columns.items():
+            factors = [unit_factor(headings[column], name, self.warnings) for column in its_columns]
             factors = [scale if name in AMOUNTS and factor == 1 else factor for factor in factors]
-            self.sources[name] = list(map(Source, own, factors))
+            self.sources[name] = list(map(Source, its_columns, factors))
         scaled = (
-            f"{shown(headings[own.column])} by {own.factor:.6g}"
+            f"{shown(headings[source.column])} by {source.factor:.6g}"
             for name, sources in self.sources.items()
-            for own in sources
-            if own.factor != 1 and not (name in RATES and own.factor == 0.01)
+            for source in sources
+            if source.factor != 1 and not (name in RATES and source.factor == 0.01)
         )
         if text := listed(scaled):
             self.warnings.append(f"For their units, these columns were multiplied: {text}.")
@@ -257,12 +261,14 @@ class PolicyTable:
     def records(self) -> Iterator[Record]:
         """Each policy. Once all are read, `warnings` names the rows that were left out."""
         sources, width = self.sources, len(self.headings)
-        needed = 1 + max(own.column for columns in sources.values() for own in columns)
+        needed = 1 + max(source.column for columns in sources.values() for source in columns)
         id_at, code_at = sources["id"][0].column, sources.get("product", [Source(-1, 1)])[0].column
         others = [
-            (name, own) for name, own in sources.items() if name not in ("id", *NUMBERS, *DATES)
+            (name, columns)
+            for name, columns in sources.items()
+            if name not in ("id", *NUMBERS, *DATES)
         ]
-        other_columns = [own.column for _, columns in others for own in columns]
+        other_columns = [source.column for _, columns in others for source in columns]
         numbers = [(at, name, sources[name]) for at, name in enumerate(NUMBERS) if name in sources]
         dates = [(name, sources[name][0].column if name in sources else None) for name in DATES]
         totals = TotalRows(width)
@@ -325,7 +331,7 @@ class PolicyTable:
     ) -> dict[str, Any]:
         terms: dict[str, Any] = {}
         for name, columns in others:
-            if all(cells[own.column] == "" for own in columns):
+            if all(cells[source.column] == "" for source in columns):
                 continue
             cell, factor = cells[columns[0].column], columns[0].factor
             if len(columns) > 1:

@@ -33,12 +33,12 @@ class SelectTable(Column):
 def select_tables(columns: Sequence[Column], *, asserted: bool) -> list[SelectTable]:
     """The runs of columns headed 0, 1, 2 or 1, 2, 3. `asserted` is the caller's word for that."""
     runs = defaultdict(list)
-    for own in columns:
-        if own.duration is not None:
-            runs[own.block, own.heading[:-1], own.sex, own.year].append(own)
+    for column in columns:
+        if column.duration is not None:
+            runs[column.block, column.heading[:-1], column.sex, column.year].append(column)
     tables = []
     for (_, heading, _, _), run in runs.items():
-        run.sort(key=lambda own: own.duration or 0)
+        run.sort(key=lambda each: each.duration or 0)
         first, ultimate = run[0], _ultimate(run[0], columns)
         start = first.duration or 0
         beside = bool(ultimate and ultimate.block == first.block)
@@ -54,7 +54,7 @@ def select_tables(columns: Sequence[Column], *, asserted: bool) -> list[SelectTa
             said
             and start <= 1
             and len(run) + beside > 1
-            and [own.duration for own in run] == list(range(start, start + len(run)))
+            and [each.duration for each in run] == list(range(start, start + len(run)))
         ):
             fields: dict[str, Any] = vars(first) | {
                 "heading": heading or ("select",),
@@ -67,18 +67,20 @@ def select_tables(columns: Sequence[Column], *, asserted: bool) -> list[SelectTa
 def _ultimate(first: Column, columns: Sequence[Column]) -> Column | None:
     """The column so headed beside the select rates, or else the next table if it is one column."""
     alike = [
-        own for own in columns if own.sex in (first.sex, None) and own.year in (first.year, None)
+        column
+        for column in columns
+        if column.sex in (first.sex, None) and column.year in (first.year, None)
     ]
-    for own in alike:
+    for each in alike:
         if (
-            own.block == first.block
-            and own.heading[:-1] == first.heading[:-1]
-            and own.heading
-            and is_ultimate(own.heading[-1])
+            each.block == first.block
+            and each.heading[:-1] == first.heading[:-1]
+            and each.heading
+            and is_ultimate(each.heading[-1])
         ):
-            return own
-    for block in sorted({own.block for own in alike if own.block > first.block}):
-        below = [own for own in alike if own.block == block]
+            return each
+    for block in sorted({column.block for column in alike if column.block > first.block}):
+        below = [column for column in alike if column.block == block]
         if len(below) == 1:
             return below[0]
     return None
@@ -86,7 +88,7 @@ def _ultimate(first: Column, columns: Sequence[Column]) -> Column | None:
 
 def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Report) -> Column:
     """One issue age's select rates, followed by the ultimate ones."""
-    headings = " ".join([table.age_heading, *(own.heading[-1] for own in table.durations)])
+    headings = " ".join([table.age_heading, *(column.heading[-1] for column in table.durations)])
     said = row_basis(headings)
     # The Society's format means issue ages, but some British tables in it say otherwise.
     if row_basis(table.titles) == "attained_age" and "\\" in table.age_heading:
@@ -110,8 +112,8 @@ def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Repo
                 by_issue[issue_age].append(entry._replace(age=issue_age + years))
     ages = sorted(
         age
-        for age, own in by_issue.items()
-        if 0 <= age <= _OLDEST_AT_ISSUE and (own[0].age == age or not attained)
+        for age, entries in by_issue.items()
+        if 0 <= age <= _OLDEST_AT_ISSUE and (entries[0].age == age or not attained)
     )
     if choices.issue_age not in ages:
         raise ask(

@@ -55,21 +55,23 @@ def candidates(rows: Sequence[Row], choices: CurveChoices) -> list[Candidate]:
     )
     names = column_names(titles)
     found = [
-        own
+        candidate
         for column, heading in enumerate(titles)
         if (
-            own := _candidate(sample, column, names[column], folded(heading[-1]) if heading else "")
+            candidate := _candidate(
+                sample, column, names[column], folded(heading[-1]) if heading else ""
+            )
         )
     ]
-    likely = [own for own in found if own.said] or [
-        own for own in found if _could_be_tenors(own, bool(choices.valuation_date))
+    likely = [each for each in found if each.said] or [
+        each for each in found if _could_be_tenors(each, bool(choices.valuation_date))
     ]
     if choices.tenor_column:
         column = column_named(
-            names, choices.tenor_column, "tenor_column", (own.column for own in likely)
+            names, choices.tenor_column, "tenor_column", (each.column for each in likely)
         )
-        return [own._replace(said=True) for own in found if own.column == column]
-    return [own for own in likely if own.form != "dates"] or likely
+        return [each._replace(said=True) for each in found if each.column == column]
+    return [each for each in likely if each.form != "dates"] or likely
 
 
 def _holds_point(row: Row) -> bool:
@@ -88,61 +90,67 @@ def _candidate(sample: Sequence[Row], column: int, name: str, heading: str) -> C
         return Candidate(column, name, "dates", maturities or headed, list(map(text_of, cells)))
     keys = list(map(key_of, cells))
     bare = list(map(bare_tenor, cells))
-    tenors = [key.place if key else own for key, own in zip(keys, bare, strict=True)]
-    known = [own for own in tenors if own is not None]
+    tenors = [key.place if key else plain for key, plain in zip(keys, bare, strict=True)]
+    known = [tenor for tenor in tenors if tenor is not None]
     spelled = sum(key is not None for key in keys)
     if 2 * len(known) <= len(cells):
         return None
     if spelled:
         return Candidate(column, name, "spelled", len(set(known)) > 1 or len(cells) == 1, tenors)
-    calendar_years = all(own is None or 1900 < own < 2200 for own in bare)
+    calendar_years = all(plain is None or 1900 < plain < 2200 for plain in bare)
     return Candidate(column, name, "bare", headed and not calendar_years, tenors)
 
 
-def _could_be_tenors(own: Candidate, with_dates: bool) -> bool:
-    known = [tenor for tenor in own.tenors if tenor is not None]
-    name = folded(own.name)
+def _could_be_tenors(candidate: Candidate, with_dates: bool) -> bool:
+    known = [tenor for tenor in candidate.tenors if tenor is not None]
+    name = folded(candidate.name)
     if (
         RATE_WORDS.search(name)
         or COUNTER_WORDS.search(name)
         or len(set(known)) < max(len(known), 2)
     ):
         return False
-    return own.form == "bare" or (own.form == "dates" and with_dates)
+    return candidate.form == "bare" or (candidate.form == "dates" and with_dates)
 
 
 def choose(found: Sequence[Candidate]) -> list[Candidate]:
     """The one column of tenors, or several if tables stand side by side. Otherwise ask."""
     if not found[0].said and found[0].form == "bare":
-        whole = [own for own in found if _whole_months(own)]
+        whole = [candidate for candidate in found if _whole_months(candidate)]
         # In a file of two columns and no header, as "1 2.0", tenors come first by every custom.
-        unheaded = [own.name for own in whole] == ["column 1", "column 2"] and len(found) == 2
+        unheaded = [candidate.name for candidate in whole] == ["column 1", "column 2"] and len(
+            found
+        ) == 2
         if len(whole) == 1 or (unheaded and not _counts_rows(whole[0])):
             return whole[:1]
         raise ask(
             "tenor_column",
             "No heading says which column holds the tenors.",
-            (own.name for own in whole or found),
+            (candidate.name for candidate in whole or found),
         )
-    first = next((own for own in found if own.form == "spelled"), found[0])
-    headings = {re.sub(r" ?column \d+$", "", folded(own.name)) for own in found}
+    first = next((candidate for candidate in found if candidate.form == "spelled"), found[0])
+    headings = {re.sub(r" ?column \d+$", "", folded(candidate.name)) for candidate in found}
     if len(headings) == 1 and all(
         right.column > left.column + 1 for left, right in pairwise(found)
     ):
         return list(found)
-    if all(_agree(first, own) for own in found):
+    if all(_agree(first, candidate) for candidate in found):
         return [first]
-    raise ask("tenor_column", "Several columns could hold the tenors.", (own.name for own in found))
+    raise ask(
+        "tenor_column",
+        "Several columns could hold the tenors.",
+        (candidate.name for candidate in found),
+    )
 
 
-def _counts_rows(own: Candidate) -> bool:
-    return own.tenors == list(range(len(own.tenors)))
+def _counts_rows(candidate: Candidate) -> bool:
+    return candidate.tenors == list(range(len(candidate.tenors)))
 
 
-def _whole_months(own: Candidate) -> bool:
+def _whole_months(candidate: Candidate) -> bool:
     return all(
         abs(12 * tenor - round(12 * tenor)) < 0.05
-        for tenor in own.tenors
+        for tenor in candidate.tenors
         if isinstance(tenor, float)
     )
 
@@ -150,7 +158,8 @@ def _whole_months(own: Candidate) -> bool:
 def _agree(first: Candidate, second: Candidate) -> bool:
     """Whether two columns give the same tenors, to within what day counts and holidays explain."""
     units = [
-        1.0 if own.form == "spelled" else years_per_unit(own.name) or 1.0 for own in (first, second)
+        1.0 if candidate.form == "spelled" else years_per_unit(candidate.name) or 1.0
+        for candidate in (first, second)
     ]
     return all(
         one == other
@@ -175,23 +184,26 @@ def unit_column(body: Sequence[Row], columns: Sequence[int]) -> int | None:
 
 def keys_of(
     body: Sequence[Row],
-    own: Candidate,
+    candidate: Candidate,
     units: int | None,
     titles: str,
     choices: CurveChoices,
     report: Report,
 ) -> list[Key | None]:
     """Each row's tenor or parameter, if it can be read."""
-    keys = [key_of(row.at(own.column)) for row in body]
+    keys = [key_of(row.at(candidate.column)) for row in body]
     bare = [
-        None if key else bare_tenor(row.at(own.column)) for key, row in zip(keys, body, strict=True)
+        None if key else bare_tenor(row.at(candidate.column))
+        for key, row in zip(keys, body, strict=True)
     ]
     known = {tenor for tenor in bare if tenor is not None}
     if units is not None:
         report.notes.append(f"The unit of each tenor is in column {units + 1}.")
         years = [unit_named(row.at(units)) for row in body]
     else:
-        unit = tenor_unit(known, own.name, titles, choices.tenor_unit, report) if known else None
+        unit = (
+            tenor_unit(known, candidate.name, titles, choices.tenor_unit, report) if known else None
+        )
         years = [unit] * len(body)
     return [
         key if tenor is None or size is None else Key("", tenor * size)

@@ -58,8 +58,8 @@ class Key(NamedTuple):
 
 def bare_tenor(cell: Cell) -> float | None:
     """A number that could be a tenor in some unit."""
-    own = number(unmarked(cell))
-    return own.value if own and not own.sign and own.value >= 0 else None
+    figure = number(unmarked(cell))
+    return figure.value if figure and not figure.sign and figure.value >= 0 else None
 
 
 def unit_named(word: Cell) -> float | None:
@@ -87,7 +87,7 @@ def tenor_unit(
     )
     in_unit = re.search(r"\bin (months|days|weeks|years|monaten|jahren)\b", folded(titles))
     said = years_per_unit(heading) or next(
-        filter(None, (unit_named(own[1]) for own in (in_unit, phrase) if own)), None
+        filter(None, (unit_named(match[1]) for match in (in_unit, phrase) if match)), None
     )
     if said:
         name = next((name for name, years in YEARS_IN.items() if years == said), "quarters")
@@ -95,7 +95,7 @@ def tenor_unit(
         return said
     longest = max(tenors)
     # Months and days are quoted at 1, 2, 3, 6, 9, 12, 18 and so on, and years at 5, 7 and 10 too.
-    in_threes = all(own in (1, 2, 4) or own % 3 == 0 for own in tenors)
+    in_threes = all(tenor in (1, 2, 4) or tenor % 3 == 0 for tenor in tenors)
     like_months = in_threes and longest >= 12 and longest != _USUAL_LAST_YEAR
     if like_months or longest > _LONGEST_YEARS:
         raise ask(

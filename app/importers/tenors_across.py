@@ -36,26 +36,26 @@ def find_header(rows: Sequence[Row]) -> Header | None:
     """The row with the most tenors, if any has some."""
     best = Header(0, {}, False)
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
-        own = {
+        keys = {
             column: key for column, cell in enumerate(row.cells[:WIDEST]) if (key := key_of(cell))
         }
         holds_values = any(number(cell) or is_date(cell) for cell in row.cells)
         lone_parameter = any(
-            key.series.endswith("Svensson") and column for column, key in own.items()
+            key.series.endswith("Svensson") and column for column, key in keys.items()
         )
         if holds_values:
             below = rows[index + 1 : index + 6]
             labelled = row.at(0) != "" or any(is_date(other.at(0)) for other in below)
             may_head = labelled and (not best.keys or years_per_unit(text_of(row.at(0))))
-            own = _bare_keys(row) if may_head else {}
-            if best.keys and not own and any(is_date(cell) for cell in row.cells[:2]):
+            keys = _bare_keys(row) if may_head else {}
+            if best.keys and not keys and any(is_date(cell) for cell in row.cells[:2]):
                 break
-        elif len({key.place for key in own.values()}) < 2 and not lone_parameter:
-            own = {}
-        if len(own) >= max(len(best.keys), 1) and not (
+        elif len({key.place for key in keys.values()}) < 2 and not lone_parameter:
+            keys = {}
+        if len(keys) >= max(len(best.keys), 1) and not (
             holds_values and _is_under_tenor_heading(rows, index)
         ):
-            best = Header(index, own, holds_values)
+            best = Header(index, keys, holds_values)
     return best if best.keys else None
 
 
@@ -65,7 +65,7 @@ def _bare_keys(row: Row) -> dict[int, Key]:
     numbers = {
         column: bare_tenor(cell) for column, cell in enumerate(row.cells) if column and cell != ""
     }
-    tenors = {column: own for column, own in numbers.items() if own is not None}
+    tenors = {column: tenor for column, tenor in numbers.items() if tenor is not None}
     named = not label or TENOR_WORDS.search(folded(label)) or DATE_WORDS.search(folded(label))
     rising = all(low < high < 20_000 for low, high in pairwise(tenors.values()))
     if not named or key_of(label) or len(tenors) < max(3, len(numbers)) or not rising:
@@ -123,9 +123,9 @@ def read_across(rows: Sequence[Row], header: Header, unit: str | None) -> list[S
 def _labels(body: Sequence[Row], days: Sequence[Cell], columns: Sequence[int]) -> list[Heading]:
     """Each row's name: its words, and its other numbers too if words do not tell the rows apart."""
     cells = [
-        tuple(text_of(own) for at in columns if not is_missing(own := row.at(at))) for row in body
+        tuple(text_of(cell) for at in columns if not is_missing(cell := row.at(at))) for row in body
     ]
     words = [
-        tuple(text for text in own if not (number(text) or is_date(text)))[:2] for own in cells
+        tuple(text for text in texts if not (number(text) or is_date(text)))[:2] for texts in cells
     ]
     return words if len(set(zip(words, days, strict=True))) == len(body) or any(days) else cells

@@ -28,15 +28,15 @@ def read_down(
     rows: Sequence[Row], tenors: Sequence[Candidate], choices: CurveChoices
 ) -> list[Series]:
     """The series of each column of tenors. One that is folded into several parts is joined."""
-    starts = [0, *(own.column for own in tenors[1:]), WIDEST]
+    starts = [0, *(later.column for later in tenors[1:]), WIDEST]
     found: dict[Heading, Series] = {}
-    for own, start, end in zip(tenors, starts, starts[1:], strict=False):
-        for series in _read_table(rows, own, range(start, end), choices):
+    for candidate, start, end in zip(tenors, starts, starts[1:], strict=False):
+        for series in _read_table(rows, candidate, range(start, end), choices):
             known = found.setdefault(series.heading, series)
             if known is series:
                 continue
             if _places(known) & _places(series):
-                series.heading += (f"after column {own.column + 1}",)
+                series.heading += (f"after column {candidate.column + 1}",)
                 found[series.heading] = series
                 continue
             known.setting.report.warnings += series.setting.report.warnings
@@ -50,17 +50,19 @@ def _places(series: Series) -> set[float | str]:
 
 
 def _read_table(
-    rows: Sequence[Row], own: Candidate, span: range, choices: CurveChoices
+    rows: Sequence[Row], candidate: Candidate, span: range, choices: CurveChoices
 ) -> list[Series]:
     def has_tenor(row: Row) -> bool:
-        cell = row.at(own.column)
-        if own.form == "dates":
+        cell = row.at(candidate.column)
+        if candidate.form == "dates":
             return is_date(cell, serials=True)
-        return bare_tenor(cell) is not None or (own.form == "spelled" and bool(key_of(cell)))
+        return bare_tenor(cell) is not None or (candidate.form == "spelled" and bool(key_of(cell)))
 
     def has_value(row: Row) -> bool:
         return any(
-            number(cell) for at, cell in enumerate(row.cells) if at != own.column and at in span
+            number(cell)
+            for at, cell in enumerate(row.cells)
+            if at != candidate.column and at in span
         )
 
     start = next(
@@ -72,23 +74,23 @@ def _read_table(
     body = [
         row
         for row in rest
-        if has_value(row) or (has_tenor(row) and len(text_of(row.at(own.column))) < 12)
+        if has_value(row) or (has_tenor(row) and len(text_of(row.at(candidate.column))) < 12)
     ]
     width = min(max(len(row.cells) for row in body), span.stop)
     titles = headings(above, 0, width, with_numbers=False)
-    others = [column for column in span[: width - span.start] if column != own.column]
+    others = [column for column in span[: width - span.start] if column != candidate.column]
     day = date_column(body, others[:60], titles)
-    units = unit_column(body, others[:60]) if own.form == "bare" else None
+    units = unit_column(body, others[:60]) if candidate.form == "bare" else None
     others = [column for column in others if column not in (day, units)]
     columns = list(_value_columns(body, others, titles))
     texts = [column for column in others[:60] if column not in columns]
     words = "\n".join(
-        [text_in(titles_in(above)), *titles[own.column], *descriptions(body, rest, texts)]
+        [text_in(titles_in(above)), *titles[candidate.column], *descriptions(body, rest, texts)]
     )
-    if own.form == "dates":
-        keys = maturity_keys(body, own.column, day, choices, report)
+    if candidate.form == "dates":
+        keys = maturity_keys(body, candidate.column, day, choices, report)
     else:
-        keys = keys_of(body, own, units, words, choices, report)
+        keys = keys_of(body, candidate, units, words, choices, report)
     points = [
         (row, key, "" if day is None else row.at(day))
         for row, key in zip(body, keys, strict=True)
@@ -99,7 +101,7 @@ def _read_table(
     )
 
     names = column_names(titles)
-    report.notes.append(f"The tenors are in {shown(own.name)}.")
+    report.notes.append(f"The tenors are in {shown(candidate.name)}.")
     report.left_out(
         "Columns",
         (
@@ -117,7 +119,9 @@ def _read_table(
         and len(columns) < 10
     ]
     unread += [row for row, key in zip(body, keys, strict=True) if not key and has_value(row)]
-    report.rows_left_out(unread, own.column, "future date" if own.form == "dates" else "tenor")
+    report.rows_left_out(
+        unread, candidate.column, "future date" if candidate.form == "dates" else "tenor"
+    )
 
     setting = Setting(words, text_in(rows[: start + 1]), report)
     repeats = Counter(titles[column] for column in columns)

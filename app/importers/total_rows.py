@@ -28,7 +28,7 @@ class TotalRows:
 
     def is_policy(self, row: Row, name: str, amounts: Sequence[float]) -> bool:
         """Judge the next row."""
-        amount = next((own for own in amounts if not math.isnan(own)), math.nan)
+        amount = next((given for given in amounts if not math.isnan(given)), math.nan)
         is_sum = amount > 0 and any(
             abs(amount - total) <= min(0.5 * rows, 1e-3 * total)
             for total, rows in ((self._sum, self._rows), (self._sum_since, self._rows_since))

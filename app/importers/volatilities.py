@@ -55,9 +55,9 @@ def _read(found: Quotes, report: Report, choices: VolatilityChoices) -> Imported
         folded(f"{found.titles} {found.second_heading}").replace("_", " "),
     )
     quotes = [
-        own
-        for own in found.quotes
-        if not is_missing(own.volatility) and own.volatility not in ("0", 0.0)
+        quote
+        for quote in found.quotes
+        if not is_missing(quote.volatility) and quote.volatility not in ("0", 0.0)
     ]
     if empty := len(found.quotes) - len(quotes):
         report.notes.append(f"Points without a volatility were left out: {empty}.")
@@ -76,34 +76,34 @@ def _read(found: Quotes, report: Report, choices: VolatilityChoices) -> Imported
 
     kind = choices.kind or _kind(quotes, words)
     expiries = _years(
-        [own.expiry for own in quotes], quotes, found.expiry_heading, words, choices, report
+        [quote.expiry for quote in quotes], quotes, found.expiry_heading, words, choices, report
     )
-    numbers = [_number(own.volatility, own) for own in quotes]
+    numbers = [_number(quote.volatility, quote) for quote in quotes]
     fields: dict[str, Any] = {}
     if kind == "swaptions":
         name, fields["swaption_quote"] = "tenor", _swaption_quote(numbers, words, choices, report)
         seconds = _years(
-            [own.second for own in quotes], quotes, found.second_heading, "", choices, report
+            [quote.second for quote in quotes], quotes, found.second_heading, "", choices, report
         )
     else:
         name, seconds = "moneyness", _moneyness(quotes, words, choices, report)
     volatilities = _decimals(numbers, fields.get("swaption_quote", "lognormal"), choices, report)
 
     points: dict[tuple[float, float], float] = {}
-    for own, expiry, second, volatility in zip(
+    for quoted, expiry, second, volatility in zip(
         quotes, expiries, seconds, volatilities, strict=True
     ):
         if points.setdefault((expiry, second), volatility) != volatility:
             raise invalid(
                 "file",
-                f"Line {own.line} repeats a point with another volatility. Keep one date, and "
+                f"Line {quoted.line} repeats a point with another volatility. Keep one date, and "
                 "one quote for each point.",
             )
     middle = statistics.median(volatilities)
     if far := listed(
         dict.fromkeys(
-            str(own.line)
-            for own, size in zip(quotes, volatilities, strict=True)
+            str(each.line)
+            for each, size in zip(quotes, volatilities, strict=True)
             if not 0.1 < size / middle < 10
         )
     ):
@@ -118,32 +118,32 @@ def _read(found: Quotes, report: Report, choices: VolatilityChoices) -> Imported
     try:
         if kind == "swaptions":
             check_swaptions(
-                [engine.Swaption(**own) for own in fields[kind]],
+                [engine.Swaption(**given) for given in fields[kind]],
                 engine.SwaptionQuote(fields["swaption_quote"]),
             )
         else:
-            check_options([engine.Option(**own) for own in fields[kind]])
+            check_options([engine.Option(**given) for given in fields[kind]])
         return ImportedVolatilities(**fields, **vars(report))
     except (engine.InputError, ValidationError) as error:
         raise invalid("file", f"It gives no valid quotes. {problem_of(error).detail}") from None
 
 
 def _number(cell: Cell, quote: Quote, mark: str | None = None) -> Number:
-    own = number(cell, mark, large=mark is not None)
-    if own is None:
+    figure = number(cell, mark, large=mark is not None)
+    if figure is None:
         raise invalid("file", f"Line {quote.line}: {shown(cell)} is not a number. Mend it.")
-    return own
+    return figure
 
 
 def _kind(quotes: Sequence[Quote], words: str) -> str:
-    if any(key_of(own.second) for own in quotes):
+    if any(key_of(quote.second) for quote in quotes):
         return "swaptions"
     said = [
         kind
         for kind, pattern in (("swaptions", "swap|tenor"), ("options", "strike|moneyness|k ?/ ?s"))
         if re.search(pattern, words)
     ]
-    seconds = [_number(own.second, own).plain for own in quotes]
+    seconds = [_number(quote.second, quote).plain for quote in quotes]
     if not said and (
         0 < min(seconds) < 1 < max(seconds) < 2 or max(seconds) > limits.SWAP_TENOR.high
     ):
@@ -174,18 +174,18 @@ def _years(
                 "file", "Its dates could have the day or the month first. Write them as YYYY-MM-DD."
             )
         return [
-            ((readings(own)[orders[0]] or today) - today).days * YEARS_IN["days"] for own in cells
+            ((readings(cell)[orders[0]] or today) - today).days * YEARS_IN["days"] for cell in cells
         ]
-    bare = {own for cell in cells if (own := bare_tenor(cell)) is not None}
+    bare = {tenor for cell in cells if (tenor := bare_tenor(cell)) is not None}
     unit = tenor_unit(bare, heading, titles, choices.tenor_unit, report) if bare else 1.0
     years = []
     for cell, quote in zip(cells, quotes, strict=True):
-        key, own = key_of(cell), bare_tenor(cell)
-        if own is None and (key is None or key.series):
+        key, tenor = key_of(cell), bare_tenor(cell)
+        if tenor is None and (key is None or key.series):
             raise invalid(
                 "file", f"Line {quote.line}: {shown(cell)} is no time. Write it as 6M or 10Y."
             )
-        years.append(float(key.place) if key else (own or 0.0) * unit)
+        years.append(float(key.place) if key else (tenor or 0.0) * unit)
     return years
 
 
@@ -193,18 +193,20 @@ def _moneyness(
     quotes: Sequence[Quote], words: str, choices: VolatilityChoices, report: Report
 ) -> list[float]:
     mark = (
-        decimal_mark(cell for own in quotes for cell in (own.second, own.spot, own.volatility))
+        decimal_mark(
+            cell for quote in quotes for cell in (quote.second, quote.spot, quote.volatility)
+        )
         or "."
     )
-    strikes = [_number(own.second, own, mark) for own in quotes]
+    strikes = [_number(quote.second, quote, mark) for quote in quotes]
     middle, relative = (
-        statistics.median(own.plain for own in strikes),
+        statistics.median(strike.plain for strike in strikes),
         re.search("moneyness|k ?/ ?s|% of spot", words),
     )
-    if choices.spot or not (relative or any(own.sign for own in strikes)):
-        if choices.spot or all(own.spot != "" for own in quotes):
+    if choices.spot or not (relative or any(strike.sign for strike in strikes)):
+        if choices.spot or all(quote.spot != "" for quote in quotes):
             report.notes.append("The strikes were divided by the spot.")
-            spots = [choices.spot or _number(own.spot, own, mark).value for own in quotes]
+            spots = [choices.spot or _number(quote.spot, quote, mark).value for quote in quotes]
             return [
                 strike.plain / (spot or 1e-300) for strike, spot in zip(strikes, spots, strict=True)
             ]
@@ -218,7 +220,7 @@ def _moneyness(
     report.notes.append(
         f"Moneyness was read as the strike over the spot{', in percent' * in_percent}."
     )
-    return [from_percent(own.value) if in_percent else own.plain for own in strikes]
+    return [from_percent(strike.value) if in_percent else strike.plain for strike in strikes]
 
 
 def _swaption_quote(
@@ -228,8 +230,8 @@ def _swaption_quote(
         "normal": r"(?<!log)(?<!log.)normal|bachelier|\bbps?\b|basis point",
         "lognormal": r"log.?normal|black",
     }
-    said = [own for own, pattern in patterns.items() if re.search(pattern, words)]
-    if not said and statistics.median(own.plain for own in numbers) < _USUAL_MOST["normal"]:
+    said = [meaning for meaning, pattern in patterns.items() if re.search(pattern, words)]
+    if not said and statistics.median(figure.plain for figure in numbers) < _USUAL_MOST["normal"]:
         said = ["normal"]
     if not choices.swaption_quote and len(said) != 1:
         raise ask(
@@ -245,17 +247,17 @@ def _swaption_quote(
 def _decimals(
     numbers: Sequence[Number], quote: str, choices: VolatilityChoices, report: Report
 ) -> list[float]:
-    if any(own.sign for own in numbers):
-        if not all(own.sign for own in numbers):
+    if any(figure.sign for figure in numbers):
+        if not all(figure.sign for figure in numbers):
             raise invalid(
                 "file", "Some volatilities have a % sign and some do not. Write them all alike."
             )
-        return [own.plain for own in numbers]
-    middle = statistics.median(own.value for own in numbers)
+        return [figure.plain for figure in numbers]
+    middle = statistics.median(figure.value for figure in numbers)
     fitting = (unit for unit, places in _PLACES.items() if middle < _USUAL_MOST[quote] * 10**places)
     by_size = next(fitting, "basis_points")
     unit = choices.unit or by_size
     report.notes.append(
         f"unit: {unit}, {'as chosen' if choices.unit else 'as the size of the numbers shows'}."
     )
-    return [from_percent(own.value, _PLACES[unit]) for own in numbers]
+    return [from_percent(figure.value, _PLACES[unit]) for figure in numbers]

@@ -89,7 +89,9 @@ def _listed(
             return column_named(names, chosen, field, roles[role])
         if len(roles[role]) != 1:
             others = [
-                at for at in range(len(names)) if not any(at in own for own in roles.values())
+                at
+                for at in range(len(names))
+                if not any(at in columns for columns in roles.values())
             ]
             raise ask(
                 field,
@@ -112,7 +114,7 @@ def _listed(
     )
     report.left_out(
         "Columns",
-        (own for at, own in enumerate(names) if at not in (volatility, expiry, second, spot)),
+        (name for at, name in enumerate(names) if at not in (volatility, expiry, second, spot)),
     )
     quotes = [
         Quote(row.at(expiry), row.at(second), row.at(volatility), row.at(spot), row.line)
@@ -147,13 +149,13 @@ def _matrix(
     data = [row for row in data if _is_label(row.at(first))]
 
     of_rows, _, of_columns = (
-        own.strip()
-        for own in re.sub(r"k ?/ ?s", "moneyness", corner).replace("/", "\\").partition("\\")
+        part.strip()
+        for part in re.sub(r"k ?/ ?s", "moneyness", corner).replace("/", "\\").partition("\\")
     )
     across = choices.expiries == "across"
     if not choices.expiries:
         times_down, times_across = (
-            any(key_of(own) or is_date(own) for own in cells)
+            any(key_of(cell) or is_date(cell) for cell in cells)
             for cells in ([row.at(first) for row in data], header.cells[first + 1 :])
         )
         said_down = bool(re.fullmatch(_EXPIRY, _words(of_rows)))

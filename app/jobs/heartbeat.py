@@ -30,10 +30,10 @@ class Heartbeat:
     @contextmanager
     def holding(self, job: str, unit: int) -> Iterator[int | None]:
         """Claim a unit. Yield how many workers died with it, or None if it is not ours to run."""
-        own = f"{job}:{unit}"
+        claim = f"{job}:{unit}"
         with self._lock:
-            delivered_again = own in self._units
-            self._units.add(own)
+            delivered_again = claim in self._units
+            self._units.add(claim)
         if delivered_again:
             yield None
             return
@@ -46,7 +46,7 @@ class Heartbeat:
             yield self._store.claim(job, unit, self.name, steady, _ALIVE_SECONDS, self._in_hand())
         finally:
             with self._lock:
-                self._units.remove(own)
+                self._units.remove(claim)
 
     def _in_hand(self) -> str:
         with self._lock:

@@ -1,6 +1,7 @@
 """Running a sweep or a portfolio from the shell, on all cores and without a server."""
 
 import multiprocessing
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -40,8 +41,8 @@ def run_locally(
     def page(index: int) -> Iterator[Json]:
         size = LABELS_PER_PAGE * form.width
         rows = bytes(stored[index * size : (index + 1) * size])
-        own = {key: notes[key] for key in form.note_keys(rows)}
-        return form.decode(unpack(plan.labels[index]), rows, own, "Not valued.")
+        used = {key: notes[key] for key in form.note_keys(rows)}
+        return form.decode(unpack(plan.labels[index]), rows, used, "Not valued.")
 
     return (
         form.result(summaries),
@@ -55,7 +56,9 @@ def _outcomes(plan: Plan, run: Callable[[bytes], list[Outcome]]) -> Iterator[lis
         yield run(plan.chunks[0])
         return
     engine.warm_up()  # Compile once here, and not in every process.
-    pool = ProcessPoolExecutor(min(CORES, len(plan.chunks)), multiprocessing.get_context("spawn"))
+    # A fork starts with the kernels loaded, but only Linux's system libraries are safe in one.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(min(CORES, len(plan.chunks)), context)
     try:
         yield from pool.map(run, plan.chunks)
     finally:

@@ -23,12 +23,12 @@ def summarise(outcomes: Sequence[Outcome]) -> Json:
     warnings = Counter(warning for outcome in outcomes for warning in outcome.warnings)
     terms = defaultdict(list)
     for outcome in outcomes:
-        for name, own in outcome.sums.items():
-            terms[name].append(own)
+        for name, values in outcome.sums.items():
+            terms[name].append(values)
     sums = {}
     for name, rows in terms.items():
         rounded = _column_sums(rows)
-        sums[name] = rounded, _column_sums([*rows, [-own for own in rounded]])
+        sums[name] = rounded, _column_sums([*rows, [-total for total in rounded]])
     return {
         "succeeded": len(outcomes) - failed,
         "failed": failed,
@@ -43,7 +43,7 @@ def table_result(columns: Json, summaries: Sequence[Json]) -> Json:
     counts: Counter[str] = Counter()
     for summary in summaries:
         counts.update(summary["warnings"])
-    commonest = sorted(counts.items(), key=lambda own: (-own[1], own[0]))[:_MOST_WARNINGS]
+    commonest = sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:_MOST_WARNINGS]
     warnings = [f"On {rows:,} of the rows: {text}" for text, rows in commonest]
     if len(counts) > _MOST_WARNINGS:
         warnings.append("There are more warnings on the rows themselves.")
@@ -90,8 +90,8 @@ def _totals(columns: Json, summaries: Sequence[Json]) -> Json:
         "totals": by_name(sums.get("totals", ())),
         "total_standard_errors": by_name(map(math.sqrt, _column_sums(variances))),
         "totals_by_product": {
-            name.removeprefix("product:"): by_name(own)
-            for name, own in sums.items()
+            name.removeprefix("product:"): by_name(values)
+            for name, values in sums.items()
             if name.startswith("product:")
         },
         "cash_flows": [

@@ -73,7 +73,7 @@ class RowFormat:
                 row["error"] = f"{place} {label[1]}: {error}" if place and done else error
             else:
                 named = zip(self._numbers, outputs, strict=True)
-                row.update(own for own in named if not math.isnan(own[1]))
+                row.update(item for item in named if not math.isnan(item[1]))
             if warnings:
                 row["warnings"] = warnings
             yield row
@@ -102,7 +102,7 @@ class RowFormat:
         with parquet.ParquetWriter(sink, schema) as writer:
             while group := list(islice(rows, _ROWS_PER_GROUP)):
                 columns = [
-                    [_text(own) if at < labels else None if own == "" else own for own in cells]
+                    [_text(cell) if at < labels else None if cell == "" else cell for cell in cells]
                     for at, cells in enumerate(zip(*group, strict=True))
                 ]
                 writer.write_table(pyarrow.table(columns, schema=schema))

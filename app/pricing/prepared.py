@@ -32,7 +32,7 @@ class PreparedPricers:
         """`names_can_change` is true if named tables are read from files."""
         self._names_can_change, self._guard = names_can_change, threading.Lock()
         self._kept: LRUCache[str, list[Prepared]] = LRUCache(
-            _MOST_BYTES, lambda kept: sum(own.pricer.memory for own in kept)
+            _MOST_BYTES, lambda kept: sum(prepared.pricer.memory for prepared in kept)
         )
 
     def get(self, request: PriceRequest) -> list[Prepared]:

@@ -132,18 +132,18 @@ class PricingService:
             given.to_engine(self.tables.curve), self.resources, **request.quotes()
         )
         models = {
-            part: own.model_copy(
-                update={name: getattr(getattr(found.market, part), name) for name in own.fields()}
+            part: model.model_copy(
+                update={name: getattr(getattr(found.market, part), name) for name in model.fields()}
             )
-            for part, own in (("rates", given.rates), ("fund", given.fund))
+            for part, model in (("rates", given.rates), ("fund", given.fund))
         }
         quotes = [*request.swaptions, *request.options]
         fitted = (*found.swaption_volatilities, *found.option_volatilities)
         return CalibrationAnswer(
             market=given.model_copy(update=models),
             fit=[
-                FittedQuote(**own.fields(), model_volatility=model)
-                for own, model in zip(quotes, fitted, strict=True)
+                FittedQuote(**quote.fields(), model_volatility=model)
+                for quote, model in zip(quotes, fitted, strict=True)
             ],
             rms_error=found.rms_error,
             warnings=list(found.warnings),

@@ -74,7 +74,7 @@ class PortfolioOptions(Schema):
     @field_validator("stresses")
     @classmethod
     def _named_apart(cls, stresses: list[Stress]) -> list[Stress]:
-        if len({own.name for own in stresses}) < len(stresses):
+        if len({stress.name for stress in stresses}) < len(stresses):
             raise refusal("Two have the same name. Give each its own.")
         return stresses
 

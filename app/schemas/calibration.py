@@ -54,8 +54,8 @@ class CalibrationRequest(Schema):
     def quotes(self) -> dict[str, Any]:
         """All but the market, as the engine takes it."""
         return self.fields("market") | {
-            "swaptions": [engine.Swaption(**own.fields()) for own in self.swaptions],
-            "options": [engine.Option(**own.fields()) for own in self.options],
+            "swaptions": [engine.Swaption(**quote.fields()) for quote in self.swaptions],
+            "options": [engine.Option(**quote.fields()) for quote in self.options],
         }
 
 

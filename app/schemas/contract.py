@@ -145,7 +145,7 @@ class Policyholder(Schema):
         self, tables: MortalityTables, issue_age: int | None, issue_year: int | None
     ) -> engine.Policyholder:
         """The engine's holder, with the names of tables looked up."""
-        joint, risk, own = self.joint, self.mortality_risk, self.mortality
+        joint, risk, first_table = self.joint, self.mortality_risk, self.mortality
         second = None
         if joint:
             table = resolved(
@@ -158,8 +158,8 @@ class Policyholder(Schema):
             ),
             issue_age=issue_age,
             mortality_risk=engine.MortalityRisk(**risk.fields()) if risk else None,
-            mortality=resolved(own, tables, issue_age or 0, issue_year, "policyholder")
-            if own
+            mortality=resolved(first_table, tables, issue_age or 0, issue_year, "policyholder")
+            if first_table
             else None,
             lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
             joint=second,

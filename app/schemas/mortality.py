@@ -127,22 +127,26 @@ class MortalityTables(Protocol):
         """A named improvement scale."""
 
 
-def has_names(own: MortalityTable | Makeham | NamedTable | None) -> bool:
+def has_names(table: MortalityTable | Makeham | NamedTable | None) -> bool:
     """Whether a table, or its scale, is given by its name."""
-    return isinstance(own, NamedTable) or bool(own and own.improvement and own.improvement.name)
+    return isinstance(table, NamedTable) or bool(
+        table and table.improvement and table.improvement.name
+    )
 
 
 def resolved(
-    own: MortalityTable | Makeham | NamedTable,
+    requested: MortalityTable | Makeham | NamedTable,
     tables: MortalityTables,
     issue_age: int,
     issue_year: int | None,
     life: str,
 ) -> Any:
     """The engine's mortality for one life. A request's adjustments replace a named table's own."""
-    table = own
+    table = requested
     if isinstance(table, NamedTable):
-        given = {name: value for name, value in own.fields("name").items() if value is not None}
+        given = {
+            name: value for name, value in requested.fields("name").items() if value is not None
+        }
         table = tables.mortality(table.name).model_copy(update=given)
     extrapolate, improvement = table.extrapolation == "gompertz", table.improvement
     if table.multiplier is None and not (improvement or extrapolate):

@@ -58,7 +58,7 @@ class SolveRequest(PriceRequest):
         except ValidationError as failure:
             errors = field_errors(failure.errors())
             blamed = {self.low: "low", self.high: "high"}.get(number)
-            if blamed is None or any(own["type"] != "refused" for own in failure.errors()):
+            if blamed is None or any(error["type"] != "refused" for error in failure.errors()):
                 cure = "Name an input that can be any number within a range."
                 raise invalid(
                     "field", f"{errors[0]['field']}: {errors[0]['message']} {cure}"

@@ -36,7 +36,7 @@ def failure_of(error: BaseException) -> str:
         return "The job store is still loading its data."
     if isinstance(error, redis.ResponseError):
         text = str(error)[-400:]
-        found = (cause for words, cause in _CAUSES.items() if any(own in text for own in words))
+        found = (cause for words, cause in _CAUSES.items() if any(word in text for word in words))
         return next(found, f"The job store refused a command ({type(error).__name__}).")
     return "The job store is unreachable."
 

@@ -64,7 +64,9 @@ def check_calibration(
     if options and type(market.fund) not in LAWS:
         raise InputError("market.fund.model", "Options fit one of: black_scholes, merton, heston.")
     known = [
-        f"{part}.{own.name}" for part in ("rates", "fund") for own in fields(getattr(market, part))
+        f"{part}.{parameter.name}"
+        for part in ("rates", "fund")
+        for parameter in fields(getattr(market, part))
     ]
     for index, path in enumerate(fixed):
         if path not in (*known, "correlation"):
@@ -80,7 +82,7 @@ def check_calibration(
             market.rates,
             fixed,
             "swaptions",
-            len({(own.expiry, own.tenor) for own in swaptions}),
+            len({(quote.expiry, quote.tenor) for quote in swaptions}),
         )
         on_rates = Swaptions(swaptions, quote, market.discount_curve)
     if options:
@@ -90,7 +92,7 @@ def check_calibration(
             market.fund,
             fixed,
             "options",
-            len({(own.expiry, own.moneyness) for own in options}),
+            len({(quote.expiry, quote.moneyness) for quote in options}),
         )
         on_fund = Options(options, market)
     return on_rates, on_fund
@@ -108,7 +110,7 @@ def calibrate(
 ) -> Calibration:
     """Minimise the squared differences in quoted volatility. The market gives one of the starts."""
     on_rates, on_fund = check_calibration(market, swaptions, swaption_quote, options, fixed)
-    quoted = [np.array([own.volatility for own in quotes]) for quotes in (swaptions, options)]
+    quoted = [np.array([quote.volatility for quote in quotes]) for quotes in (swaptions, options)]
     fitted, steps = [np.zeros(0), np.zeros(0)], itertools.count()
     warnings: list[str] = []
 
@@ -121,11 +123,11 @@ def calibrate(
         room = math.sqrt(1 - market.correlation**2)
         field = ("swaptions", "options")[index]
         with np.errstate(all="ignore"):
-            model, own = fit(
+            model, remarks = fit(
                 part, getattr(market, part), watched, quoted[index], fixed, field, room
             )
             fitted[index] = volatilities(model)
-        warnings.extend(own)
+        warnings.extend(remarks)
         return replace(market, **{part: model})
 
     if on_rates:

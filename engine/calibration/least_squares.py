@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # It loads scipy.optimize, which takes long, only when that is first used.
 
 from engine import limits
 from engine.arrays import Floats
@@ -57,7 +57,9 @@ _LOOSE = 0.5
 
 def _free(part: str, model: Any, fixed: Collection[str]) -> dict[str, Parameter]:
     return {
-        name: own for name, own in PARAMETERS[type(model)].items() if f"{part}.{name}" not in fixed
+        name: parameter
+        for name, parameter in PARAMETERS[type(model)].items()
+        if f"{part}.{name}" not in fixed
     }
 
 
@@ -84,10 +86,12 @@ def fit(
     free = _free(part, model, fixed)
     size, warnings = float(quoted.mean()), []
     if free:
-        bounds = np.array([own[:2] for own in free.values()]).T
+        bounds = np.array([parameter[:2] for parameter in free.values()]).T
         correlations = [name == "variance_correlation" for name in free]
         bounds[:, correlations] *= most_correlation
-        starts = np.array([(getattr(model, name), *own.starts) for name, own in free.items()]).T
+        starts = np.array(
+            [(getattr(model, name), *parameter.starts) for name, parameter in free.items()]
+        ).T
         scales = np.abs(starts[1:]).max(axis=0)
 
         def at(numbers: Floats) -> Any:
@@ -97,7 +101,7 @@ def fit(
             return (volatilities(at(numbers)) - quoted) / size
 
         fits = [
-            least_squares(
+            scipy.optimize.least_squares(
                 misses,
                 np.clip(start, *bounds),
                 bounds=(bounds[0], bounds[1]),
@@ -106,7 +110,7 @@ def fit(
             )
             for start in starts
         ]
-        best = min(fits, key=lambda own: own.cost)
+        best = min(fits, key=lambda result: result.cost)
         model = at(best.x)
         noise = max(float(np.sqrt(np.mean(best.fun**2))), _QUOTE_NOISE)
         slopes = np.asarray(best.jac) * scales

@@ -71,11 +71,11 @@ class Options:
     """Some options in one market's curve and dividend yield."""
 
     def __init__(self, quotes: Sequence[Option], market: Market) -> None:
-        self._expiries = np.array([own.expiry for own in quotes], np.float64)
-        self._quoted = np.array([own.volatility for own in quotes], np.float64)
+        self._expiries = np.array([quote.expiry for quote in quotes], np.float64)
+        self._quoted = np.array([quote.volatility for quote in quotes], np.float64)
         self._dividends = market.fund.dividend_yield * self._expiries
         self._log_strikes = (
-            np.log([own.moneyness for own in quotes])
+            np.log([quote.moneyness for quote in quotes])
             + market.log_discount(self._expiries)
             + self._dividends
         )
@@ -106,8 +106,8 @@ class Options:
 
     def _forward_prices(self, market: Market) -> Floats:
         prices = np.empty(self._expiries.size)
-        for years, own in self._by_expiry.items():
-            prices[own] = _at_one_expiry(market, years, self._log_strikes[own])
+        for years, members in self._by_expiry.items():
+            prices[members] = _at_one_expiry(market, years, self._log_strikes[members])
         return np.maximum(prices, _LEAST_PRICE)
 
 
@@ -128,8 +128,8 @@ def _at_one_expiry(market: Market, years: float, log_strikes: Floats) -> Floats:
         # A negative variance from the rates would make the approximation grow again far out.
         sizes = np.minimum.accumulate(logs.real) if of_rates < 0 else logs.real
         growing = (of_rates < 0) & (logs.real > sizes)
-        own = np.where(growing, 0.0, np.exp(sizes + 1j * logs.imag))
-        return (np.exp(-variance * squares / 2) - own) / squares
+        values = np.where(growing, 0.0, np.exp(sizes + 1j * logs.imag))
+        return (np.exp(-variance * squares / 2) - values) / squares
 
     prices = _black(log_strikes, math.sqrt(variance))
     matters = np.flatnonzero(np.abs(integrand(_TRIAL_ENDS)) * _TRIAL_ENDS > _LEAST_PRICE)

@@ -39,10 +39,10 @@ class Option:
 
 def check_swaptions(swaptions: Sequence[Swaption], quote: SwaptionQuote) -> None:
     """Refuse the first that cannot be right."""
-    for index, own in enumerate(swaptions):
-        limits.EXPIRY.check(f"swaptions.{index}.expiry", own.expiry)
-        limits.SWAP_TENOR.check(f"swaptions.{index}.tenor", own.tenor)
-        field, size = f"swaptions.{index}.volatility", own.volatility
+    for index, swaption in enumerate(swaptions):
+        limits.EXPIRY.check(f"swaptions.{index}.expiry", swaption.expiry)
+        limits.SWAP_TENOR.check(f"swaptions.{index}.tenor", swaption.tenor)
+        field, size = f"swaptions.{index}.volatility", swaption.volatility
         limits.QUOTED_VOLATILITY.check(field, size)
         if quote is SwaptionQuote.LOGNORMAL:
             _check_lognormal(field, size, _HIGHEST_LOGNORMAL)
@@ -58,7 +58,7 @@ def check_swaptions(swaptions: Sequence[Swaption], quote: SwaptionQuote) -> None
             )
     if (
         quote is SwaptionQuote.LOGNORMAL
-        and max(own.volatility for own in swaptions) < _LOWEST_LOGNORMAL
+        and max(each.volatility for each in swaptions) < _LOWEST_LOGNORMAL
     ):
         raise InputError(
             "swaption_quote",
@@ -68,11 +68,11 @@ def check_swaptions(swaptions: Sequence[Swaption], quote: SwaptionQuote) -> None
 
 def check_options(options: Sequence[Option]) -> None:
     """Refuse the first that cannot be right."""
-    for index, own in enumerate(options):
-        limits.EXPIRY.check(f"options.{index}.expiry", own.expiry)
-        limits.STRIKE_OVER_SPOT.check(f"options.{index}.moneyness", own.moneyness)
-        limits.QUOTED_VOLATILITY.check(f"options.{index}.volatility", own.volatility)
-        _check_lognormal(f"options.{index}.volatility", own.volatility, _HIGHEST_OPTION)
+    for index, quote in enumerate(options):
+        limits.EXPIRY.check(f"options.{index}.expiry", quote.expiry)
+        limits.STRIKE_OVER_SPOT.check(f"options.{index}.moneyness", quote.moneyness)
+        limits.QUOTED_VOLATILITY.check(f"options.{index}.volatility", quote.volatility)
+        _check_lognormal(f"options.{index}.volatility", quote.volatility, _HIGHEST_OPTION)
 
 
 def _check_lognormal(field: str, size: float, highest: float) -> None:

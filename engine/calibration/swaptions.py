@@ -27,8 +27,11 @@ class Swaptions:
     """Some swaptions on one curve. Arrays are [swaption] or [swaption, payment]."""
 
     def __init__(self, quotes: Sequence[Swaption], quote: SwaptionQuote, curve: Curve) -> None:
-        self._quote, self._expiries = quote, np.array([own.expiry for own in quotes], np.float64)
-        tenors = np.array([own.tenor for own in quotes], np.float64)
+        self._quote, self._expiries = (
+            quote,
+            np.array([quote.expiry for quote in quotes], np.float64),
+        )
+        tenors = np.array([quote.tenor for quote in quotes], np.float64)
         # Payments are counted back from the swap's end, so that a broken year comes first.
         self._terms = np.maximum(tenors[:, None] - np.arange(math.ceil(tenors.max())), 0.0)
         accruals, times = np.minimum(self._terms, 1.0), self._expiries[:, None] + self._terms

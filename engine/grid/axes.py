@@ -48,12 +48,12 @@ def _scales(nodes: Floats) -> Floats:
 def fill_scales(scales: Floats, nodes: Floats) -> None:
     """Work out the `scales` of an axis."""
     for first in range(nodes.size - 3):
-        for own in range(4):
+        for node in range(4):
             product = 1.0
             for other in range(4):
-                if other != own:
-                    product *= nodes[first + own] - nodes[first + other]
-            scales[first, own] = 1 / product
+                if other != node:
+                    product *= nodes[first + node] - nodes[first + other]
+            scales[first, node] = 1 / product
 
 
 @inlined
@@ -153,13 +153,13 @@ def piecewise_stencil(
             above += 1
         count = min(4, kinks[above] - kinks[above - 1] + 1)
         first = min(max(cell - 1, kinks[above - 1]), kinks[above] + 1 - count)
-    for own in range(count):
+    for node in range(count):
         numerator, denominator = 1.0, 1.0
         for other in range(count):
-            if other != own:
+            if other != node:
                 numerator *= point - nodes[first + other]
-                denominator *= nodes[first + own] - nodes[first + other]
-        weights[own] = numerator / denominator
+                denominator *= nodes[first + node] - nodes[first + other]
+        weights[node] = numerator / denominator
     return first, count
 
 
@@ -173,12 +173,12 @@ def factor_weights(nodes: Floats, points: Floats, order: int) -> Floats:
         half = max(min(order // 2, cell + 1, nodes.size - 1 - cell), 2)
         count = min(2 * half, nodes.size)
         first = min(max(cell + 1 - half, 0), nodes.size - count)
-        for own in range(first, first + count):
+        for node in range(first, first + count):
             weight = 1.0
             for other in range(first, first + count):
-                if other != own:
-                    weight *= (point - nodes[other]) / (nodes[own] - nodes[other])
-            weights[own, column] = weight
+                if other != node:
+                    weight *= (point - nodes[other]) / (nodes[node] - nodes[other])
+            weights[node, column] = weight
     return weights
 
 

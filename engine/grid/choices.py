@@ -112,8 +112,8 @@ def _take_best(out: Floats, choice: Choice, actions: int) -> None:
             place = min(place, size - WIDTH)
             best = load(figures, figure * room + place)
             for action in range(1, actions):
-                own = load(figures, (action * count + figure) * room + place)
-                best = where_above(load(winners, place), action - 1, own, best)
+                candidate = load(figures, (action * count + figure) * room + place)
+                best = where_above(load(winners, place), action - 1, candidate, best)
             store(out, figure * size + place, best)
             place += WIDTH
 

@@ -102,12 +102,12 @@ def _winner(actions: Floats, named: int, row: int, factor: int, winner: int) -> 
 def _overtaken(actions: Floats, top: int, action: int, row: int, start: int, end: int) -> int:
     """The first factor node from `start` on at which an action is behind, or `end`."""
     _, rows, factors = actions.shape
-    own, leader, factor = (action * rows + row) * factors, (top * rows + row) * factors, start
+    rival, leader, factor = (action * rows + row) * factors, (top * rows + row) * factors, start
     while factor < end and end >= WIDTH:
         at = min(factor, end - WIDTH)
-        if any_above(load(actions, leader + at), load(actions, own + at) + _TIE):
+        if any_above(load(actions, leader + at), load(actions, rival + at) + _TIE):
             break
         factor = at + WIDTH
-    while factor < end and item(actions, leader + factor) <= item(actions, own + factor) + _TIE:
+    while factor < end and item(actions, leader + factor) <= item(actions, rival + factor) + _TIE:
         factor += 1
     return factor

@@ -107,17 +107,17 @@ def raise_to(
     """Raise `count` entries of `best` to a constant plus those of `values`, from two offsets."""
     entry = 0
     while entry < count < WIDTH:
-        own = constant + item(values, start + entry)
-        store(best, first + entry, max(own, item(best, first + entry)))
+        candidate = constant + item(values, start + entry)
+        store(best, first + entry, max(candidate, item(best, first + entry)))
         entry += 1
     if entry < count:
         last = load(best, first + count - WIDTH)
         while entry < count - WIDTH:
-            own = constant + load(values, start + entry)
-            store(best, first + entry, larger(own, load(best, first + entry)))
+            candidate = constant + load(values, start + entry)
+            store(best, first + entry, larger(candidate, load(best, first + entry)))
             entry += WIDTH
-        own = constant + load(values, start + count - WIDTH)
-        store(best, first + count - WIDTH, larger(own, last))
+        candidate = constant + load(values, start + count - WIDTH)
+        store(best, first + count - WIDTH, larger(candidate, last))
 
 
 @inlined

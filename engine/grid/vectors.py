@@ -27,8 +27,8 @@ class _VectorType(types.Type):
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, own: Any) -> None:
-        super().__init__(manager, own, _LLVM_VECTOR)  # type: ignore[no-untyped-call]
+    def __init__(self, manager: Any, vector_type: Any) -> None:
+        super().__init__(manager, vector_type, _LLVM_VECTOR)  # type: ignore[no-untyped-call]
 
 
 _VECTOR = _VectorType("vector")
@@ -49,7 +49,7 @@ def _shuffled(builder: Any, vector: Any, *order: int) -> Any:
 
 
 def _operands(*given: Any) -> list[Any]:
-    return [own if own == _VECTOR else types.float64 for own in given]
+    return [kind if kind == _VECTOR else types.float64 for kind in given]
 
 
 def _define(function: Any, instruction: str) -> None:
@@ -57,7 +57,7 @@ def _define(function: Any, instruction: str) -> None:
         return _VECTOR if _VECTOR in (left, right) else None
 
     def lowered(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        vectors = (_vector(builder, own) for own in values)
+        vectors = (_vector(builder, value) for value in values)
         return getattr(builder, instruction)(*vectors, flags=("contract",))
 
     cast(Any, type_callable)(function)(lambda _: typed)
@@ -159,7 +159,7 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
     """Lane by lane, `then` if left > right, and else `otherwise`."""
 
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        left, right, then, otherwise = (_vector(builder, own) for own in values)
+        left, right, then, otherwise = (_vector(builder, value) for value in values)
         return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
 
     return _VECTOR(*_operands(left, right, then, otherwise)), build
@@ -170,7 +170,7 @@ def any_above(_: Any, left: Any, right: Any) -> Any:
     """Whether left > right in some lane."""
 
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        above = builder.fcmp_ordered(">", *(_vector(builder, own) for own in values))
+        above = builder.fcmp_ordered(">", *(_vector(builder, value) for value in values))
         bits = builder.bitcast(above, ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

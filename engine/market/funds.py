@@ -120,7 +120,9 @@ class Fund(Protocol):
 def common_shift(volatilities: Sequence[float], highest: float) -> Bump[list[float]]:
     """The bump that adds the same to several volatilities."""
     room = limits.Range(-min(volatilities), highest - max(volatilities))
-    return Bump(0.0, _VOLATILITY_BUMP, room, lambda to: [own + to for own in volatilities])
+    return Bump(
+        0.0, _VOLATILITY_BUMP, room, lambda to: [volatility + to for volatility in volatilities]
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

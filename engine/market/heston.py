@@ -99,14 +99,17 @@ class Heston:
             (math.sqrt(self.initial_variance), math.sqrt(self.long_run_variance)),
             math.sqrt(limits.VARIANCE.high),
         ).within(
-            lambda own: replace(self, initial_variance=own[0] ** 2, long_run_variance=own[1] ** 2)
+            lambda roots: replace(
+                self, initial_variance=roots[0] ** 2, long_run_variance=roots[1] ** 2
+            )
         )
 
     def typical_states(self, time: float) -> list[float]:
         """The variances that maps show by default."""
         shares = _MAPPED_SHARES if self.variance_volatility else (1.0,)
         return [
-            round(min(own * self.mean_variance(time), limits.VARIANCE.high), 6) for own in shares
+            round(min(share * self.mean_variance(time), limits.VARIANCE.high), 6)
+            for share in shares
         ]
 
     def started_at(self, state: float) -> Self:

@@ -45,7 +45,7 @@ class Regimes:
                     )
                 limits.SWITCH_RATE.check(f"{field}.{start}.{end}", rate)
         object.__setattr__(
-            self, "switch_rates", tuple(tuple(map(float, own)) for own in self.switch_rates)
+            self, "switch_rates", tuple(tuple(map(float, row)) for row in self.switch_rates)
         )
         self.accepted_states.check("market.regimes.initial", self.initial)
         object.__setattr__(self, "initial", int(self.initial))
@@ -113,7 +113,7 @@ class RegimeFund:
     def vega_bump(self) -> Bump[Self]:
         """Vega shifts them all."""
         shift = common_shift(self.volatilities, limits.FUND_VOLATILITY.high)
-        return shift.within(lambda own: replace(self, volatilities=own))
+        return shift.within(lambda moved: replace(self, volatilities=moved))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +162,7 @@ class RegimeRates:
     ) -> tuple[Curve, Self]:
         """The curve of that time's regime, with what remains of the function of time."""
         assert regimes is not None
-        today, then = (RegimeCurve(own, self.short_rates) for own in regimes)
+        today, then = (RegimeCurve(chain, self.short_rates) for chain in regimes)
         return _FutureCurve(CurveRatio(curve, today), then, time, lead), self
 
     def volatility_bump(self) -> None:
@@ -173,7 +173,10 @@ class RegimeRates:
         rates, accepted = self.short_rates, limits.ZERO_RATE
         room = limits.Range(accepted.low - min(rates), accepted.high - max(rates))
         return Bump(
-            0.0, RATE_BUMP, room, lambda to: replace(self, short_rates=[own + to for own in rates])
+            0.0,
+            RATE_BUMP,
+            room,
+            lambda to: replace(self, short_rates=[rate + to for rate in rates]),
         )
 
 

@@ -173,11 +173,11 @@ def _strategy(
     `sample` is the field that set the paths, their pairs and their seed.
     """
     (field, pairs, seed), timeline = sample, case.annuity.timeline
+    per_path = paths_for(case.market, timeline).seconds_per_path
     if numerics.method is Method.TREE:
         raise InputError(
             "numerics.method", 'Paths follow the continuous model, not the tree. Use "quadrature".'
         )
-    per_path = paths_for(case.market, timeline).seconds_per_path
     if strategy is SimulationStrategy.LEAST_SQUARES:
         if case.policyholder.behaviour is not Behaviour.STATIC_WITH_SURRENDER:
             raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from scipy.optimize import brentq
+import scipy  # It loads scipy.optimize, which takes long, only when that is first used.
 
 from engine import limits
 from engine.case import Case
@@ -108,7 +108,9 @@ def solve(
     if paths := max(found.paths or 0 for found in tried.values()):
         # From here on every price follows the same paths, and so moves smoothly.
         numerics = replace(numerics, paths=numerics.paths or paths)
-    root = float(brentq(excess, low, high, xtol=_NARROWEST * (high - low), disp=False))
+    root = float(
+        scipy.optimize.brentq(excess, low, high, xtol=_NARROWEST * (high - low), disp=False)
+    )
 
     found, left = tried[root], abs(goal.excess(tried[root]))
     error, warnings = found.error_estimate + left, list(found.warnings)

@@ -118,5 +118,5 @@ def _extended(table: MortalityTable) -> MortalityTable:
             "Extend the table yourself.",
         )
     logs = (min(level + slope * step, 10.0) for step in range(int(limits.AGE.high) - end + 1))
-    later = [-math.expm1(-math.exp(own)) for own in logs]
+    later = [-math.expm1(-math.exp(log)) for log in logs]
     return MortalityTable(first_age=table.first_age, qx=[*table.qx, *later])

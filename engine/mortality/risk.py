@@ -48,7 +48,7 @@ class MortalityRisk:
     def law(self, start: Floats | float, years: float) -> tuple[Floats | float, float]:
         """The mean and the deviation of Y some years after a start."""
         speed = max(self.mean_reversion, 1e-12)
-        once, twice = (-math.expm1(-own * years) / own for own in (speed, 2 * speed))
+        once, twice = (-math.expm1(-rate * years) / rate for rate in (speed, 2 * speed))
         return start + (self.drift - speed * start) * once, self.volatility * math.sqrt(twice)
 
     def node_count(self, horizon: float, resolution: float) -> int:

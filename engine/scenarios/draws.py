@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy  # It loads scipy.stats, which takes long, only when that is first used.
 from scipy.special import ndtri, pdtr
-from scipy.stats import qmc
 
 from engine.arrays import Floats
 from engine.compiled import kernel
@@ -29,22 +29,22 @@ def standard_normals(random: np.random.Generator, *shape: int) -> Floats:
     return out
 
 
+def _mirrored_normals(random: np.random.Generator, pairs: int) -> Iterator[Floats]:
+    while True:
+        half = standard_normals(random, math.ceil(_NORMALS_AT_ONCE / pairs), pairs)
+        yield from np.hstack([half, -half])
+
+
 class Antithetic:
     """Pseudo-random pairs: path i and path i + pairs have opposite shocks and equal counts."""
 
     def __init__(self, pairs: int, random: np.random.Generator) -> None:
         self._pairs, self._random, self.paths = pairs, random, 2 * pairs
-        self._rows = self._every_row()
+        self._rows = _mirrored_normals(random, pairs)
 
     def normals(self, stream: str | None = None) -> Floats:
         """All streams are alike."""
         return next(self._rows)
-
-    def _every_row(self) -> Iterator[Floats]:
-        while True:
-            rows = math.ceil(_NORMALS_AT_ONCE / self._pairs)
-            half = standard_normals(self._random, rows, self._pairs)
-            yield from np.hstack([half, -half])
 
     def counts(self, mean: float) -> Floats:
         """Poisson counts."""
@@ -58,7 +58,9 @@ def sobol_rounds(
 
     A shift flips the same random bits of every point, which keeps them evenly spread.
     """
-    sequence = qmc.Sobol(_STREAMS * _COMPONENTS, bits=_BITS, seed=int(random.integers(2**63)))
+    sequence = scipy.stats.qmc.Sobol(
+        _STREAMS * _COMPONENTS, bits=_BITS, seed=int(random.integers(2**63))
+    )
     flips = random.integers(2**_BITS, size=(sequence.d, shifts, 1))
     for start in range(0, points, per_round):
         digits = (sequence.random(per_round)[: points - start].T * 2**_BITS).astype(np.int64)

@@ -41,7 +41,7 @@ def _parts(value: object) -> Iterator[bytes]:
         yield f"<{type(value).__module__}.{type(value).__qualname__}>".encode()
         if dataclasses.is_dataclass(value):
             fields = dataclasses.fields(value)
-            yield from _parts([getattr(value, own.name) for own in fields if own.compare])
+            yield from _parts([getattr(value, field.name) for field in fields if field.compare])
 
 
 def _holds_only_numbers(value: object) -> bool:

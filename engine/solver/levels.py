@@ -55,14 +55,14 @@ class Levels:
         self.tolerance = eased if self.converges_slowly else accuracy.tolerance
         """The error at which refining stops, per unit of the product."""
         figures, loose = product.figures, Accuracy.FAST.tolerance
-        self.names = [own.name for own in figures]
-        self.least = np.array([own.least for own in figures])
-        self.promises = [loose if own.jumps else accuracy.tolerance for own in figures]
+        self.names = [figure.name for figure in figures]
+        self.least = np.array([figure.least for figure in figures])
+        self.promises = [loose if figure.jumps else accuracy.tolerance for figure in figures]
         self.tolerances = np.maximum(self.promises, self.tolerance)
         """Those of each figure."""
         resolution = _RESOLUTIONS[accuracy]
         # A figure that jumps errs mostly along the factor, and has one promise at every accuracy.
-        least = _RESOLUTIONS[Accuracy.STANDARD] * any(own.jumps for own in figures)
+        least = _RESOLUTIONS[Accuracy.STANDARD] * any(figure.jumps for figure in figures)
         self._resolutions = resolution, max(resolution, least), resolution
         self._grid = cache(product.grids(Target(transition.reach, resolution, self.tolerance)))
         self._lattice = cache(transition.lattice)
@@ -85,7 +85,7 @@ class Levels:
     def resolutions(self, level: Level) -> list[float]:
         """The density of nodes along each axis."""
         return [
-            usual * REFINEMENT**own for usual, own in zip(self._resolutions, level, strict=True)
+            usual * REFINEMENT**steps for usual, steps in zip(self._resolutions, level, strict=True)
         ]
 
     def mesh(self, level: Level) -> Mesh:

@@ -62,7 +62,7 @@ class _Refining(NamedTuple):
 
 def _solves(entry: list[Floats]) -> dict[tuple[float, ...], Floats]:
     """A cache entry holds the name of each solve as an array, and then its J on the next date."""
-    names = (tuple(own.ravel().tolist()) for own in entry[::2])
+    names = (tuple(name.ravel().tolist()) for name in entry[::2])
     return dict(zip(names, entry[1::2], strict=False))
 
 
@@ -236,7 +236,9 @@ class Solver:
     def warnings(self, errors: Sequence[float]) -> list[str]:
         """The model's warnings, and one more if a figure's error is over its promise."""
         transition, asked = self.levels.transition, self.numerics.accuracy
-        missed = [own for own, error in enumerate(errors) if error > self.levels.promises[own]]
+        missed = [
+            index for index, error in enumerate(errors) if error > self.levels.promises[index]
+        ]
         if not missed:
             return list(transition.warnings)
         error, promise = errors[missed[0]], self.levels.promises[missed[0]]

@@ -61,14 +61,14 @@ def multiply(result: Floats, matrix: Banded, values: Floats) -> None:
     (entries, blocks), length = matrix, values.shape[1] * values.shape[2]
     for block in range(len(blocks)):
         left, count, start = blocks[block, 0], blocks[block, 1], blocks[block, 2]
-        top, own, place = block * BLOCK_ROWS, entries[start : start + count], 0
+        top, stored, place = block * BLOCK_ROWS, entries[start : start + count], 0
         rows = min(len(result) - top, BLOCK_ROWS)
         while place < length < WIDTH:
-            _column(result, top * length + place, rows, own, values, left * length + place)
+            _column(result, top * length + place, rows, stored, values, left * length + place)
             place += 1
         while place < length:
             place = max(min(place, length - _TILE), 0)
-            _tile(result, top * length + place, rows, own, values, left * length + place)
+            _tile(result, top * length + place, rows, stored, values, left * length + place)
             place += _TILE
 
 

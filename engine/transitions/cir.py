@@ -220,10 +220,10 @@ class _ChainLattice:
         shares = factor_weights(nodes, np.array([float(chain.rates.initial_rate)]), 4)[:, 0]
         found = []
         for start in np.flatnonzero(shares):
-            own = Outcomes(np.array([start]), np.ones(1), np.ones(1), np.zeros(1))
+            so_far = Outcomes(np.array([start]), np.ones(1), np.ones(1), np.zeros(1))
             for step in steps:
-                own = _moved_on(own, *step, width)
-            found.append(own._replace(weights=shares[start] * own.weights))
+                so_far = _moved_on(so_far, *step, width)
+            found.append(so_far._replace(weights=shares[start] * so_far.weights))
         outcomes = Outcomes(*map(np.concatenate, zip(*found, strict=True)))
         lowest, highest = outcomes.points.min(), outcomes.points.max()
         return first_period(
@@ -272,12 +272,17 @@ class _ChainLattice:
         counts[counts == 0] = few + 2 * int(deviations.max() > 0.25)
         parts = []
         for count in np.unique(counts).astype(int).tolist():
-            own, (shocks, shares) = counts == count, _normal_points(count)
-            factors = np.exp(np.outer(deviations[own], shocks))
-            factors *= (growth[own] / (factors @ shares))[:, None]
-            chances = np.outer(weights[own], shares).ravel()
+            members, (shocks, shares) = counts == count, _normal_points(count)
+            factors = np.exp(np.outer(deviations[members], shocks))
+            factors *= (growth[members] / (factors @ shares))[:, None]
+            chances = np.outer(weights[members], shares).ravel()
             parts.append(
-                (starts[own].repeat(count), ends[own].repeat(count), chances, factors.ravel())
+                (
+                    starts[members].repeat(count),
+                    ends[members].repeat(count),
+                    chances,
+                    factors.ravel(),
+                )
             )
         moves = Moves(*map(np.concatenate, zip(*parts, strict=True)))
         self._latest = frame, moves

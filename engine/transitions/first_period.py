@@ -116,10 +116,10 @@ def _add_outcomes(
     step, density = returns[1] - returns[0], np.empty(returns.size)
     for outcome in range(outcomes.points.size):
         for part in range(jumps.shape[0]):
-            own = outcomes.variances[outcome] + jumps[part, 1] ** 2
-            extra = max(least - own, 0.0)
+            unwidened = outcomes.variances[outcome] + jumps[part, 1] ** 2
+            extra = max(least - unwidened, 0.0)
             for widening in range(1, 3 if extra else 2):
-                variance = own + widening * extra
+                variance = unwidened + widening * extra
                 centre = math.log(outcomes.growth[outcome] * jumps[part, 2]) - variance / 2
                 centre = min(max(centre, returns[0]), returns[-1])
                 reach = math.sqrt(variance) * _OUTCOME_DEVIATIONS + variance

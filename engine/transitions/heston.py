@@ -105,8 +105,8 @@ class HestonModel(Switching):
             shocks = np.array([draws.normals() for _ in range(count)])
             shocks += draws.normals("variance") / math.sqrt(count) - shocks.mean(axis=0)
             variances, sums = variances.copy(), np.zeros((3, draws.paths))
-            for own in shocks:
-                _qe_step(variances, sums, own, *map(float, law), correlation, years / count)  # type: ignore[call-arg]
+            for normals in shocks:
+                _qe_step(variances, sums, normals, *map(float, law), correlation, years / count)  # type: ignore[call-arg]
             yield ChainPeriod(variances, 0.0, sums[0], (1 - correlation**2) * sums[1], sums[2])
 
 

@@ -366,15 +366,15 @@ def _log_chances(period: _Law, here: Floats, there: Floats) -> tuple[Floats, Int
     """ln M as [x, x′] but for a constant, and for each x the range of the x′ that count."""
     logs = np.empty((here.size, there.size))
     lefts, rights = np.zeros(here.size, np.int64), np.zeros(here.size, np.int64)
-    for start, own in enumerate(logs):
+    for start, row in enumerate(logs):
         # Measured from the likeliest node, a mean far outside the nodes cannot underflow.
         mean, likeliest = period.decay * here[start] - period.drag, -np.inf
         for end, node in enumerate(there):
-            own[end] = (node - mean) ** 2 * (-0.5 / period.deviation**2)
-            likeliest = max(likeliest, own[end])
+            row[end] = (node - mean) ** 2 * (-0.5 / period.deviation**2)
+            likeliest = max(likeliest, row[end])
         for end in range(there.size):
-            own[end] -= likeliest
-            if own[end] > -_NEGLIGIBLE_LOG:
+            row[end] -= likeliest
+            if row[end] > -_NEGLIGIBLE_LOG:
                 if rights[start] == 0:
                     lefts[start] = end
                 rights[start] = end + 1

@@ -73,13 +73,13 @@ def _model(market: Market) -> _Model:
     rates, fund = type(market.rates), type(market.fund)
     if (rates, fund) in _MODELS:
         return _MODELS[rates, fund]
-    if funds := [known.__name__ for own, known in _MODELS if own is rates]:
+    if funds := [known.__name__ for its_rates, known in _MODELS if its_rates is rates]:
         raise InputError(
             "market.fund.model",
             f"No model pairs a {fund.__name__} fund with {rates.__name__} rates. "
             f"With these rates, use one of: {', '.join(funds)}.",
         )
-    known = dict.fromkeys(own.__name__ for own, _ in _MODELS)
+    known = dict.fromkeys(model.__name__ for model, _ in _MODELS)
     raise InputError(
         "market.rates.model",
         f"No model has {rates.__name__} rates. Use one of: {', '.join(known)}.",

@@ -58,9 +58,9 @@ class Chain(NamedTuple):
 
     def moments(self, powers: Floats | Complexes, years: float) -> Complexes:
         """exp(Δ·L(s)) as [power, start, end]."""
-        s, own = powers[:, None, None], np.eye(self.states.size)
+        s, identity = powers[:, None, None], np.eye(self.states.size)
         weighted = self.generator + s * self.covariance
-        weighted = weighted + (s - 1) * (self.rates + s * self.variances / 2) * own
+        weighted = weighted + (s - 1) * (self.rates + s * self.variances / 2) * identity
         return cast(Complexes, expm(years * weighted))
 
     def tails(self, starts: Floats, years: float) -> tuple[float, float]:
@@ -83,9 +83,9 @@ def inverted(
     returns = low + step * (np.arange(count) - _SMOOTHED_POINTS)
     frequencies, parts = 2 * np.pi * np.arange(count // 2 + 1) / (count * step), []
     for start in range(0, frequencies.size, _FREQUENCIES_AT_ONCE):
-        own = frequencies[start : start + _FREQUENCIES_AT_ONCE]
-        shift = 1j * own * returns[0] - _FADING * (own * step / np.pi) ** _FADING_ORDER
-        parts.append((transform(_DAMPING - 1j * own).T * np.exp(shift)).T)
+        batch = frequencies[start : start + _FREQUENCIES_AT_ONCE]
+        shift = 1j * batch * returns[0] - _FADING * (batch * step / np.pi) ** _FADING_ORDER
+        parts.append((transform(_DAMPING - 1j * batch).T * np.exp(shift)).T)
         if np.abs(parts[-1][-1]).max() < _NEGLIGIBLE_TRANSFORM:
             break
     weights = irfft(np.concatenate(parts), count, axis=0)

@@ -37,12 +37,12 @@ class RegimeModel(Switching):
     @cached_property
     def _rates(self) -> Floats:
         rates = self.market.rates
-        own = (
+        by_regime = (
             cast(RegimeRates, rates).short_rates
             if rates.regime_count
             else [0.0] * len(self._regimes)
         )
-        return np.array(own)
+        return np.array(by_regime)
 
     def other_curve(self) -> Curve:
         """The function of time that makes the regimes' rates reprice the curve."""
@@ -83,9 +83,11 @@ class RegimeModel(Switching):
             left, sums = np.full(draws.paths, years), np.zeros((3, draws.paths))
             active = np.arange(draws.paths)
             while active.size:
-                own = states[active]
-                held = np.minimum(-log_ndtr(draws.normals()[active]) / leaving[own], left[active])
-                sums[:, active] += levels[:, own] * held
+                current = states[active]
+                held = np.minimum(
+                    -log_ndtr(draws.normals()[active]) / leaving[current], left[active]
+                )
+                sums[:, active] += levels[:, current] * held
                 left[active] -= held
                 active = active[left[active] > 0]
                 chances = (

@@ -114,8 +114,8 @@ class Switching(ABC):
         ):
             # The fund follows the rate's shock at the period's mean volatility.
             loading = self.market.correlation * chain.volatility_integral / years
-            own = np.sqrt(np.maximum(chain.free_variance - loading**2 * years, 0.0))
-            logs = chain.logs + loading * rate_shocks + own * draws.normals("fund")
+            deviation = np.sqrt(np.maximum(chain.free_variance - loading**2 * years, 0.0))
+            logs = chain.logs + loading * rate_shocks + deviation * draws.normals("fund")
             logs += jump_logs(self.market.fund.jumps, years, draws) - chain.free_variance / 2
             discounted = discounts * np.exp(-chain.rate_integral)
             yield Period(np.stack([chain.states, x]), discounted, np.exp(logs))
@@ -225,8 +225,8 @@ class _Lattice:
         def transform(powers: Complexes) -> Complexes:
             s = powers[:, None, None]
             gaussian = np.exp(s * (means + s * variances / 2)) @ jumps[:, 0] * outcomes.weights
-            own = chain.today @ chain.moments(powers, years)
-            both: Complexes = own[:, :, None] * gaussian[:, None, :]
+            moments = chain.today @ chain.moments(powers, years)
+            both: Complexes = moments[:, :, None] * gaussian[:, None, :]
             return both.reshape(powers.size, -1)
 
         starts = np.abs(chain.today)

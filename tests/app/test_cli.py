@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.cases import ROOT, reference, request
-from tests.support.processes import gmwb
+from tests.support.processes import gmwb, gmwb_here
 
 EXAMPLES = ROOT / "examples"
 
@@ -63,8 +63,8 @@ def test_the_example_book(service):
 def test_the_input_is_never_overwritten(tmp_path):
     book = tmp_path / "book.json"
     book.write_text(json.dumps({"defaults": request(), "policies": [{"id": "1"}]}))
-    assert gmwb("portfolio", book, "--output", book).returncode == 1
-    assert gmwb("portfolio", book, "--output", tmp_path / "out.csv").returncode == 0
+    assert gmwb_here("portfolio", book, "--output", book).exit_code == 1
+    assert gmwb_here("portfolio", book, "--output", tmp_path / "out.csv").exit_code == 0
     assert (tmp_path / "out.csv").read_text().startswith("id,value,error")
 
 

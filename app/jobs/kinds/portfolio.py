@@ -125,13 +125,20 @@ def plan(book: Book) -> Plan:
     return Plan(
         "portfolio",
         settings,
-        frozenset({*names_in(settings), *(name for own in named for name in names_in(own))}),
+        frozenset(
+            {
+                *names_in(settings),
+                *(name for product_terms in named for name in names_in(product_terms)),
+            }
+        ),
         chunks=list(chunked(rows.pieces(), max(most_rows, _FEWEST_ROWS))),
         rows=len(rows.ids),
         columns={
             "labels": ["id"],
             "outputs": outputs,
-            "stressed": columns_of(outputs, [own.name for own in options.stresses])[len(outputs) :],
+            "stressed": columns_of(outputs, [stress.name for stress in options.stresses])[
+                len(outputs) :
+            ],
             "extras": ["account_value", "standard_error"],
             "place": book.place,
             "summary": summary,

@@ -28,7 +28,7 @@ def plan(sweep: SweepRequest) -> Plan:
         raise invalid(
             "axes", f"They make {cells:,} cells. Use at most {MOST_CELLS:,}, or split the sweep."
         )
-    if sum(len(str(own)) * cells // len(own) for own in values) > _MOST_LABEL_CHARACTERS:
+    if sum(len(str(axis)) * cells // len(axis) for axis in values) > _MOST_LABEL_CHARACTERS:
         raise invalid("axes", "Their values are too long to repeat in every row. Use named tables.")
     for index, field in enumerate(fields):
         if any(_covers(field, other) or _covers(other, field) for other in fields[:index]):

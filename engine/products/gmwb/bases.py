@@ -141,7 +141,7 @@ def base_axes(
     top += 2 * pattern.step if pattern.spans[1] > pattern.cycle else 0.0
     axes = _axes(plain(pattern), remaining, guaranteed, bonus, float(extent), top)
     pull = 0.0 if schedule.steps_up else bonus
-    return [BaseAxis(*own, -pull * (remaining - 2 - date)) for date, own in enumerate(axes)]
+    return [BaseAxis(*axis, -pull * (remaining - 2 - date)) for date, axis in enumerate(axes)]
 
 
 def _pattern(

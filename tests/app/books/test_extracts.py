@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 
 from tests.support.cases import MAKEHAM, ROOT, reference, request, state
-from tests.support.processes import Service, gmwb, until
+from tests.support.processes import Service, gmwb, gmwb_here, until
 
 EXTRACT = ROOT / "examples" / "extract.csv"
 SETTINGS = json.loads(EXTRACT.with_name("extract-settings.json").read_text())
@@ -145,7 +145,9 @@ def test_copies_of_a_small_book_have_paths_of_their_own(service):
 def test_the_error_of_a_total_counts_the_rows_that_share_their_paths(service):
     defaults = request(contract={"term_years": 2}, policyholder={"behaviour": "static"})
     settings = {"defaults": defaults | {"numerics": {"method": "simulation", "paths": 200}}}
-    result, rows = valued(service, "id,premium\n" + "".join(f"{n},9\n" for n in range(3000)), settings)
+    result, rows = valued(
+        service, "id,premium\n" + "".join(f"{n},9\n" for n in range(3000)), settings
+    )
     # Equal policies have equal figures exactly if they share their paths.
     sets = Counter((row["value"], row["standard_error"]) for row in rows)
     assert len(sets) == 256
@@ -172,7 +174,11 @@ def test_a_row_without_a_method_gets_that_of_its_quote(service):
         reference("simple roll-up and return of premium")["request"], policyholder={"issue_age": 80}
     )
     amounts = {"roll_up_base": 100, "death_benefit_base": 90}
-    states = [state(2.5, 90, 110), state(10.5, 90, 110), state(2.5, 90, 110) | {"locked_rate": 0.05}]
+    states = [
+        state(2.5, 90, 110),
+        state(10.5, 90, 110),
+        state(2.5, 90, 110) | {"locked_rate": 0.05},
+    ]
     policies = [{"id": str(n), "state": each | amounts} for n, each in enumerate(states)]
     left_out, asked = (
         service.rows(service.run("portfolio", {"defaults": defaults, "policies": policies})["id"])
@@ -271,9 +277,9 @@ def test_the_command_fails_if_no_row_is_valued_or_with_strict_if_any_is_not(tmp_
     book, settings = tmp_path / "book.csv", tmp_path / "settings.json"
     settings.write_text(json.dumps(GMWB))
     book.write_text("id,premium\nA,-1\n")
-    assert gmwb("portfolio", book, "--settings", settings).returncode == 1
+    assert gmwb_here("portfolio", book, "--settings", settings).exit_code == 1
     book.write_text("id,premium\nA,-1\nB,100\n")
-    assert gmwb("portfolio", book, "--settings", settings).returncode == 0
+    assert gmwb_here("portfolio", book, "--settings", settings).exit_code == 0
     strict = gmwb("portfolio", book, "--settings", settings, "--strict")
     assert (strict.returncode, "contract.premium" in strict.stderr) == (1, True)
 

@@ -25,10 +25,16 @@ def browser():
         launched.close()
 
 
+@pytest.fixture(scope="module")
+def profile(browser):
+    """One profile for a file's tests, so that the browser keeps Plotly compiled."""
+    return browser.new_context(viewport={"width": 1440, "height": 900})
+
+
 @pytest.fixture
-def page(browser):
+def page(profile):
     """A page that stays on loopback, and logs no error but the refusals that a test provokes."""
-    opened, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
+    opened, faults = profile.new_page(), []
     opened.set_default_timeout(40_000)
     opened.refusals = ()
     opened.on("pageerror", lambda error: faults.append(str(error)))

@@ -16,9 +16,9 @@ FEES = (0.01 + 1e-6 * step for step in itertools.count())
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
-    # The time limit is long enough for the slow price on the busiest machine.
+    # The time limit is some twenty times what the slow price takes.
     folder = tmp_path_factory.mktemp("processes")
-    with Service(folder, workers=0, threads=3, quote_seconds=100) as service:
+    with Service(folder, workers=0, threads=3, quote_seconds=25) as service:
         until(lambda: "pricing process is ready" in service.log.read_text())
         yield service
 
