@@ -22,6 +22,12 @@ QUARTERLY = request(
     contract={"withdrawals_per_year": 4},
     numerics={"method": "simulation"},
 )
+RISKY = request(QUARTERLY, policyholder={"mortality_risk": {"volatility": 0.06}})
+# The induction cannot serve these terms, so they are simulated whether or not that is asked for.
+TWO_AMOUNTS = request(
+    QUARTERLY, contract={"death_benefit": "return_of_premium", "fee_on": "remaining_balance"}
+) | {"state": {"death_benefit_base": 50_000, "remaining_balance": 50_000}}
+UNASKED = TWO_AMOUNTS | {"numerics": {}}
 SHORT = request(QUARTERLY, contract={"withdrawals_per_year": 1}, numerics={"paths": 200})
 GMWB = request(OPTIMAL, market=FLAT, numerics={"accuracy": "fast"})
 RIDER = request(reference("as sold, optimal")["request"], numerics={"accuracy": "fast"})
@@ -53,9 +59,9 @@ def submit(service: Service, content: bytes, defaults: dict[str, Any]) -> str:
 def value(service: Service, content: bytes, defaults: dict[str, Any]) -> None:
     """From the upload to the job's end."""
     job = submit(service, content, defaults)
-    while not (own := service.job(job, params={"wait": 20}))["finished_at"]:
+    while not (ended := service.job(job, params={"wait": 20}))["finished_at"]:
         pass
-    assert own["result"]["failed"] == 0, own["result"]["warnings"]
+    assert ended["result"]["failed"] == 0, ended["result"]["warnings"]
 
 
 def timed(
@@ -72,9 +78,13 @@ def timed(
 
 def simulated(service: Service, unit: float) -> Iterator[list[object]]:
     """Books of static holders."""
+    large = extract(100_000)
     books = [
-        ("100,000 quarterly riders, 1,000 paths", extract(100_000), QUARTERLY, 600),
-        ("100,000 yearly riders, 200 paths", extract(100_000), SHORT, None),
+        ("100,000 quarterly riders, 1,000 paths", large, QUARTERLY, 350),
+        ("The same with mortality risk", large, RISKY, 525),
+        ("The same with two extra amounts, `method` given", large, TWO_AMOUNTS, None),
+        ("That with `method` left out", large, UNASKED, 525),
+        ("100,000 yearly riders, 200 paths", large, SHORT, None),
         ("1,000,000 of those", extract(1_000_000), SHORT, None),
     ]
     return timed(service, unit, books)
