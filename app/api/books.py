@@ -17,9 +17,9 @@ from app.api.context import context_of
 from app.api.submissions import ACCEPTED, Key, submit
 from app.books.check import check_book
 from app.documents import read_json
+from app.importers.books.importer import read_book
 from app.importers.named import Catalogue
-from app.importers.policies import read_book
-from app.importers.sheets import Weight, weight_of
+from app.importers.reader.sheets import Weight, weight_of
 from app.jobs.kinds import portfolio
 from app.jobs.plan import Json, Plan
 from app.problems import invalid

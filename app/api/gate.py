@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.errors import out_of_room, problem_response
 from app.api.metrics import Metrics
-from app.importers.sheets import PORTFOLIO_BYTES, TABLE_BYTES
+from app.importers.reader.sheets import PORTFOLIO_BYTES, TABLE_BYTES
 from app.problems import Problem
 from app.settings import Settings
 

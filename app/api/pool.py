@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from app.importers.sheets import Weight
+from app.importers.reader.sheets import Weight
 from app.isolation import run_isolated
 from app.problems import Problem, invalid
 

@@ -9,9 +9,8 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.context import context_of
 from app.importers.curves import import_curve
-from app.importers.improvement import import_improvement
-from app.importers.mortality import import_mortality
-from app.importers.sheets import weight_of
+from app.importers.mortality import import_improvement, import_mortality
+from app.importers.reader.sheets import weight_of
 from app.importers.volatilities import import_volatilities
 from app.schemas.base import Schema, blank_in_forms
 from app.schemas.calibration import ImportedVolatilities, VolatilityChoices

@@ -7,8 +7,8 @@ from pydantic import ValidationError
 
 from app.books.rows import Json, settings_of
 from app.documents import merged
-from app.importers.policies import Book
-from app.importers.policy_fields import path_of
+from app.importers.books.fields import path_of
+from app.importers.books.importer import Book
 from app.problems import field_errors, invalid_fields
 from app.schemas.books import FieldSource, PortfolioOptions
 from app.schemas.requests import PriceRequest

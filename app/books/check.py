@@ -6,8 +6,8 @@ import engine
 from app.books.assumptions import check_settings, field_sources, file_warnings
 from app.books.products import product_of
 from app.books.rows import Json, Policies, Policy, settings_of
-from app.importers.policies import Book
-from app.importers.policy_fields import FIELDS
+from app.importers.books.fields import FIELDS
+from app.importers.books.importer import Book
 from app.problems import Problem
 from app.schemas.books import BookError, PortfolioCheck, PortfolioOptions
 from app.schemas.requests import Tables

@@ -11,9 +11,9 @@ from cachetools import LRUCache
 import engine
 from app.books.rows import COUNT, ELAPSED, Json, request_of
 from app.documents import merged
-from app.importers.policy_fields import AMOUNTS, PARTS
-from app.importers.policy_json import split_numbers
-from app.importers.policy_table import NUMBERS
+from app.importers.books.fields import AMOUNTS, PARTS
+from app.importers.books.from_json import split_numbers
+from app.importers.books.table import NUMBERS
 from app.problems import REFUSALS, invalid, problem_of
 from app.schemas.requests import PriceRequest, Tables
 from engine import limits

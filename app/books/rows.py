@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from app import anniversaries
 from app.books.methods import simulation_test
 from app.documents import merged
-from app.importers.policy_fields import AMOUNTS
-from app.importers.policy_json import split_numbers
-from app.importers.policy_table import NUMBERS, Record
-from app.importers.report import listed
+from app.importers.books.fields import AMOUNTS
+from app.importers.books.from_json import split_numbers
+from app.importers.books.table import NUMBERS, Record
+from app.importers.reader.report import listed
 from app.problems import Problem, invalid, shown
 from app.schemas.books import PortfolioOptions
 from engine import limits

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import engine
 from app.books.products import Product, product_of
 from app.books.rows import Json
-from app.importers.policy_table import NUMBERS
+from app.importers.books.table import NUMBERS
 from app.outcome import Outcome
 from app.pricing.service import PricingService
 from engine.method import choose_method

@@ -23,8 +23,7 @@ def import_file(
 ) -> None:
     """Print a file as a part of a request, and on standard error how it was read."""
     from app.importers.curves import import_curve
-    from app.importers.improvement import import_improvement
-    from app.importers.mortality import import_mortality
+    from app.importers.mortality import import_improvement, import_mortality
     from app.importers.volatilities import import_volatilities
     from app.schemas.calibration import VolatilityChoices
     from app.schemas.tables import CurveChoices, MortalityChoices, ScaleChoices

@@ -80,8 +80,8 @@ def portfolio(
     """Value a book of policies, and write CSV. It fails if no row could be valued."""
     from app.books.check import check_book
     from app.documents import read_json
+    from app.importers.books.importer import Book, holds_json, read_book
     from app.importers.named import Catalogue
-    from app.importers.policies import Book, holds_json, read_book
     from app.jobs.kinds.portfolio import plan
 
     def book() -> Book:

@@ -14,9 +14,8 @@ from pydantic import BaseModel, TypeAdapter
 
 from app.documents import read_json
 from app.importers.curves import import_curve, preview
-from app.importers.improvement import import_improvement
-from app.importers.mortality import import_mortality
-from app.importers.report import Report
+from app.importers.mortality import import_improvement, import_mortality
+from app.importers.reader.report import Report
 from app.problems import REFUSALS, Problem, invalid, problem_of, shown
 from app.schemas.market import AnyCurve, Curve
 from app.schemas.mortality import Makeham, Mortality, MortalityTable, Scale

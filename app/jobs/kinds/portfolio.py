@@ -16,8 +16,8 @@ import numpy as np
 from app.books.assumptions import assumptions, check_settings, file_warnings
 from app.books.rows import ELAPSED, Policies, settings_of
 from app.books.valuing import run
-from app.importers.policies import Book
-from app.importers.policy_table import NUMBERS
+from app.importers.books.importer import Book
+from app.importers.books.table import NUMBERS
 from app.jobs.plan import ROWS_PER_CHUNK, Json, Plan, chunked, names_in, paged
 from app.problems import Problem, invalid
 from app.schemas.books import MOST_PRODUCTS

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.importers.mortality import import_mortality
+from app.importers.mortality.tables import import_mortality
 from app.problems import Problem
 from app.schemas.tables import MortalityChoices
 from tests.support.files import send, workbook

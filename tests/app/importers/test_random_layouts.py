@@ -10,8 +10,8 @@ import random
 
 import pytest
 
-from app.importers.curves import import_curve
-from app.importers.mortality import import_mortality
+from app.importers.curves.importer import import_curve
+from app.importers.mortality.tables import import_mortality
 from app.problems import Problem
 from app.schemas.tables import CurveChoices, MortalityChoices
 from tests.support.files import workbook

@@ -1,0 +1,1 @@
+"""Policies, from a table or from JSON."""

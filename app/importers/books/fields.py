@@ -1,0 +1,139 @@
+"""The fields that a row of a book may give, and how each is written in a cell."""
+
+import re
+from typing import Any
+
+from app.documents import read_json
+from app.importers.reader.cells import AmbiguousNumberError, Cell, folded, number, text_of
+from app.problems import invalid, shown
+from app.schemas.contract import Contract, Policyholder, State
+from app.schemas.rider import Rider
+from engine.products.state import Amounts
+
+DATES = ("issue_date", "birth_date", "maturity_date", "joint_birth_date")
+BESIDE_THE_REQUEST = ("id", "product", "sex", "joint_sex", "count", "joint_issue_age", *DATES)
+"""A row's fields that have no place of their own in a pricing request."""
+
+PARTS = {
+    name: part
+    for part, schema in (
+        ("contract", Contract),
+        ("contract", Rider),
+        ("policyholder", Policyholder),
+        ("state", State),
+    )
+    for name in schema.model_fields
+    if name not in DATES
+}
+"""The part of a request in which each other field lies."""
+
+FIELDS = (*BESIDE_THE_REQUEST, *PARTS)
+AMOUNTS = Amounts._fields
+YEARS = (
+    "years_elapsed",
+    "term_years",
+    "issue_age",
+    "joint_issue_age",
+    "income_start_age",
+    "step_up_every_years",
+    "step_up_until_age",
+    "roll_up_years",
+)
+RATES = (
+    "fee",
+    "penalty",
+    "withdrawal_rate",
+    "bonus_rate",
+    "minimum_gain",
+    "protected_rate",
+    "account_fee",
+    "roll_up_rate",
+    "locked_rate",
+    "utilisation",
+    "lapse",
+)
+_WORDS = (
+    "step_up",
+    "step_up_dates",
+    "surrender",
+    "behaviour",
+    "type",
+    "fee_on",
+    "roll_up",
+    "anniversary_events",
+    "death_benefit",
+    "death_benefit_reduction",
+)
+_FLAGS = ("lifetime", "roll_up_resumes", "roll_up_resets")
+_TRUTHS = {
+    "true": True,
+    "yes": True,
+    "y": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "n": False,
+    "0": False,
+}
+CURRENCY = re.compile(r"^(?:[$€£¥]|USD|EUR|GBP|CHF)\s?|\s?(?:[$€£¥]|USD|EUR|GBP|CHF)$")
+
+
+def path_of(name: str) -> str:
+    """A field's name in messages."""
+    return f"{PARTS[name]}.{name}" if name in PARTS else name
+
+
+def cell_value(name: str, cell: Cell, mark: str | None, factor: float) -> Any:
+    """A cell as the request has it. `mark` is the decimal mark, and `factor` the heading's unit."""
+    text = text_of(cell)
+    if name in _WORDS:
+        return re.sub(r"[\s-]+", "_", folded(cell))
+    if name in ("product", "sex", "joint_sex"):
+        return text
+    if name == "mortality":
+        return None if folded(cell) == "none" else {"type": "named", "name": text}
+    if name in _FLAGS:
+        return _TRUTHS.get(folded(cell), text)
+    if name in ("fee_tiers", "joint", "mortality_risk") or (
+        name in RATES and text.startswith(("[", "{"))
+    ):
+        if factor != 1:
+            raise invalid(path_of(name), "JSON holds decimals. Take the unit out of the heading.")
+        return read_json(text, path_of(name))
+    if name == "penalty" and re.search("[;|]", text):
+        return [cell_number(name, part.strip(), mark, factor) for part in re.split("[;|]", text)]
+    value = cell_number(name, cell, mark, factor)
+    if name == "locked_rate":
+        # Administration systems write 0 until the income has begun.
+        return value or None
+    return {"rates": value} if name == "lapse" else value
+
+
+def cell_number(name: str, cell: Cell, mark: str | None, factor: float) -> float:
+    """A cell's number in plain amounts, years or decimals."""
+    large = name in AMOUNTS or name == "count"
+    try:
+        value = number(
+            CURRENCY.sub("", cell) if large and isinstance(cell, str) else cell, mark, large=large
+        )
+    except AmbiguousNumberError:
+        raise invalid(
+            path_of(name),
+            f"{shown(cell)} could have decimals or thousands. Write it without a thousands mark.",
+        ) from None
+    if value is None or (value.sign and name not in RATES):
+        raise invalid(
+            path_of(name),
+            f"{shown(cell)} is not a plain number. Mend it, or leave the cell empty for the "
+            "default.",
+        )
+    if value.sign or factor == 1:
+        return value.plain
+    # A workbook keeps a cell that shows 1.2% as 0.012.
+    if name in RATES and factor == 0.01 and not isinstance(cell, str) and 0 < cell < 0.2:
+        raise invalid(
+            path_of(name),
+            f"{cell:g} under a % heading could be {cell:g}% or {cell:.2%}. Head the column "
+            f"{name}, and give decimals.",
+        )
+    return float(f"{value.value * factor:.15g}")

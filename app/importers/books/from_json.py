@@ -1,0 +1,118 @@
+"""A book given as JSON, read one policy at a time: a million at once would take gigabytes."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from app.documents import DECODER, check_depth, reading_json
+from app.importers.books.fields import DATES, PARTS
+from app.importers.books.table import NUMBERS, Record
+from app.problems import invalid, shown
+
+_SPACE = re.compile(r"[ \t\r\n]*")
+_NESTED_DATES = {"issue_date": "contract", "birth_date": "policyholder"}
+
+
+def split_numbers(request: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
+    """A partial request without those of the `NUMBERS` that it gives, and them, NaN if not."""
+    request, numbers = dict(request), []
+    for name in NUMBERS:
+        part = PARTS.get(name)
+        holder = request.get(part) if part else request
+        value: Any = holder.get(name) if isinstance(holder, dict) else None
+        if type(value) not in (int, float) or not abs(value) < 1e300:
+            value = math.nan
+        elif part:
+            request[part] = {key: item for key, item in request[part].items() if key != name}
+        else:
+            del request[name]
+        numbers.append(float(value))
+    return request, numbers
+
+
+def json_settings(text: str) -> tuple[dict[str, Any], int | None]:
+    """Every field but `policies`, and where in the text that list starts."""
+    cursor, options, start = _Cursor(text), {}, None
+    with reading_json("body"):
+        for _ in cursor.members("{", "}"):
+            name = cursor.value()
+            cursor.expect(":")
+            if not isinstance(name, str) or name in options or (name == "policies" and start):
+                raise ValueError(f"the name {shown(name)} is no text, or stands twice")
+            if name != "policies":
+                options[name] = cursor.value()
+                check_depth(options[name], len(text))
+            elif cursor.peek() != "[":
+                raise invalid("policies", "Must be a JSON list.")
+            else:
+                start = cursor.at
+                for _ in cursor.members("[", "]"):
+                    cursor.value()
+        cursor.expect("")
+    return options, start
+
+
+def json_records(text: str, start: int | None) -> Iterator[Record]:
+    """The policies of the list that starts at a place in the text."""
+    if start is not None:
+        cursor = _Cursor(text, start)
+        with reading_json("body"):
+            for number in cursor.members("[", "]"):
+                yield _record(cursor.value(), number)
+
+
+def _record(document: Any, number: int) -> Record:
+    if not isinstance(document, dict):
+        return Record("", number, "Must be a JSON object with an id.")
+    check_depth(document, 1000)
+    name = document.pop("id", None)
+    name = str(name) if type(name) in (str, int) else ""
+    code = str(document.get("product") or "")
+    days = []
+    for field in DATES:
+        part = document.get(_NESTED_DATES.get(field))
+        nested = part.pop(field, None) if isinstance(part, dict) else None
+        given = document.pop(field, None) or nested
+        try:
+            days.append(None if given is None else date.fromisoformat(given))
+        except (TypeError, ValueError):
+            return Record(
+                name, number, f"{field}: Must be a date, written as YYYY-MM-DD.", product=code
+            )
+    terms, numbers = split_numbers(document)
+    return Record(name, number, terms, numbers, days, code)
+
+
+class _Cursor:
+    """A place in JSON text."""
+
+    def __init__(self, text: str, at: int = 0) -> None:
+        self._text, self.at = text, at
+
+    def peek(self) -> str:
+        self.at = _SPACE.match(self._text, self.at).end()  # type: ignore[union-attr]
+        return self._text[self.at : self.at + 1]
+
+    def expect(self, mark: str) -> None:
+        if self.peek() != mark:
+            raise json.JSONDecodeError(f"Expecting {mark or 'the end'}", self._text, self.at)
+        self.at += 1
+
+    def value(self) -> Any:
+        self.peek()
+        value, self.at = DECODER.raw_decode(self._text, self.at)
+        return value
+
+    def members(self, opening: str, closing: str) -> Iterator[int]:
+        """Count from 1, stopping before each member for the caller to read it."""
+        self.expect(opening)
+        count = 0
+        while self.peek() != closing:
+            if count:
+                self.expect(",")
+            count += 1
+            yield count
+        self.expect(closing)

@@ -1,0 +1,5 @@
+"""Swaption and option quotes."""
+
+from app.importers.volatilities.importer import import_volatilities
+
+__all__ = ["import_volatilities"]
