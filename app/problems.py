@@ -1,5 +1,6 @@
 """Every failure as a problem document (RFC 9457), whoever reports it."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -22,6 +23,7 @@ _VARIANTS = {
 }
 # And it puts these after a field that is a number or a list.
 _SHAPES = dict.fromkeys(("penalty", "withdrawal_rate", "rates"), ("number", "list"))
+_COLUMN_FORMS = re.compile(r"headings|object|constrained-str|list\[.*")
 _MESSAGES = {
     "missing": "Is required. Add it.",
     "extra_forbidden": "Is not a known field here. Check its spelling and its place, or remove it.",
@@ -103,11 +105,14 @@ def field_errors(errors: Iterable[Mapping[str, Any]], prefix: str = "") -> list[
             for before, part in zip(["", *place], place, strict=False)
             if part not in (*_VARIANTS.get(before, ()), *_SHAPES.get(before, ()))
         ]
+        if "columns" in path[:2]:
+            path = [part for part in path if not _COLUMN_FORMS.fullmatch(part)]
         message = (
             _MESSAGES.get(kind) or error["msg"].replace("Input should", "Must").rstrip(".") + "."
         )
         if kind.startswith("union_tag"):
-            options = ", ".join(sorted(_VARIANTS.get(path[-1], ())))
+            known = _VARIANTS.get(path[-1] if path else "", ())
+            options = ", ".join(sorted(known)) or context.get("expected_tags", "those listed")
             path.append("model" if context["discriminator"] == "'model'" else "type")
             message = f"Must be one of: {options}."
         result.append(

@@ -1,7 +1,7 @@
 """Valuation of guaranteed withdrawals. The names here are the library's public interface."""
 
 from engine.calibration.calibrate import Calibration, calibrate
-from engine.calibration.quotes import Option, Swaption, SwaptionQuote
+from engine.calibration.quotes import DayCount, Option, Swaption, SwaptionQuote
 from engine.case import BookPolicy, Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
 from engine.market.cir import Cir
@@ -71,6 +71,7 @@ __all__ = [
     "Components",
     "Compounding",
     "Contract",
+    "DayCount",
     "DeathBenefit",
     "DeathBenefitReduction",
     "Decomposition",

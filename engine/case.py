@@ -130,4 +130,6 @@ class Case:
         """Name the inputs that are valid but more likely a slip than meant."""
         timeline = self.annuity.timeline
         rate = float(largest_zero_rates(timeline.times, self.log_discounts))
-        return input_warnings(self.contract, self.policyholder, self.market, rate, timeline.horizon)
+        return input_warnings(
+            *self.row[:2], self.row.locked_rate, self.market, rate, timeline.horizon
+        )

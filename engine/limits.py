@@ -171,5 +171,8 @@ COUPONS_PER_YEAR = (1, 2, 4, 12)
 # Beyond these an input is priced, with a warning.
 PLAUSIBLE_VARIANCE = 0.12
 PLAUSIBLE_FEE = 0.25
+PLAUSIBLE_INCOME = 0.2
+# A rate of a contract that is under this was more likely divided by 100 twice.
+PLAUSIBLE_LEAST_FEE, PLAUSIBLE_LEAST_RATE = 0.0003, 0.0025
 PLAUSIBLE_ZERO_RATE = 0.2
 PLAUSIBLE_RATE_VOLATILITY = 0.05

@@ -1,5 +1,7 @@
 """Warnings of inputs that are valid, but more likely a slip than meant."""
 
+import math
+
 import numpy as np
 
 from engine import limits
@@ -18,23 +20,42 @@ def largest_zero_rates(times: Floats, log_discounts: Floats) -> Floats:
 
 
 def input_warnings(
-    contract: AnyContract, holder: Policyholder, market: Market, zero_rate: float, horizon: float
+    contract: AnyContract,
+    holder: Policyholder,
+    locked_rate: float | None,
+    market: Market,
+    zero_rate: float,
+    horizon: float,
 ) -> list[str]:
     """Those of one policy, given the largest zero rate to its dates and the years to the last."""
-    fees = contract.fees_by_field().items()
+    fees = limits.PLAUSIBLE_LEAST_FEE, limits.PLAUSIBLE_FEE
+    # A short contract pays its premium back at a high rate.
+    most_income = max(limits.PLAUSIBLE_INCOME, 2 / (contract.term_years or math.inf))
+    incomes, credits = ((limits.PLAUSIBLE_LEAST_RATE, most) for most in (most_income, 1.0))
+    rate_volatility = market.rates.as_gaussian(horizon).volatility
     suspects = (
-        *((f"contract.{name}", fee, limits.PLAUSIBLE_FEE) for name, fee in fees),
-        ("market.curve" if market.curve else "market.rates", zero_rate, limits.PLAUSIBLE_ZERO_RATE),
-        (
-            "market.rates.volatility",
-            market.rates.as_gaussian(horizon).volatility,
-            limits.PLAUSIBLE_RATE_VOLATILITY,
+        *((f"contract.{name}", fee, *fees) for name, fee in contract.fees_by_field().items()),
+        *(
+            (f"contract.{name}", rate, *credits)
+            for name, rate in contract.credits_by_field().items()
         ),
+        *(("contract.withdrawal_rate", rate, *incomes) for rate in contract.incomes()),
+        ("state.locked_rate", locked_rate or 0.0, *incomes),
+        (
+            "market.curve" if market.curve else "market.rates",
+            zero_rate,
+            0,
+            limits.PLAUSIBLE_ZERO_RATE,
+        ),
+        ("market.rates.volatility", rate_volatility, 0, limits.PLAUSIBLE_RATE_VOLATILITY),
     )
     implausible = (
-        f"{name} gives {value:.2%} a year, which is implausible (beyond {limit:.0%}). "
+        f"{name} gives {value:.2%} a year, which is implausible (beyond {most:.0%}). "
         "It was priced as given: check that it is a decimal and not a percentage."
-        for name, value, limit in suspects
-        if abs(value) > limit + 1e-12
+        if abs(value) > most
+        else f"{name} gives {100 * value:.2g}% a year, which is implausibly little. It was priced "
+        "as given: check that a decimal was not read as a percentage."
+        for name, value, least, most in suspects
+        if abs(value) > most + 1e-12 or 0 < value < least
     )
     return [*contract.warnings(), *market.fund.warnings(), *implausible, *holder.warnings()]

@@ -9,6 +9,7 @@ from app.books.rows import Json, settings_of
 from app.documents import merged
 from app.importers.books.fields import path_of
 from app.importers.books.importer import Book
+from app.importers.books.statuses import unread_status_warnings
 from app.problems import field_errors, invalid_fields
 from app.schemas.books import FieldSource, PortfolioOptions
 from app.schemas.requests import PriceRequest
@@ -82,8 +83,9 @@ def file_warnings(book: Book) -> list[str]:
     """What was left out of the file, or changed in reading it."""
     table = book.table
     if table is None:
-        return []
-    warnings = list(dict.fromkeys(table.warnings))
+        return book.statuses.warnings()
+    statuses = *book.statuses.warnings(), *unread_status_warnings(table)
+    warnings = [*statuses, *dict.fromkeys(table.warnings)]
     if table.ignored_columns:
         warnings.append(
             f"These columns name no field, and were ignored: {', '.join(table.ignored_columns)}."

@@ -1,6 +1,4 @@
-"""How a book would be read, judged from its first rows and without valuing any."""
-
-from itertools import islice
+"""How a book would be read, without valuing any of it."""
 
 import engine
 from app.books.assumptions import check_settings, field_sources, file_warnings
@@ -9,7 +7,7 @@ from app.books.rows import Json, Policies, Policy, settings_of
 from app.importers.books.fields import FIELDS
 from app.importers.books.importer import Book
 from app.problems import Problem
-from app.schemas.books import BookError, PortfolioCheck, PortfolioOptions
+from app.schemas.books import MOST_PRODUCTS, BookError, PortfolioCheck, PortfolioOptions
 from app.schemas.requests import Tables
 from engine.measures.book_results import check_policy
 
@@ -25,7 +23,14 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
     except Problem as refusal:
         refusals.append(refusal)
     errors = [BookError(**entry) for refusal in refusals for entry in refusal.extra["errors"]]
-    records = [] if table and table.refusals else list(islice(book.records, _ROWS))
+    records, codes, rows = [], set[str](), 0
+    for record in [] if table and table.refusals else book.records:
+        rows += 1
+        is_new = record.product not in codes and len(codes) < MOST_PRODUCTS
+        if is_new:
+            codes.add(record.product)
+        if is_new or rows <= _ROWS:
+            records.append(record)
     settings = settings_of(book.options) | {"book": ""}
     warnings: list[str] = []
     for record in [] if refusals else records:
@@ -41,7 +46,9 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
         fields=sources,
         from_defaults=[path for path, origin in sources.items() if origin.source == "defaults"],
         known_fields=list(FIELDS),
-        products=sorted({record.product for record in records} - {""}),
+        products=sorted(codes - {""}),
+        statuses=dict(book.statuses.rows),
+        rows=rows,
         errors=errors[:_MOST_ERRORS],
         warnings=[*file_warnings(book), *policies.warnings(), *dict.fromkeys(warnings)],
     )
@@ -58,6 +65,6 @@ def _fault(
         row = product.policy(policy.numbers)
         return check_policy(
             row, product.market, product.numerics, options.outputs, stresses
-        ), product.warnings
+        ), product.warnings_of(row)
     except engine.InputError as error:
         return str(error), ()

@@ -14,6 +14,7 @@ from app.documents import merged
 from app.importers.books.fields import AMOUNTS, PARTS
 from app.importers.books.from_json import split_numbers
 from app.importers.books.table import NUMBERS
+from app.importers.reader.cells import is_missing
 from app.problems import REFUSALS, invalid, problem_of
 from app.schemas.requests import PriceRequest, Tables
 from engine import limits
@@ -24,6 +25,10 @@ _DEFAULT_PREMIUM = (
     "withdrawal of a gmwb contract, so give each policy its own."
 )
 _DEFAULT_AMOUNTS = "The row gives no amount, so those of the defaults were valued."
+_ZERO_AMOUNTS = (
+    "An account_value or a benefit_base of 0 was valued as given, and with both the policy has "
+    "ended. If the policy is new and they are not yet set, give the premium for each."
+)
 
 _Key = tuple[str, str, tuple[bool, ...]]
 # A simulated book meets each of its products again on every set of paths.
@@ -69,6 +74,12 @@ class Product:
             self.contract, self.holder, amounts, numbers[ELAPSED], self.locked_rate, count
         )
 
+    def warnings_of(self, policy: engine.BookPolicy) -> tuple[str, ...]:
+        """Its own, and one for amounts that an administration system has not yet filled in."""
+        amounts = policy.amounts.account_value, policy.amounts.benefit_base
+        is_suspect = not (all(amounts) if policy.years_elapsed < 1 else any(amounts))
+        return (*self.warnings, _ZERO_AMOUNTS) if is_suspect else self.warnings
+
 
 def product_of(
     settings: Json, text: str, numbers: Sequence[float], tables: Tables
@@ -111,7 +122,16 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         if day:
             raise invalid(field, "In a book, each policy gives its own. Move it there.")
     request.years_elapsed()
-    holder = request.policyholder
+    holder, exact_ages = (
+        request.policyholder,
+        (terms.get("exact_age"), terms.get("joint_exact_age")),
+    )
+    if not (holder.joint or is_missing(str(terms.get("joint_sex") or ""))):
+        raise invalid(
+            "joint_birth_date",
+            "The row has a joint_sex, but no age for that life. Add this or joint_issue_age, or "
+            "empty the sex.",
+        )
     contract, market = request.contract.to_engine(), request.market.to_engine(tables.curve)
     warnings = []
     if not any(given[: len(AMOUNTS)]):
@@ -121,7 +141,9 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
     return Product(
         code=str(terms.get("product", "")),
         contract=contract,
-        holder=holder.to_engine(tables, holder.issue_age, terms.get("issue_year")),
+        holder=holder.to_engine(
+            tables, holder.issue_age, terms.get("issue_year"), request.age_basis, exact_ages
+        ),
         market=market,
         numerics=request.numerics.to_engine(),
         setting=json.dumps([document["market"], document.get("numerics")], sort_keys=True),

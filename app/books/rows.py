@@ -7,7 +7,7 @@ since issue, ages and a term here, so that policies which differ only in that ti
 import json
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from app import anniversaries
@@ -24,6 +24,7 @@ from engine import limits
 ELAPSED, COUNT = NUMBERS.index("years_elapsed"), NUMBERS.index("count")
 
 _SEXES = {"m": "male", "male": "male", "f": "female", "female": "female"}
+_FROM_DATES = ("issue_year", "exact_age", "joint_exact_age")
 _MOST_REMEMBERED = 100_000
 _NO_ID = "id: Is required, as text. Give every policy one."
 
@@ -34,7 +35,7 @@ class Policy(NamedTuple):
     """A policy, ready to be grouped."""
 
     product: str
-    """JSON: its own terms with their `product`, `sex` and `issue_year`, or its error."""
+    """JSON: its own terms with their `product`, `sex` and what its dates give, or its error."""
     numbers: list[float]
     """The `NUMBERS`, with NaN for one that it leaves to its product or the defaults."""
     simulated: bool = False
@@ -70,7 +71,10 @@ def request_of(settings: Json, terms: Json) -> Json:
         and (sex is not None or not _field(request, "policyholder", "mortality"))
     ):
         holder["mortality"] = _table(tables, "sex", sex)
-    if joint and (tables or not _field(request, "policyholder", "joint")):
+    has_second_life = bool(joint or _field(merged(request, overrides), "policyholder", "joint"))
+    if (joint and (tables or not _field(request, "policyholder", "joint"))) or (
+        tables and joint_sex and has_second_life
+    ):
         shared = _field(merged(request, overrides), "policyholder", "mortality")
         joint["mortality"] = _table(tables, "joint_sex", joint_sex) if tables else shared
     if joint:
@@ -79,7 +83,8 @@ def request_of(settings: Json, terms: Json) -> Json:
         ) | joint
     if holder and isinstance(request.get("policyholder", {}), dict):
         request = request | {"policyholder": request.get("policyholder", {}) | holder}
-    overrides.pop("issue_year", None)
+    for name in _FROM_DATES:
+        overrides.pop(name, None)
     whole: Json = merged(request, overrides)
     return whole
 
@@ -98,6 +103,15 @@ def _field(request: Json, part: str, name: str, default: Any = None) -> Any:
     return request[part].get(name, default) if isinstance(request.get(part), dict) else default
 
 
+def _age_limits(part: Any) -> Iterator[float]:
+    """The ages in a part of a request at which a term changes."""
+    for name, value in part.items() if isinstance(part, dict) else ():
+        if name.endswith(("from_age", "until_age", "start_age")):
+            yield from [] if limits.EXACT_AGE.complaint(value) else [value]
+        elif isinstance(value, list):
+            yield from (age for item in value[: limits.MOST_AGE_BANDS] for age in _age_limits(item))
+
+
 def _years_elapsed(of_row: float, of_product: float) -> float:
     """The first of the two that is given, or 0."""
     elapsed = of_product if math.isnan(of_row) else of_row
@@ -110,6 +124,9 @@ class _Product(NamedTuple):
     lifetime: bool
     is_simulated: Callable[[float], bool]
     improves: bool
+    dates_per_year: int
+    age_limits: list[float]
+    age_basis: str
     numbers: list[float]
 
 
@@ -143,10 +160,18 @@ class Policies:
     def _product(self, terms: Json, text: str) -> _Product:
         request = request_of(self._settings, terms)
         is_rider = _field(request, "contract", "type") == "rider"
+        per_year = _field(request, "contract", "withdrawals_per_year")
         product = _Product(
             is_rider and _field(request, "contract", "lifetime", True) is True,
             simulation_test(request),
             '"improvement"' in json.dumps(request.get("policyholder")),
+            int(per_year) if per_year in limits.WITHDRAWALS_PER_YEAR else 1,
+            [
+                age
+                for part in ("contract", "policyholder")
+                for age in _age_limits(request.get(part))
+            ],
+            request.get("age_basis") or self._options.age_basis,
             split_numbers(request)[1],
         )
         if len(self._products) < _MOST_REMEMBERED:
@@ -155,10 +180,10 @@ class Policies:
 
     def _from_dates(
         self, record: Record, terms: Json, product: _Product, numbers: list[float]
-    ) -> tuple[tuple[str, str, int], ...]:
+    ) -> tuple[tuple[str, str, Any], ...]:
         """Put the time since issue into `numbers`, and return the other fields that dates give."""
         issue, birth, maturity, joint_birth = record.dates
-        today, basis = self._options.valuation_date, self._options.age_basis
+        today, basis = self._options.valuation_date, product.age_basis
         if today is None:
             if any(record.dates):
                 raise invalid(
@@ -166,7 +191,7 @@ class Policies:
                 )
             return ()
         if issue:
-            elapsed = anniversaries.years_elapsed(issue, today)
+            elapsed = anniversaries.years_elapsed(issue, today, product.dates_per_year)
             if abs(numbers[ELAPSED] - elapsed) > anniversaries.AGREEING_YEARS:
                 raise invalid(
                     "state.years_elapsed", f"The dates give {elapsed:.4f}. Leave this or them out."
@@ -176,13 +201,24 @@ class Policies:
         else:
             elapsed = _years_elapsed(numbers[ELAPSED], product.numbers[ELAPSED])
             issue = anniversaries.issue_date(today, elapsed)
-        derived = [("", "issue_year", issue.year)] if product.improves else []
+        derived: list[tuple[str, str, Any]] = (
+            [("", "issue_year", issue.year)] if product.improves else []
+        )
         if birth:
             age = anniversaries.issue_age(birth, issue, basis, "birth_date")
             derived.append(("policyholder", "issue_age", age))
         if joint_birth:
             age = anniversaries.issue_age(joint_birth, issue, basis, "joint_birth_date")
             derived.append(("", "joint_issue_age", age))
+        if birth or joint_birth:
+            derived.append(("", "age_basis", basis))
+        for name, born in (("exact_age", birth), ("joint_exact_age", joint_birth)):
+            if born and product.age_limits:
+                exact = anniversaries.exact_age(born, issue)
+                alike = anniversaries.equivalent_age(
+                    exact, product.age_limits, product.dates_per_year
+                )
+                derived.append(("", name, alike))
         if maturity and product.lifetime:
             self._remarks["maturity_date was ignored, because a lifetime rider pays for life."] += 1
         elif maturity:
@@ -195,7 +231,7 @@ class Policies:
                 )
         return tuple(derived)
 
-    def _text(self, terms: Json, derived: tuple[tuple[str, str, int], ...]) -> str:
+    def _text(self, terms: Json, derived: tuple[tuple[str, str, Any], ...]) -> str:
         # The terms are kept with their text, so that no other object can get their id.
         key = (id(terms), derived)
         if known := self._texts.get(key):

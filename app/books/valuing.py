@@ -85,5 +85,5 @@ def _outcomes(
         if product.code:
             sums[f"product:{product.code}"] = added[index]
         of_group = {}
-        warnings = (*product.warnings, *valued.warnings.get(index, ()))
+        warnings = (*product.warnings_of(policy), *valued.warnings.get(index, ()))
         yield Outcome(row, [*figures[index], *extras], None, warnings, sums)

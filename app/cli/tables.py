@@ -79,6 +79,7 @@ def portfolio(
 ) -> None:
     """Value a book of policies, and write CSV. It fails if no row could be valued."""
     from app.books.check import check_book
+    from app.cli.checks import as_json, as_text
     from app.documents import read_json
     from app.importers.books.importer import Book, holds_json, read_book
     from app.importers.named import Catalogue
@@ -96,7 +97,7 @@ def portfolio(
     if check:
         with refusals():
             found = check_book(book(), Catalogue(read_settings().tables_dir))
-        print(found.model_dump_json(indent=2, exclude_none=True))
+        print(as_text(found) if sys.stdout.isatty() else as_json(found))
         raise typer.Exit(bool(found.errors))
     inputs = [path for path in (file, settings, defaults) if path]
     check_writable(summary, [*inputs, *filter(None, [output])])

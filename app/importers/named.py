@@ -216,7 +216,9 @@ class Catalogue:
 def _import(kind: _Kind[Any], path: Path, beside: Path) -> tuple[Any, Report] | str:
     try:
         if path.suffix.lower() == ".json":
-            contents = kind.adapter.validate_python(read_json(path.read_bytes(), "file"))
+            contents = kind.adapter.validate_python(
+                _unwrapped(read_json(path.read_bytes(), "file"), kind)
+            )
             if kind is _CURVES:
                 preview(contents)
             return contents, Report()
@@ -234,6 +236,14 @@ def _import(kind: _Kind[Any], path: Path, beside: Path) -> tuple[Any, Report] | 
             f"choices go in {beside.name}."
         )
     return table.mortality, Report(table.notes, table.warnings)
+
+
+def _unwrapped(document: Any, kind: _Kind[Any]) -> Any:
+    """An import's whole answer, or the part of a request that the command prints, will do too."""
+    for name in kind.field.split(".")[:-1]:
+        if isinstance(document, dict) and "type" not in document and "first_age" not in document:
+            document = document.get(name, document)
+    return document
 
 
 class FrozenTables:

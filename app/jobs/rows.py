@@ -34,8 +34,15 @@ class RowFormat:
         self._headings = [*columns["labels"], *columns["outputs"], "error"]
         if "extras" in columns:
             self._headings += ["warnings", "product", *later]
+        self._passed = columns.get("passed", [])
+        self._headings += self._passed
         self._struct = struct.Struct(f"<?8s{len(self._numbers)}d")
         self.width = self._struct.size
+
+    @property
+    def repeated_headings(self) -> list[str]:
+        """Those that would stand twice in the CSV."""
+        return [name for name in self._passed if self._headings.count(name) > 1]
 
     def encode(self, outcome: Outcome, notes: dict[bytes, str]) -> bytes:
         """A row's bytes. Its note, if it has one, is added to `notes`."""
@@ -66,8 +73,10 @@ class RowFormat:
                 if place
                 else {"inputs": dict(zip(self._columns["labels"], label, strict=True))}
             )
-            if place and any(label[2:]):
+            if place and any(label[2:3]):
                 row["product"] = label[2]
+            if self._passed:
+                row["columns"] = dict(zip(self._passed, label[3:], strict=True))
             error, warnings = parsed[key] if done else (unfinished, None)
             if error:
                 row["error"] = f"{place} {label[1]}: {error}" if place and done else error
@@ -111,7 +120,7 @@ class RowFormat:
 
     def _cells(self, row: Json) -> list[Any]:
         labels = row["inputs"].values() if "inputs" in row else [row["id"]]
-        row = row | {"warnings": " ".join(row.get("warnings", ()))}
+        row = row | row.get("columns", {}) | {"warnings": " ".join(row.get("warnings", ()))}
         return [*labels, *(row.get(name, "") for name in self._headings[len(labels) :])]
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
@@ -102,12 +102,3 @@ def one_of(options: Sequence[int]) -> Any:
         WithJsonSchema({"type": "integer", "enum": list(options)}),
     ]
     return field
-
-
-class Named(Schema):
-    """A curve that the service keeps."""
-
-    type: Literal["named"]
-    """The kind of curve."""
-    name: Annotated[str, Field(max_length=255)]
-    """A name from `GET /v1/curves`."""

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
 import engine
-from app.schemas.base import Answer, Day, Schema, Within, refusal
-from app.schemas.mortality import MortalityOrName
+from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, refusal
+from app.schemas.mortality import AgeBasis, MortalityOrName
 from engine import limits
 from engine.measures.book import BOOK_OUTPUTS
 from engine.measures.stress import RANGES
@@ -15,6 +15,20 @@ MOST_PRODUCTS = 1000
 
 Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
 _Heading = Annotated[str, Field(min_length=1, max_length=300)]
+_Headings = _Heading | Annotated[list[_Heading], Field(max_length=500)]
+_Code = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
+ColumnUnit = Literal[
+    "decimal",
+    "percent",
+    "per_mille",
+    "basis_points",
+    "ones",
+    "cents",
+    "thousands",
+    "millions",
+    "years",
+    "months",
+]
 
 
 class Stress(Schema):
@@ -47,6 +61,26 @@ class MortalityBySex(Schema):
     """For F or female."""
 
 
+class ColumnChoice(Schema):
+    """A field's column, with what its heading and its cells leave open."""
+
+    heading: _Headings | None = None
+    """The heading, or a list of headings to add up. By default the one that names the field."""
+    unit: ColumnUnit | None = None
+    """It replaces any unit in the heading."""
+    codes: Annotated[dict[str, _Code], Field(max_length=MOST_PRODUCTS)] | None = None
+    """What each code stands for, such as {"1": "male", "2": "female"}. Other cells stay."""
+
+    def headings(self) -> list[str]:
+        """Those that it names."""
+        return [self.heading] if isinstance(self.heading, str) else self.heading or []
+
+
+_COLUMN_FORM = Discriminator(
+    lambda given: "object" if isinstance(given, dict | ColumnChoice) else "headings"
+)
+
+
 class PortfolioOptions(Schema):
     """What all the policies of a book share."""
 
@@ -60,16 +94,36 @@ class PortfolioOptions(Schema):
     """A partial request for each code in the `product` column. The row overrules it."""
     mortality_by_sex: MortalityBySex | None = None
     """A table for `male` and one for `female`."""
-    columns: dict[str, _Heading | Annotated[list[_Heading], Field(max_length=500)]] = {}
-    """For a field, the file's heading, or a list of headings to add up. An empty list is none."""
+    columns: dict[
+        str,
+        Annotated[
+            Annotated[_Headings, Tag("headings")] | Annotated[ColumnChoice, Tag("object")],
+            _COLUMN_FORM,
+        ],
+    ] = {}
+    """For a field: the file's heading, a list of headings to add up, or a `ColumnChoice`.
+
+    An empty list is none. `pass_through` lists headings to copy into the result's rows.
+    """
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2020 has the day or the month first, if no date in the file shows it."""
-    age_basis: Literal["last", "nearest"] = "last"
-    """The birthday that gives the age at issue."""
+    age_basis: AgeBasis = "last"
+    """The birthday that gives mortality's whole age at issue."""
+    in_force_statuses: Annotated[
+        Annotated[list[_Code], Field(min_length=1, max_length=100)] | None, IF_ANY
+    ] = None
+    """The codes in the `status` column that mean in force. Other rows are left out, and counted."""
     stresses: Annotated[list[Stress], Field(max_length=limits.MOST_STRESSES)] = []
     """Each is valued on the same random numbers."""
     sheet: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] | None = None
     """The workbook's sheet, if several hold policies."""
+
+    def column_choices(self) -> dict[str, ColumnChoice]:
+        """Each of `columns` as an object."""
+        return {
+            key: given if isinstance(given, ColumnChoice) else ColumnChoice(heading=given)
+            for key, given in self.columns.items()
+        }
 
     @field_validator("stresses")
     @classmethod
@@ -86,7 +140,7 @@ class PortfolioRequest(PortfolioOptions):
     """Each an `id` and a partial request, merged over the defaults field by field.
 
     Lists, and objects with a new `type` or `model`, are replaced whole. Beside its `id`, a policy
-    may have `product`, `sex`, `count` and the dates that a row of a file may have.
+    may have `product`, `status`, `sex`, `count` and the dates that a row of a file may have.
     """
 
 
@@ -148,23 +202,27 @@ class BookError(Answer):
 
 
 class PortfolioCheck(Answer):
-    """How a book would be read, judged from its first rows."""
+    """How a book would be read."""
 
-    rows_checked: int
-    """At most 200."""
-    columns: list[ColumnReading]
-    """Every column of a file."""
-    ignored_columns: list[str]
-    """The headings of those that give no field."""
-    fields: dict[str, FieldSource]
-    """Where each field comes from."""
-    from_defaults: list[str]
-    """The fields that only the defaults give."""
-    known_fields: list[str]
-    """The names that `columns` can map."""
-    products: list[str]
-    """The product codes seen."""
     errors: list[BookError]
     """The first 20."""
     warnings: list[str]
     """Those that the job would give about the file."""
+    rows: int
+    """The policies that would be valued."""
+    rows_checked: int
+    """The first 200 of them, and the first of each further product code."""
+    products: list[str]
+    """Every product code in the file, up to 1,000."""
+    statuses: dict[str, int]
+    """The rows of every status in the file, up to 1,000."""
+    ignored_columns: list[str]
+    """The headings of the columns that give no field."""
+    from_defaults: list[str]
+    """The fields that only the defaults give."""
+    columns: list[ColumnReading]
+    """Every column of a file."""
+    fields: dict[str, FieldSource]
+    """Where each field comes from."""
+    known_fields: list[str]
+    """The names that `columns` can map."""

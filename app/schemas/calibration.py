@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 import engine
-from app.schemas.base import IF_ANY, Answer, Day, Schema, Within
+from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, one_of
 from app.schemas.market import Market
 from app.schemas.tables import Choices, Imported
 from engine import limits
@@ -16,7 +16,7 @@ _QUOTES = Field(max_length=limits.MOST_QUOTES)
 
 
 class Swaption(Schema):
-    """An at-the-money swaption with a yearly fixed leg."""
+    """An at-the-money swaption."""
 
     expiry: _Expiry
     """The years until the option expires."""
@@ -46,14 +46,26 @@ class CalibrationRequest(Schema):
     """They fit Hull-White's two parameters."""
     swaption_quote: engine.SwaptionQuote | None = None
     """Required with swaptions."""
+    fixed_leg_frequency: Annotated[
+        Annotated[int, one_of(limits.COUPONS_PER_YEAR)] | None, IF_ANY
+    ] = None
+    """The payments a year of the swaps' fixed legs. By default 1."""
+    fixed_leg_day_count: Annotated[engine.DayCount | None, IF_ANY] = None
+    """How those payments accrue. By default `30/360`."""
     options: Annotated[list[Option], _QUOTES] = []
     """They fit the fund's parameters, allowing for the rates' own volatility."""
+    dividend_yield: Annotated[Annotated[float, Within(limits.DIVIDEND_YIELD)] | None, IF_ANY] = None
+    """That of the options' index. It sets their forwards, and stays out of the fitted market.
+
+    By default it is `market.fund.dividend_yield`, which also drains the account.
+    """
     fixed: Annotated[list[Annotated[str, Field(max_length=100)]], Field(max_length=20)] = []
     """Dotted paths within `market` to hold, such as `rates.mean_reversion`."""
 
     def quotes(self) -> dict[str, Any]:
         """All but the market, as the engine takes it."""
-        return self.fields("market") | {
+        given = {name: value for name, value in self.fields("market").items() if value is not None}
+        return given | {
             "swaptions": [engine.Swaption(**quote.fields()) for quote in self.swaptions],
             "options": [engine.Option(**quote.fields()) for quote in self.options],
         }
@@ -108,6 +120,10 @@ class VolatilityChoices(Choices):
     """What strikes are divided by. For strikes in percent of the spot, 100."""
     valuation_date: Day | None = None
     """If expiries are dates: the day from which they are counted."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 01/02/2030 has the day or the month first."""
+    period: Literal["year", "day", "week", "month"] | None = None
+    """The time over which a volatility is quoted. A year has 252 trading days."""
 
 
 class ImportedVolatilities(Imported):

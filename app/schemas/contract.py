@@ -127,7 +127,7 @@ class Policyholder(Schema):
     issue_age: _Age | None = None
     """The holder's whole age at issue, not today. Required with `mortality`."""
     birth_date: Annotated[Day | None, IF_ANY] = None
-    """With `valuation_date`, in place of `issue_age`, which is then that at the last birthday."""
+    """With `valuation_date`, in place of `issue_age`. A rider's terms then go by the true age."""
     mortality: MortalityOrName | None = None
     """Without it, nobody dies. A lifetime rider needs it."""
     income_start_age: Annotated[ExactAge | None, IF_ANY] = None
@@ -142,21 +142,30 @@ class Policyholder(Schema):
     """Random mortality, independent of the market. The holder sees it."""
 
     def to_engine(
-        self, tables: MortalityTables, issue_age: int | None, issue_year: int | None
+        self,
+        tables: MortalityTables,
+        issue_age: int | None,
+        issue_year: int | None,
+        age_basis: str | None,
+        exact_ages: tuple[float | None, float | None],
     ) -> engine.Policyholder:
-        """The engine's holder, with the names of tables looked up."""
+        """The engine's holder, with the names of tables looked up. Each life has an exact age."""
         joint, risk, first_table = self.joint, self.mortality_risk, self.mortality
         second = None
         if joint:
             table = resolved(
                 joint.mortality, tables, joint.issue_age, issue_year, "policyholder.joint"
             )
-            second = engine.Life(issue_age=joint.issue_age, mortality=table)
+            second = engine.Life(
+                issue_age=joint.issue_age, mortality=table, exact_issue_age=exact_ages[1]
+            )
         return engine.Policyholder(
             **self.fields(
                 "mortality", "lapse", "joint", "mortality_risk", "birth_date", "issue_age"
             ),
             issue_age=issue_age,
+            exact_issue_age=exact_ages[0],
+            age_basis=age_basis,
             mortality_risk=engine.MortalityRisk(**risk.fields()) if risk else None,
             mortality=resolved(first_table, tables, issue_age or 0, issue_year, "policyholder")
             if first_table

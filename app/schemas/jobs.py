@@ -88,6 +88,8 @@ class TableResult(Answer):
     """Of a portfolio: what it was run with, and where each field came from."""
     ignored_columns: list[str] | None = None
     """Of a portfolio: the file's columns that name no field."""
+    left_out: dict[str, int] | None = None
+    """Of a portfolio: the rows that are not in force, by their status."""
     repeated_ids: list[str] | None = None
     """Of a portfolio: the first 100 ids that stand more than once. Every such row is valued."""
 
@@ -156,6 +158,8 @@ class Row(Answer):
     """Of a sweep: the value of each axis."""
     product: str | None = None
     """Of a portfolio: the policy's product code, if it has one."""
+    columns: dict[str, str] | None = None
+    """Of a portfolio: the cells of the columns that are passed through, by heading."""
     account_value: float | None = None
     """Of a portfolio: the account that was valued."""
     value: float | None = None

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 import engine
-from app.schemas.base import IF_ANY, Named, Schema, Within, one_of
+from app.schemas.base import IF_ANY, Schema, Within, one_of
 from engine import limits
 
 MOST_TENORS = 2000
@@ -120,6 +120,24 @@ class ParCurve(_Quoted, _Points):
     """One par yield for each tenor."""
     coupons_per_year: Annotated[int, one_of(limits.COUPONS_PER_YEAR)] = 2
     """The coupons that the bonds pay in a year."""
+
+
+class Named(Schema):
+    """A curve that the service keeps."""
+
+    type: Literal["named"]
+    """The kind of curve."""
+    name: Annotated[str, Field(max_length=255)]
+    """A name from `GET /v1/curves`."""
+    extrapolation: Annotated[engine.Extrapolation | None, IF_ANY] = None
+    """For a curve by points: in place of its own."""
+
+    def looked_up(self, named: Callable[[str], "AnyCurve"]) -> "AnyCurve":
+        """The curve itself."""
+        curve = named(self.name)
+        if self.extrapolation and isinstance(curve, _Points):
+            return curve.model_copy(update={"extrapolation": self.extrapolation})
+        return curve
 
 
 AnyCurve = FlatCurve | SvenssonCurve | ZeroCurve | DiscountCurve | ParCurve
@@ -277,7 +295,7 @@ class Market(Schema):
 
     def to_engine(self, named: Callable[[str], AnyCurve]) -> engine.Market:
         """The engine's market, with the curve's name looked up."""
-        curve = named(self.curve.name) if isinstance(self.curve, Named) else self.curve
+        curve = self.curve.looked_up(named) if isinstance(self.curve, Named) else self.curve
         return engine.Market(
             curve=curve.to_engine() if curve else None,
             rates=self.rates.to_engine(),

@@ -9,6 +9,7 @@ from app.problems import invalid
 from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Schema, Within, refusal
 from engine import limits
 
+AgeBasis = Literal["last", "nearest"]
 _Age = Annotated[int, Within(limits.AGE)]
 _Year = Annotated[int, Within(limits.CALENDAR_YEAR)]
 _Rate = Annotated[float, Within(limits.IMPROVEMENT_RATE)]
@@ -81,10 +82,12 @@ class MortalityTable(_Adjustable):
         Field(min_length=1, max_length=250),
     ]
     """The probabilities, as decimals. A table that ends in 1 covers all later ages."""
+    age_basis: Annotated[AgeBasis | None, IF_ANY] = None
+    """The birthday by which it counts ages. Its use under the other is warned of."""
 
     def to_engine(self) -> engine.MortalityTable:
         """The engine's table, before its adjustments."""
-        return engine.MortalityTable(first_age=self.first_age, qx=self.qx)
+        return engine.MortalityTable(first_age=self.first_age, qx=self.qx, age_basis=self.age_basis)
 
 
 class Makeham(_Adjustable):

@@ -8,10 +8,10 @@ from pydantic import Discriminator, Field, Tag
 import engine
 from app import anniversaries
 from app.problems import invalid
-from app.schemas.base import IF_ANY, Day, Named, Schema, Within
+from app.schemas.base import IF_ANY, Day, Schema, Within
 from app.schemas.contract import Contract, Policyholder, State
-from app.schemas.market import AnyCurve, Market
-from app.schemas.mortality import MortalityTables, has_names
+from app.schemas.market import AnyCurve, Market, Named
+from app.schemas.mortality import AgeBasis, MortalityTables, has_names
 from app.schemas.rider import Rider
 from engine import limits
 from engine.products.state import Amounts
@@ -78,6 +78,8 @@ class PriceRequest(Schema):
     """By default `standard` accuracy."""
     valuation_date: Annotated[Day | None, IF_ANY] = None
     """Today. Only dates of issue and of birth, and mortality improvement, need it."""
+    age_basis: Annotated[AgeBasis | None, IF_ANY] = None
+    """The birthday that turns `birth_date` into mortality's whole age. By default the `last`."""
 
     def has_names(self) -> bool:
         """Whether any curve or table is given by its name."""
@@ -106,7 +108,8 @@ class PriceRequest(Schema):
             if given is None:
                 raise invalid("state.years_elapsed", "Is required. Add it, or contract.issue_date.")
             return given
-        elapsed = anniversaries.years_elapsed(issue, self._today("contract.issue_date"))
+        today, per_year = self._today("contract.issue_date"), self.contract.withdrawals_per_year
+        elapsed = anniversaries.years_elapsed(issue, today, per_year)
         if self.state is None and elapsed:
             raise invalid("state", "A contract issued before the valuation date needs it. Add it.")
         if given is not None and abs(given - elapsed) > anniversaries.AGREEING_YEARS:
@@ -121,13 +124,16 @@ class PriceRequest(Schema):
         age, field = holder.issue_age, "policyholder.birth_date"
         if issue is None and (self.valuation_date or holder.birth_date):
             issue = anniversaries.issue_date(self._today(field), self.years_elapsed())
+        basis, exact = self.age_basis, None
         if holder.birth_date and issue:
-            age = anniversaries.issue_age(holder.birth_date, issue, "last", field)
+            basis, exact = basis or "last", anniversaries.exact_age(holder.birth_date, issue)
+            age = anniversaries.issue_age(holder.birth_date, issue, basis, field)
             if holder.issue_age not in (None, age):
                 raise invalid(
-                    "policyholder.issue_age", f"The dates give {age}. Leave this or them out."
+                    "policyholder.issue_age",
+                    f"The dates give {age}. Leave this or them out, or check age_basis.",
                 )
-        return holder.to_engine(tables, age, issue.year if issue else None)
+        return holder.to_engine(tables, age, issue.year if issue else None, basis, (exact, None))
 
     def engine_state(self) -> engine.State | None:
         """The engine's state, whose time may come from the dates."""

@@ -41,6 +41,8 @@ class CurveChoices(Choices):
     """For a curve by maturity dates: the day from which they are counted."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2030 has the day or the month first."""
+    extrapolation: engine.Extrapolation | None = None
+    """For a curve by points: `flat_forward` carries it on past the last."""
 
 
 class MortalityChoices(Choices):
@@ -67,8 +69,10 @@ class ScaleChoices(Choices):
 
     sex: _Text | None = None
     """`male`, `female`, `total`, or the file's own code."""
-    unit: Literal["decimal", "percent"] | None = None
-    """Whether an improvement of 1.3% is written 0.013 or 1.3."""
+    unit: Literal["decimal", "percent", "per_mille", "basis_points"] | None = None
+    """Whether an improvement of 1.3% is written 0.013, 1.3, 13 or 130."""
+    quantity: Literal["improvement", "change", "factor", "exponent"] | None = None
+    """Whether it is written 0.013, −0.013, 0.987, or as λ in exp(−λt)."""
     age_column: _Text | None = None
     """The column of ages: its heading, or `column 2`."""
 

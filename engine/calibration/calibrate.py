@@ -13,6 +13,7 @@ from engine.arrays import Floats
 from engine.calibration.least_squares import check_count, fit
 from engine.calibration.options import LAWS, Options
 from engine.calibration.quotes import (
+    DayCount,
     Option,
     Swaption,
     SwaptionQuote,
@@ -52,9 +53,12 @@ class Calibration:
 def check_calibration(
     market: Market,
     swaptions: Sequence[Swaption],
-    swaption_quote: str | None,
     options: Sequence[Option],
     fixed: Collection[str],
+    swaption_quote: str | None = None,
+    fixed_leg_frequency: int = 1,
+    fixed_leg_day_count: str = DayCount.THIRTY_360,
+    dividend_yield: float | None = None,
 ) -> tuple[Swaptions | None, Options | None]:
     """Refuse what cannot be fitted, and return the quotes laid out on the market's curve."""
     if not (swaptions or options):
@@ -84,7 +88,12 @@ def check_calibration(
             "swaptions",
             len({(quote.expiry, quote.tenor) for quote in swaptions}),
         )
-        on_rates = Swaptions(swaptions, quote, market.discount_curve)
+        if fixed_leg_frequency not in limits.COUPONS_PER_YEAR:
+            raise InputError("fixed_leg_frequency", f"Must be one of {limits.COUPONS_PER_YEAR}.")
+        day_count = limits.choice("fixed_leg_day_count", DayCount, fixed_leg_day_count)
+        on_rates = Swaptions(
+            swaptions, quote, market.discount_curve, fixed_leg_frequency, day_count
+        )
     if options:
         check_options(options)
         check_count(
@@ -94,6 +103,9 @@ def check_calibration(
             "options",
             len({(quote.expiry, quote.moneyness) for quote in options}),
         )
+        if dividend_yield is not None:
+            limits.DIVIDEND_YIELD.check("dividend_yield", dividend_yield)
+            market = replace(market, fund=replace(market.fund, dividend_yield=dividend_yield))  # type: ignore[type-var]
         on_fund = Options(options, market)
     return on_rates, on_fund
 
@@ -107,9 +119,16 @@ def calibrate(
     swaption_quote: str | None = None,
     options: Sequence[Option] = (),
     fixed: Collection[str] = (),
+    fixed_leg_frequency: int = 1,
+    fixed_leg_day_count: str = DayCount.THIRTY_360,
+    dividend_yield: float | None = None,
 ) -> Calibration:
-    """Minimise the squared differences in quoted volatility. The market gives one of the starts."""
-    on_rates, on_fund = check_calibration(market, swaptions, swaption_quote, options, fixed)
+    """Minimise the squared differences in quoted volatility. The market gives one of the starts.
+
+    `dividend_yield` is that of the options' index. By default it is the fund's.
+    """
+    conventions = swaption_quote, fixed_leg_frequency, fixed_leg_day_count, dividend_yield
+    on_rates, on_fund = check_calibration(market, swaptions, options, fixed, *conventions)
     quoted = [np.array([quote.volatility for quote in quotes]) for quotes in (swaptions, options)]
     fitted, steps = [np.zeros(0), np.zeros(0)], itertools.count()
     warnings: list[str] = []
@@ -137,6 +156,12 @@ def calibrate(
         if isinstance(market.fund, Heston) and market.correlation and market.rates.is_random:
             warnings.append(
                 "With Heston and a market.correlation, the model's option prices are approximate."
+            )
+        if market.fund.dividend_yield:
+            warnings.append(
+                "market.fund.dividend_yield drains the account in every price made with this "
+                "market. If the fund reinvests its dividends, set it to 0, and give the index's "
+                "yield as dividend_yield, beside the options."
             )
     errors = np.concatenate(fitted) - np.concatenate(quoted)
     return Calibration(

@@ -19,9 +19,22 @@ class SwaptionQuote(StrEnum):
     LOGNORMAL = "lognormal"
 
 
+class DayCount(StrEnum):
+    """How a swap's fixed payments accrue."""
+
+    THIRTY_360 = "30/360"
+    ACTUAL_365 = "act/365"
+    ACTUAL_360 = "act/360"
+
+    @property
+    def per_year(self) -> float:
+        """What accrues in a year."""
+        return 365 / 360 if self is DayCount.ACTUAL_360 else 1.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Swaption:
-    """An at-the-money option on a swap with a yearly fixed leg. Times are in years."""
+    """An at-the-money option on a swap. Times are in years."""
 
     expiry: float
     tenor: float

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import exprel, ndtr, ndtri
 
 from engine.arrays import Floats
-from engine.calibration.quotes import Swaption, SwaptionQuote
+from engine.calibration.quotes import DayCount, Swaption, SwaptionQuote
 from engine.errors import InputError
 from engine.market.curves import Curve
 from engine.market.hull_white import HullWhite
@@ -26,15 +26,23 @@ _NEWTON_STEPS = 30
 class Swaptions:
     """Some swaptions on one curve. Arrays are [swaption] or [swaption, payment]."""
 
-    def __init__(self, quotes: Sequence[Swaption], quote: SwaptionQuote, curve: Curve) -> None:
-        self._quote, self._expiries = (
-            quote,
-            np.array([quote.expiry for quote in quotes], np.float64),
-        )
+    def __init__(
+        self,
+        quotes: Sequence[Swaption],
+        quote: SwaptionQuote,
+        curve: Curve,
+        frequency: int = 1,
+        day_count: DayCount = DayCount.THIRTY_360,
+    ) -> None:
+        """The last two are those of the fixed leg."""
+        self._quote = quote
+        self._expiries = np.array([quote.expiry for quote in quotes], np.float64)
         tenors = np.array([quote.tenor for quote in quotes], np.float64)
-        # Payments are counted back from the swap's end, so that a broken year comes first.
-        self._terms = np.maximum(tenors[:, None] - np.arange(math.ceil(tenors.max())), 0.0)
-        accruals, times = np.minimum(self._terms, 1.0), self._expiries[:, None] + self._terms
+        # Payments are counted back from the swap's end, so that a broken period comes first.
+        before_end = np.arange(math.ceil(tenors.max() * frequency)) / frequency
+        self._terms = np.maximum(tenors[:, None] - before_end, 0.0)
+        accruals = np.minimum(self._terms, 1 / frequency) * day_count.per_year
+        times = self._expiries[:, None] + self._terms
         self._bonds = np.exp(curve.log_discount(self._expiries))
         forwards = (
             np.exp(curve.log_discount(times.ravel())).reshape(times.shape) / self._bonds[:, None]

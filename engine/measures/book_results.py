@@ -77,7 +77,7 @@ def prepare(
         batches, errors = lay_out(moved, market.fund.dividend_yield)
         for points in batches:
             rates = _zero_rates(points, stressed, errors)
-            add_warnings(result, stress, _input_warnings(points, stressed, rates, simulated))
+            add_warnings(result, stress, _input_warnings(points, moved, stressed, rates, simulated))
         for row, error in errors.items():
             result.errors.setdefault(row, f"{stress.label}{error}")
         books.append(StressedBook(stress, stressed, moved, batches))
@@ -116,18 +116,24 @@ def _zero_rates(points: ModelPoints, market: Market, errors: dict[int, InputErro
 
 
 def _input_warnings(
-    points: ModelPoints, market: Market, rates: Floats, simulated: bool
+    points: ModelPoints,
+    policies: Sequence[BookPolicy],
+    market: Market,
+    rates: Floats,
+    simulated: bool,
 ) -> Iterable[tuple[int, Sequence[str]]]:
     # Rounded to what a warning shows or needs, most rows share their warnings' inputs.
     tails = cache(lambda years: tail_warnings(market, years) if simulated else [])
 
     @cache
-    def inputs(shared: int, rate: float, years: int) -> list[str]:
-        return input_warnings(*points.shared[shared], market, rate, years) + tails(years)
+    def inputs(shared: int, locked_rate: float | None, rate: float, years: int) -> list[str]:
+        return input_warnings(*points.shared[shared], locked_rate, market, rate, years) + tails(
+            years
+        )
 
     columns = points.rows, points.shared_of, rates.round(4), points.dates.times[:, -1]
     for row, shared, rate, horizon in zip(*(column.tolist() for column in columns), strict=True):
-        yield row, inputs(shared, rate, math.ceil(horizon))
+        yield row, inputs(shared, policies[row].locked_rate, rate, math.ceil(horizon))
 
 
 def check_policy(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,11 @@ class Improvement:
                 )
         object.__setattr__(self, "_kept", 1 - rates.reshape(len(rates), -1))
 
+    @cached_property
+    def worsens(self) -> bool:
+        """Whether mortality rises on average over the ages, in the year that continues."""
+        return bool(self._kept[:, -1].mean() > 1)
+
     def factor(self, age: int, year: int) -> float:
         """What qₓ is multiplied by in a calendar year."""
         row = self._kept[min(max(age - int(self.first_age), 0), len(self._kept) - 1)]
@@ -91,17 +97,26 @@ class AdjustedMortality:
             self._known[age] = rate if rate == 1 else min(rate * factor, 1.0)
         return self._known[age]
 
+    @property
+    def age_basis(self) -> str | None:
+        """That of the table."""
+        return getattr(self.base, "age_basis", None)
+
     def warnings(self) -> list[str]:
-        """Say so if the table was extended."""
+        """Say so if the table was extended, or if the scale seems to have the wrong sign."""
         base = self.base
-        if isinstance(base, AdjustedMortality):
-            return base.warnings()
-        if self._table is base or not isinstance(base, MortalityTable):
-            return []
-        return [
-            f"The mortality table ends at age {base.first_age + len(base.qx) - 1}. Later ages "
-            "follow the log-linear trend of its last ten forces (Gompertz)."
-        ]
+        found = base.warnings() if isinstance(base, AdjustedMortality) else []
+        if self._table is not base and isinstance(base, MortalityTable):
+            found.append(
+                f"The mortality table ends at age {base.first_age + len(base.qx) - 1}. Later ages "
+                "follow the log-linear trend of its last ten forces (Gompertz)."
+            )
+        if self.improvement and self.improvement.worsens:
+            found.append(
+                "On the whole, the improvement scale makes mortality worsen. A fall in mortality "
+                "is a positive rate: check the signs."
+            )
+        return found
 
 
 def _extended(table: MortalityTable) -> MortalityTable:

@@ -23,6 +23,8 @@ class Life:
 
     issue_age: int
     mortality: Mortality
+    exact_issue_age: float | None = None
+    """The true age at issue, by which a rider's terms go. Mortality keeps to the whole age."""
 
 
 class YearlySurvival(NamedTuple):

@@ -26,6 +26,8 @@ class MortalityTable:
 
     first_age: int
     qx: Sequence[float]
+    age_basis: str | None = None
+    """The birthday by which it counts ages, if it says: "last" or "nearest"."""
 
     def __post_init__(self) -> None:
         limits.AGE.check("policyholder.mortality.first_age", self.first_age)

@@ -79,6 +79,10 @@ class Policyholder:
     """A second life. The rider lasts until both have died."""
     mortality_risk: MortalityRisk | None = None
     """For either product. With two lives it scales the force of the pair."""
+    exact_issue_age: float | None = None
+    """The true age at issue, by which a rider's terms go. Mortality keeps to the whole age."""
+    age_basis: str | None = None
+    """The birthday that gave the whole ages, if it is known: "last" or "nearest"."""
 
     def __post_init__(self) -> None:
         behaviour = limits.choice("policyholder.behaviour", Behaviour, self.behaviour)
@@ -97,6 +101,9 @@ class Policyholder:
             raise InputError(
                 "policyholder.issue_age", "Mortality needs the holder's whole age at issue."
             )
+        for field, life in (("policyholder", self), ("policyholder.joint", self.joint)):
+            if life and life.exact_issue_age is not None:
+                limits.EXACT_AGE.check(f"{field}.exact_issue_age", life.exact_issue_age)
         if self.joint is not None:
             limits.AGE.check("policyholder.joint.issue_age", self.joint.issue_age)
             if self.mortality is None:
@@ -128,11 +135,23 @@ class Policyholder:
         first = Life(issue_age=self.issue_age, mortality=self.mortality)
         return [first, self.joint] if self.joint else [first]
 
+    def younger_age(self, *, exact: bool = True) -> float:
+        """The younger life's age at issue, or 0 if none is given."""
+        lives: list[Policyholder | Life] = [self, self.joint] if self.joint else [self]
+        return min((exact and life.exact_issue_age) or life.issue_age or 0 for life in lives)
+
     def warnings(self) -> list[str]:
-        """Name the tables that were extended."""
+        """Name the tables that were extended, or that may not be used as they were meant."""
         tables = self.mortality, self.joint and self.joint.mortality
         adjusted = (table for table in tables if isinstance(table, AdjustedMortality))
-        return list(dict.fromkeys(text for table in adjusted for text in table.warnings()))
+        found = [text for table in adjusted for text in table.warnings()]
+        for table in tables if self.age_basis else ():
+            if (basis := getattr(table, "age_basis", None)) not in (None, self.age_basis):
+                found.append(
+                    f"The mortality table goes by age {basis} birthday, and the holder by age "
+                    f'{self.age_basis} birthday. Set age_basis to "{basis}".'
+                )
+        return list(dict.fromkeys(found))
 
     @property
     def chooses(self) -> bool:

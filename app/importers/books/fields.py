@@ -11,7 +11,16 @@ from app.schemas.rider import Rider
 from engine.products.state import Amounts
 
 DATES = ("issue_date", "birth_date", "maturity_date", "joint_birth_date")
-BESIDE_THE_REQUEST = ("id", "product", "sex", "joint_sex", "count", "joint_issue_age", *DATES)
+BESIDE_THE_REQUEST = (
+    "id",
+    "product",
+    "status",
+    "sex",
+    "joint_sex",
+    "count",
+    "joint_issue_age",
+    *DATES,
+)
 """A row's fields that have no place of their own in a pricing request."""
 
 PARTS = {
@@ -75,6 +84,7 @@ _TRUTHS = {
     "n": False,
     "0": False,
 }
+ERROR_CELL = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|FORMULA .*)")
 CURRENCY = re.compile(r"^(?:[$€£¥]|USD|EUR|GBP|CHF)\s?|\s?(?:[$€£¥]|USD|EUR|GBP|CHF)$")
 
 
@@ -86,6 +96,8 @@ def path_of(name: str) -> str:
 def cell_value(name: str, cell: Cell, mark: str | None, factor: float) -> Any:
     """A cell as the request has it. `mark` is the decimal mark, and `factor` the heading's unit."""
     text = text_of(cell)
+    if ERROR_CELL.fullmatch(text):
+        raise invalid(path_of(name), f"{shown(cell)} is a spreadsheet's error. Mend it.")
     if name in _WORDS:
         return re.sub(r"[\s-]+", "_", folded(cell))
     if name in ("product", "sex", "joint_sex"):
@@ -133,7 +145,7 @@ def cell_number(name: str, cell: Cell, mark: str | None, factor: float) -> float
     if name in RATES and factor == 0.01 and not isinstance(cell, str) and 0 < cell < 0.2:
         raise invalid(
             path_of(name),
-            f"{cell:g} under a % heading could be {cell:g}% or {cell:.2%}. Head the column "
-            f"{name}, and give decimals.",
+            f"{cell:g} under a % heading could be {cell:g}% or {cell:.2%}. Say which in columns, "
+            f'as {{"{name}": {{"unit": "decimal"}}}}.',
         )
     return float(f"{value.value * factor:.15g}")

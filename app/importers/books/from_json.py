@@ -71,6 +71,8 @@ def _record(document: Any, number: int) -> Record:
     name = document.pop("id", None)
     name = str(name) if type(name) in (str, int) else ""
     code = str(document.get("product") or "")
+    status = document.pop("status", None)
+    status = None if status is None else str(status)
     days = []
     for field in DATES:
         part = document.get(_NESTED_DATES.get(field))
@@ -80,10 +82,14 @@ def _record(document: Any, number: int) -> Record:
             days.append(None if given is None else date.fromisoformat(given))
         except (TypeError, ValueError):
             return Record(
-                name, number, f"{field}: Must be a date, written as YYYY-MM-DD.", product=code
+                name,
+                number,
+                f"{field}: Must be a date, written as YYYY-MM-DD.",
+                product=code,
+                status=status,
             )
     terms, numbers = split_numbers(document)
-    return Record(name, number, terms, numbers, days, code)
+    return Record(name, number, terms, numbers, days, code, status)
 
 
 class _Cursor:

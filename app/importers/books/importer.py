@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from app.documents import json_text, reading_json
 from app.importers.books.from_json import json_records, json_settings
+from app.importers.books.statuses import Statuses
 from app.importers.books.table import PolicyTable, Record, find_table
 from app.importers.reader.sheets import PORTFOLIO_BYTES, read_sheets
 from app.schemas.books import PortfolioOptions
@@ -21,6 +22,11 @@ class Book:
     options: PortfolioOptions
     table: PolicyTable | None = None
     """None if the book is JSON."""
+    statuses: Statuses = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.statuses = Statuses(self.options.in_force_statuses)
+        self.records = self.statuses.in_force(self.records)
 
     @property
     def place(self) -> str:
@@ -52,7 +58,8 @@ def read_book(
 
 
 def _settings(options: dict[str, Any]) -> PortfolioOptions:
-    """The valuation date may also stand where a single request has it."""
+    """The valuation date and the age basis may also stand where a single request has them."""
     defaults = options.get("defaults")
-    today = defaults.get("valuation_date") if isinstance(defaults, dict) else None
-    return PortfolioOptions.model_validate({"valuation_date": today} | options)
+    shared = defaults.keys() & {"valuation_date", "age_basis"} if isinstance(defaults, dict) else ()
+    given = {name: value for name in shared if (value := options["defaults"][name]) is not None}
+    return PortfolioOptions.model_validate(given | options)

@@ -2,15 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from app.anniversaries import anniversary
 from app.importers.books.columns import (
+    PASS_THROUGH,
     Source,
     amounts_factor,
+    choices_by_field,
+    chosen_factor,
     columns_by_field,
     field_named,
     plain_name,
@@ -38,16 +41,17 @@ from app.importers.reader.cells import (
     unwrapped,
 )
 from app.importers.reader.choosing import ask, from_sheets
-from app.importers.reader.dates import readings
+from app.importers.reader.dates import date_order, has_century, readings
 from app.importers.reader.report import listed
 from app.problems import Problem, invalid, shown
-from app.schemas.books import ColumnReading, PortfolioOptions
+from app.schemas.books import ColumnChoice, ColumnReading, PortfolioOptions
 
 NUMBERS = (*AMOUNTS, "years_elapsed", "count")
 """The fields in which policies of one product differ."""
 
+_NONE, _NO_DATES = (math.nan,) * len(NUMBERS), (None,) * len(DATES)
 _PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{0,20})?")
-_SEARCHED_ROWS, _SAMPLE_ROWS, _MOST_REMEMBERED = 50, 5000, 100_000
+_SEARCHED_ROWS, _SHOWN_ROWS, _SAMPLE_ROWS, _MOST_REMEMBERED = 50, 200, 5000, 100_000
 
 
 class Record(NamedTuple):
@@ -60,18 +64,22 @@ class Record(NamedTuple):
 
     Rows with the same terms may share the object.
     """
-    numbers: Sequence[float] = (math.nan,) * len(NUMBERS)
-    dates: Sequence[date | None] = (None,) * len(DATES)
+    numbers: Sequence[float] = _NONE
+    dates: Sequence[date | None] = _NO_DATES
     product: str = ""
+    status: str | None = None
+    """None if the book gives none."""
+    passed: Sequence[str] = ()
+    """The cells that are copied into the result."""
 
 
 def find_table(sheets: Sequence[Sheet], options: PortfolioOptions) -> "PolicyTable":
     """The one sheet with a column of ids, or failing that the first with a header."""
     mapped = {
         folded(heading)
-        for key, given in options.columns.items()
+        for key, choice in options.column_choices().items()
         if plain_name(key) == "id"
-        for heading in ([given] if isinstance(given, str) else given)
+        for heading in choice.headings()
     }
 
     def headers(sheet: Sheet) -> list[tuple[Sheet, Row]]:
@@ -105,7 +113,9 @@ class PolicyTable:
 
     def __init__(self, sheet: Sheet, header: Row, options: PortfolioOptions) -> None:
         self._sheet, self._header, self._options = sheet, header, options
-        self._sample = list(islice(self._body(), _SAMPLE_ROWS))
+        self.sample = list(islice(self._body(sheet.rows()), _SHOWN_ROWS))
+        """The first rows, with every column."""
+        self._passed: list[int] = []
         self.headings = list(map(text_of, header.cells))
         self.sources: dict[str, list[Source]] = {}
         self.warnings: list[str] = []
@@ -123,17 +133,22 @@ class PolicyTable:
         numeric = [
             source.column for name in self.sources if name in PARTS for source in self.sources[name]
         ]
-        cells = (row.at(column) for row in self._sample for column in numeric)
+        cells = (row.at(column) for row in islice(self._rows(), _SAMPLE_ROWS) for column in numeric)
         mark = decimal_mark(CURRENCY.sub("", cell) for cell in cells if isinstance(cell, str))
         self._mark = mark or ("." if sheet.delimiter == "," else None)
 
     @property
     def ignored_columns(self) -> list[str]:
         """The headings that give no field."""
-        read = {source.column for sources in self.sources.values() for source in sources}
+        read = self._read_columns()
         return [
             heading[:80] for at, heading in enumerate(self.headings) if heading and at not in read
         ][:200]
+
+    @property
+    def passed_headings(self) -> list[str]:
+        """Those of the columns that are copied into the result."""
+        return [self.headings[column] for column in self._passed]
 
     def readings(self) -> list[ColumnReading]:
         """How each column is read."""
@@ -145,7 +160,7 @@ class PolicyTable:
                 for source in sources
                 if source.column == column
             }
-            cells = dict.fromkeys(text_of(row.at(column))[:80] for row in self._sample[:50])
+            cells = dict.fromkeys(text_of(row.at(column))[:80] for row in self.sample[:50])
             examples = list(filter(None, cells))[:3]
             factor = next(iter(uses.values()), 1.0)
             result.append(
@@ -153,23 +168,32 @@ class PolicyTable:
             )
         return result
 
-    def _body(self) -> Iterator[Row]:
+    def _read_columns(self) -> set[int]:
+        return {*self._passed, *(each.column for each in chain(*self.sources.values()))}
+
+    def _rows(self, columns: Collection[int] | None = None) -> Iterator[Row]:
+        """The body. It may have only some columns filled: by default those that are read."""
+        only = self._sheet.rows_of_columns
+        return self._body(only(columns or self._read_columns()) if only else self._sheet.rows())
+
+    def _body(self, rows: Iterator[Row]) -> Iterator[Row]:
         header = self._header
         return (
             row
-            for row in self._sheet.rows()
+            for row in rows
             if row.line > header.line
             and row.cells.count("") < len(row.cells)
             and row.cells != header.cells
         )
 
     def _map_columns(self) -> None:
-        options = self._options
-        columns = columns_by_field(self._header.cells, options.columns)
-        mapped = {plain_name(name) for name, given in options.columns.items() if given}
+        options, choices = self._options, choices_by_field(self._options)
+        columns = columns_by_field(self._header.cells, choices)
+        mapped, self._passed = choices.keys() & columns.keys(), columns.pop(PASS_THROUGH, [])
         if "type" in columns and "type" not in mapped:
             # Many files have a column headed "type" that means something else.
-            types = {folded(row.at(columns["type"][0])) for row in self._sample} - {""}
+            at = columns["type"][0]
+            types = {folded(row.at(at)) for row in islice(self._rows([at]), _SAMPLE_ROWS)} - {""}
             if not ("rider" in types or types <= {"gmwb"}):
                 del columns["type"]
         if not options.mortality_by_sex:
@@ -184,25 +208,35 @@ class PolicyTable:
             columns = {name: places for name, places in columns.items() if name not in DATES}
 
         self._units_line, headings = 0, list(self.headings)
-        first = self._sample[0] if self._sample and "id" in columns else None
-        if first and first.at(columns["id"][0]) == "" and not any(map(number, first.cells)):
+        first = self.sample[0] if self.sample and "id" in columns else None
+        if (
+            first
+            and first.at(columns["id"][0]) in ("", headings[columns["id"][0]])
+            and not any(map(number, first.cells))
+        ):
             # A row of units under the headings is a part of them.
             self._units_line = first.line
             headings = [
                 f"{heading} ({first.at(at)})" if first.at(at) else heading
                 for at, heading in enumerate(headings)
             ]
-        above = islice(self._sheet.rows(), _SEARCHED_ROWS)
+        above = islice(self._sheet.rows(), self._header.line - 1)
         scale = amounts_factor(" ".join(row.text for row in above if row.line < self._header.line))
         for name, its_columns in columns.items():
-            factors = [unit_factor(headings[column], name, self.warnings) for column in its_columns]
-            factors = [scale if name in AMOUNTS and factor == 1 else factor for factor in factors]
-            self.sources[name] = list(map(Source, its_columns, factors))
+            choice = choices.get(name, ColumnChoice())
+            codes = {folded(code): meant for code, meant in (choice.codes or {}).items()}
+            for column in its_columns:
+                if choice.unit:
+                    factor = chosen_factor(choice.unit, name)
+                elif (factor := unit_factor(headings[column], name, self.warnings)) == 1:
+                    factor = scale if name in AMOUNTS else 1.0
+                source = Source(column, factor, codes, bool(choice.unit))
+                self.sources.setdefault(name, []).append(source)
         scaled = (
             f"{shown(headings[source.column])} by {source.factor:.6g}"
             for name, sources in self.sources.items()
             for source in sources
-            if source.factor != 1 and not (name in RATES and source.factor == 0.01)
+            if source.factor not in (1, 0.01 if name in RATES else 1) and not source.unit_is_chosen
         )
         if text := listed(scaled):
             self.warnings.append(f"For their units, these columns were multiplied: {text}.")
@@ -215,7 +249,7 @@ class PolicyTable:
                 f"Has no column headed id. Its unread headings are: {unread}. Add one, or map it "
                 'in columns, as {"id": "PolicyNo"}.',
             )
-        if not self._sample:
+        if not self.sample:
             raise invalid("file", "Holds no policies. Add at least one.")
         if "age" in map(plain_name, self.ignored_columns) and not names & {
             "issue_age",
@@ -240,6 +274,11 @@ class PolicyTable:
                 "products",
                 f"The file has no product column. Map one of these in columns: {unread}.",
             )
+        if self._options.in_force_statuses and "status" not in names:
+            raise invalid(
+                "in_force_statuses",
+                f"The file has no status column. Map one of these in columns: {unread}.",
+            )
 
     def _settle_date_order(self) -> None:
         """The first date that can be read only one way settles it for the whole file."""
@@ -247,49 +286,41 @@ class PolicyTable:
         if self._options.date_order or not columns:
             self._order = int(self._options.date_order == "mdy")
             return
-        doubtful, seen = None, set[Cell]()
-        for row in chain(self._sample, islice(self._body(), _SAMPLE_ROWS, None)):
-            for column in columns:
-                if (cell := row.at(column)) in seen:
-                    continue
-                if len(seen) < _MOST_REMEMBERED:
-                    seen.add(cell)
-                day_first, month_first = readings(cell, serials=True)
-                if bool(day_first) != bool(month_first):
-                    self._order = int(not day_first)
-                    return
-                if day_first != month_first:
-                    doubtful = doubtful or cell
-        if doubtful:
-            raise ask(
-                "date_order",
-                f"No date shows whether the day or the month comes first, as in {shown(doubtful)}.",
-                ("dmy", "mdy"),
+        cells: set[Cell] = set()
+        for cell in (row.at(column) for row in self._rows(columns) for column in columns):
+            if cell not in cells and len(set(map(bool, readings(cell, serials=True)))) > 1:
+                self._order = date_order([cell], None)
+                return
+            if len(cells) < _MOST_REMEMBERED:
+                cells.add(cell)
+        self._order = date_order(cells, None)
+        if any(len(set(readings(cell))) > 1 for cell in cells):
+            self.warnings.append(
+                "No date shows whether the day or the month comes first. Those with dots were read "
+                "with the day first, as is the custom: date_order changes that."
             )
 
     def records(self) -> Iterator[Record]:
         """Each policy. Once all are read, `warnings` names the rows that were left out."""
-        sources, width = self.sources, len(self.headings)
-        needed = 1 + max(source.column for columns in sources.values() for source in columns)
-        id_at, code_at = sources["id"][0].column, sources.get("product", [Source(-1, 1)])[0].column
+        sources, width, needed = self.sources, len(self.headings), 1 + max(self._read_columns())
         others = [
             (name, columns)
             for name, columns in sources.items()
-            if name not in ("id", *NUMBERS, *DATES)
+            if name not in ("id", "status", *NUMBERS, *DATES)
         ]
         other_columns = [source.column for _, columns in others for source in columns]
         numbers = [(at, name, sources[name]) for at, name in enumerate(NUMBERS) if name in sources]
-        dates = [(name, sources[name][0].column if name in sources else None) for name in DATES]
+        dates = [(name, sources[name][0] if name in sources else None) for name in DATES]
+        labels = [sources.get(name, [None])[0] for name in ("id", "product", "status")]
         totals = TotalRows(width)
-        for row in self._body():
+        for row in self._rows():
             if row.line == self._units_line:
                 continue
-            cells, name = row.cells, text_of(row.at(id_at))
-            name = unwrapped(name) if name.startswith('="') else name
-            code, values = (
-                text_of(row.at(code_at)) if code_at >= 0 else "",
-                [math.nan] * len(NUMBERS),
-            )
+            cells, values = row.cells, [math.nan] * len(NUMBERS)
+            padded = cells + [""] * (needed - len(cells)) if len(cells) < needed else cells
+            name, code, status = [source and text_of(source.cell(padded)) for source in labels]
+            name = unwrapped(name) if name and name.startswith('="') else name or ""
+            described = code or "", status, tuple([text_of(padded[at]) for at in self._passed])
             try:
                 if len(cells) < needed or any(cells[width:]):
                     raise invalid(
@@ -306,12 +337,14 @@ class PolicyTable:
                     if len(self._known) < _MOST_REMEMBERED:
                         self._known[key] = terms
                 days = [
-                    None if at is None or cells[at] == "" else self._day(field, cells[at])
-                    for field, at in dates
+                    self._day(field, cell)
+                    if source and (cell := source.cell(cells)) != ""
+                    else None
+                    for field, source in dates
                 ]
-                record = Record(name, row.line, terms, values, days, code)
+                record = Record(name, row.line, terms, values, days, *described)
             except Problem as problem:
-                record = Record(name or "?", row.line, problem.detail, product=code)
+                record = Record(name or "?", row.line, problem.detail, _NONE, _NO_DATES, *described)
             if totals.is_policy(row, name, values[: len(AMOUNTS)]):
                 yield record
         self.warnings += totals.warnings()
@@ -319,19 +352,15 @@ class PolicyTable:
     def _sum(self, field: str, columns: Sequence[Source], cells: Sequence[Cell]) -> float:
         """The sum of the cells that are not empty, or NaN if all are."""
         total = math.nan
-        for column, factor in columns:
-            cell = cells[column]
+        for source in columns:
+            cell = source.cell(cells)
             if cell == "":
                 continue
-            if (
-                factor == 1
-                and self._mark == "."
-                and isinstance(cell, str)
-                and _PLAIN.fullmatch(cell)
-            ):
+            is_plain = source.factor == 1 and self._mark == "." and isinstance(cell, str)
+            if is_plain and _PLAIN.fullmatch(str(cell)):
                 value = float(cell)
             else:
-                value = cell_number(field, cell, self._mark, factor)
+                value = cell_number(field, cell, self._mark, source.factor)
             total = value if math.isnan(total) else total + value
         return total
 
@@ -340,9 +369,9 @@ class PolicyTable:
     ) -> dict[str, Any]:
         terms: dict[str, Any] = {}
         for name, columns in others:
-            if all(cells[source.column] == "" for source in columns):
+            if all(source.cell(cells) == "" for source in columns):
                 continue
-            cell, factor = cells[columns[0].column], columns[0].factor
+            cell, factor = columns[0].cell(cells), columns[0].factor
             if len(columns) > 1:
                 cell, factor = self._sum(name, columns, cells), 1.0
             value = cell_value(name, cell, self._mark, factor)
@@ -360,7 +389,7 @@ class PolicyTable:
             raise invalid(
                 field, f"{shown(cell)} is no date with the {first} first. Write it as YYYY-MM-DD."
             )
-        if not re.search(r"\d{4}", text_of(cell)):
+        if not has_century(cell):
             # A year of two digits lies before today, or for a maturity after it.
             year = today.year - (today.year - day.year) % 100
             year += 100 * (field == "maturity_date" and year < today.year - 20)

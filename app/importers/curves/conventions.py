@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from app.importers.reader.cells import folded
+from app.importers.reader.units import units_in
 
 
 class Conventions(NamedTuple):
@@ -35,6 +36,7 @@ _PUBLISHERS = {
     ),
     r"\bzc\d{3,4}yr": Conventions("the Bank of Canada", "zero", "decimal", "continuous"),
 }
+UNITS = ("decimal", "percent", "basis_points")
 _WORDS = {
     "quote": {
         "zero": r"\bzero(?!\S* (bond )?price)|\bspot|nullkupon|\bzc\b",
@@ -45,11 +47,6 @@ _WORDS = {
         "forward": r"forward|\bfwds?\b",
         "inflation": r"\binflation",
         "spread or volatility": r"^(credit |z.)?spreads?\b|\bvolatilit(y|ies)$|^vols?$",
-    },
-    "unit": {
-        "percent": r"(?<![\d ])\s?%|\bin %|^%|per ?cent|prozent|\bpct\b|\bpcpa\b",
-        "decimal": r"\bdecimal\b|as decimals",
-        "basis_points": r"(?<![\d ])\s?\b(bps?|basis ?points?|basispunkten?)\b",
     },
     "compounding": {
         "continuous": r"continuous|\bcont\b|stetig",
@@ -79,14 +76,14 @@ def conventions_of(heading: str, titles: str, context: str, quote: str | None) -
     )
     if not publisher.publisher and re.search(_TREASURY_HEADINGS, context):
         text = f"{heading}\n{titles}"
-        words = {meaning for name in _WORDS for meaning in _meanings(name, text)}
+        words = {meaning for name in Conventions._fields[1:] for meaning in _meanings(name, text)}
         if words | {quote or "par"} <= set(TREASURY) and not re.search(r"swap|\bois\b", text):
             publisher = TREASURY
     said = {
         name: _only(_meanings(name, heading))
         or getattr(publisher, name)
         or _only(_meanings(name, titles))
-        for name in _WORDS
+        for name in Conventions._fields[1:]
     }
     return Conventions(publisher.publisher, **said)
 
@@ -105,6 +102,8 @@ def _lines(text: str) -> str:
 
 
 def _meanings(name: str, text: str) -> list[str]:
+    if name == "unit":
+        return units_in(text, UNITS)
     words = _WORDS[name]
     return [meaning for meaning, pattern in words.items() if re.search(pattern, text, re.MULTILINE)]
 

@@ -19,7 +19,7 @@ from app.importers.reader.choosing import (
     table_rows,
     without_dead_ends,
 )
-from app.importers.reader.dates import possible_orders, readings
+from app.importers.reader.dates import ORDERS, possible_orders, readings
 from app.importers.reader.headings import labels, matching
 from app.importers.reader.report import Report
 from app.importers.reader.sheets import TABLE_BYTES, read_sheets
@@ -67,6 +67,8 @@ def _read(
         require_parameters({point.place for points in series.dates.values() for point in points})
     points = series.dates[_choose_date(series, said, choices, report.notes)]
     fields = Reading(points, said, choices, report, in_workbook=in_workbook).curve()
+    if choices.extrapolation and "tenors" in fields:
+        fields["extrapolation"] = choices.extrapolation
     try:
         curve = _CURVE.validate_python(fields)
         return ImportedCurve(curve=curve, preview=preview(curve), **vars(report))
@@ -160,9 +162,9 @@ def _choose_date(
         notes += ["The curve has no date in the file, so `date` was not used."] if chosen else []
         return ""
     pairs = {cell: readings(cell, serials=True) for cell in cells}
-    orders = possible_orders(cells)
-    if len(orders) == 2 and (choices.date_order or said.publisher == TREASURY.publisher):
-        orders = [0 if choices.date_order == "dmy" else 1]
+    orders = possible_orders(cells, choices.date_order)
+    if len(orders) == 2 and said.publisher == TREASURY.publisher:
+        orders = [ORDERS.index("mdy")]
     dates = {
         cell: {day for order in orders or (0, 1) if (day := pair[order])}
         for cell, pair in pairs.items()
@@ -176,7 +178,7 @@ def _choose_date(
         for cell in sorted(cells, key=lambda cell: min(dates[cell], default=date.min), reverse=True)
     ]
     if chosen:
-        wanted = set(filter(None, readings(chosen)))
+        wanted = {readings(chosen)[at] for at in possible_orders([chosen], choices.date_order)}
         cells = [cell for cell in cells if folded(cell) == folded(chosen)][:1] or [
             cell for cell in cells if len(wanted) == 1 and dates[cell] & wanted
         ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from app.importers.curves.series import DATE_WORDS, MATURITY_WORDS
 from app.importers.reader.cells import Row, folded, number, text_of
 from app.importers.reader.choosing import ask
-from app.importers.reader.dates import is_date, possible_orders, readings
+from app.importers.reader.dates import date_order, is_date, readings
 from app.importers.reader.headings import COUNTER_WORDS, column_named, column_names, headings
 from app.importers.reader.report import Report
 from app.importers.reader.tenors import (
@@ -216,35 +216,23 @@ def maturity_keys(
 ) -> list[Key | None]:
     """The years to each row's maturity date, from its own date or the valuation date."""
     columns = [column] if day is None else [column, day]
-    orders = possible_orders(row.at(at) for row in body for at in columns)
-    if choices.date_order:
-        orders = [("dmy", "mdy").index(choices.date_order)]
-    if not orders:
-        raise invalid(
-            "file", "Some dates have the day first and some the month. Write them all alike."
-        )
     today: date | None = choices.valuation_date
     if not today and day is None:
-        today = readings(choices.date or "")[orders[0]]
+        today = readings(choices.date or "")[choices.date_order == "mdy"]
         if not today:
             raise invalid(
                 "valuation_date",
                 "The file gives maturity dates, not tenors. Give the date of the curve, as "
                 "YYYY-MM-DD.",
             )
-    if len(orders) > 1:
-        raise ask(
-            "date_order",
-            "The file does not show whether the day or the month comes first.",
-            ("dmy", "mdy"),
-        )
+    order = date_order((row.at(at) for row in body for at in columns), choices.date_order)
     report.notes.append(
         f"A tenor is the days from {today or 'the row’s date'} to its maturity, over 365."
     )
     keys: list[Key | None] = []
     for row in body:
         maturity, start = (
-            readings(row.at(at), serials=True)[orders[0]] for at in (column, columns[-1])
+            readings(row.at(at), serials=True)[order] for at in (column, columns[-1])
         )
         start = today or start
         days = (maturity - start).days if maturity and start else -1

@@ -87,6 +87,8 @@ def _read_table(
     titles = headings(above, 0, width, with_numbers=False)
     others = [column for column in span[: width - span.start] if column != candidate.column]
     day = date_column(body, others[:60], titles)
+    if day is not None and candidate.form != "dates" and _are_pillars(body, candidate.column, day):
+        day = None
     units = unit_column(body, others[:60]) if candidate.form == "bare" else None
     others = [column for column in others if column not in (day, units)]
     columns = list(_value_columns(body, others, titles))
@@ -150,6 +152,12 @@ def _read_table(
                 Point(key.place, row.at(column), row.line)
             )
     return list(found.values())
+
+
+def _are_pillars(body: Sequence[Row], tenor_column: int, day_column: int) -> bool:
+    """Whether each tenor has a date of its own, which is then its maturity and not the curve's."""
+    pairs = {(row.at(tenor_column), row.at(day_column)) for row in body}
+    return 1 < len(pairs) == len(dict(pairs)) == len({day for _, day in pairs})
 
 
 def _value_columns(

@@ -4,11 +4,12 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from app.importers.curves.conventions import Conventions
+from app.importers.curves.conventions import UNITS, Conventions
 from app.importers.curves.series import Point
 from app.importers.reader.cells import Number, is_missing, number
-from app.importers.reader.choosing import ask
+from app.importers.reader.choosing import settle
 from app.importers.reader.report import Report, listed
+from app.importers.reader.units import have_signs, unstated_unit
 from app.problems import invalid, shown
 from app.schemas.market import from_percent
 from app.schemas.tables import CurveChoices
@@ -16,7 +17,6 @@ from engine import limits
 
 PARAMETERS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 QUOTES = ("zero", "par", "discount")
-_UNITS = ("decimal", "percent", "basis_points")
 _COMPOUNDINGS = ("continuous", "annual", "semiannual")
 # Rates all below the first are more likely decimals, and one above the second basis points.
 _SMALL_FOR_PERCENT, _LARGE_FOR_PERCENT = 0.15, 25
@@ -89,7 +89,7 @@ class Reading:
         in_workbook: bool,
     ) -> None:
         self._values, self._said, self._choices = _values(points, report), said, choices
-        self._notes, self._warnings = report.notes, report.warnings
+        self._report, self._notes, self._warnings = report, report.notes, report.warnings
         self._in_workbook = in_workbook
 
     def curve(self) -> dict[str, Any]:
@@ -200,12 +200,9 @@ class Reading:
         return unit, [figure.value for figure in numbers]
 
     def _unit(self, numbers: Sequence[Number], most_percent: float) -> str:
-        signs = {figure.sign for figure in numbers if figure.value}
-        if signs - {""}:
-            if signs != {"%"}:
-                raise invalid(
-                    "file", "Some rates have a % sign and some do not. Write them all alike."
-                )
+        if have_signs(numbers):
+            if any(figure.sign == "‰" for figure in numbers):
+                raise invalid("file", "Its rates are per mille. Give them in percent.")
             self._notes.append("unit: percent, as the % signs show.")
             return "percent"
         largest = max(abs(figure.value) for figure in numbers)
@@ -214,31 +211,18 @@ class Reading:
             and not self._said.unit
             and 2 * limits.ZERO_RATE.high < largest <= most_percent
         ):
-            self._notes.append(
-                f"unit: percent, because {largest:g} is too large for a decimal rate."
-            )
+            self._warnings.append(unstated_unit("rates", "percent"))
             return "percent"
         doubtful = self._in_workbook or self._said.publisher
         if self._said.unit == "percent" and largest < _SMALL_FOR_PERCENT and doubtful:
             self._said = self._said._replace(unit=None)
-        return self._settle("unit", _UNITS, "whether 3% is written 0.03, 3 or 300")
+        return self._settle("unit", UNITS, "whether 3% is written 0.03, 3 or 300")
 
     def _settle(self, name: str, options: Sequence[str], question: str) -> str:
         chosen, said = getattr(self._choices, name), getattr(self._said, name)
-        if not (chosen or said):
-            raise ask(name, f"The file does not say {question}.", options)
-        if not chosen and said not in options:
+        if not chosen and said not in (None, *options):
             raise invalid(
                 "file",
                 f"Its rates have {said} {name}. Convert them to one of: {', '.join(options)}.",
             )
-        source = (
-            "as the file shows"
-            if not chosen
-            else "as chosen"
-            if said in (None, chosen)
-            else f"as chosen, though the file suggests {said}"
-        )
-        conflict = chosen and said not in (None, chosen)
-        (self._warnings if conflict else self._notes).append(f"{name}: {chosen or said}, {source}.")
-        return str(chosen or said)
+        return settle(name, chosen, said, options, question, self._report)

@@ -49,6 +49,7 @@ class Column:
     """Which of the tables stacked on the sheet it belongs to."""
     report: Report
     age_heading: str = ""
+    year_heading: str = ""
     duration: int | None = None
     """The years since selection, if the last cell of its heading could be that."""
     entries: list[Entry] = field(default_factory=list)
@@ -257,6 +258,7 @@ def _columns(
                 kind=kinds[column] or kind_of(heading),
                 sex=sex if sex_at is None else coded.get(code, code or "unstated"),
                 year=year if year_at is None else year_in(text_of(first.at(year_at))),
+                year_heading="" if year_at is None else names[year_at],
                 age_heading=" ".join(titles[age_column]),
                 duration=duration_in(heading[-1]) if heading else None,
                 entries=[

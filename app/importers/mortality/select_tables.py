@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from app.importers.mortality.layouts import Column, Entry
-from app.importers.mortality.words import is_ultimate, row_basis
+from app.importers.mortality.words import is_ultimate, row_basis, years_ahead
 from app.importers.reader.cells import is_missing
 from app.importers.reader.choosing import ask
 from app.importers.reader.report import Report
@@ -50,10 +50,12 @@ def select_tables(columns: Sequence[Column], *, asserted: bool) -> list[SelectTa
             or beside
             or re.search(r"(?i)select|duration|issue|\[x|row\\column", text)
         )
+        # A select period of one year is a table of one column, which only its title shows.
+        one_year = ultimate and heading and _is_select_title(heading[0], ultimate.heading[0])
         if (
             said
             and start <= 1
-            and len(run) + beside > 1
+            and (len(run) + beside > 1 or one_year)
             and [each.duration for each in run] == list(range(start, start + len(run)))
         ):
             fields: dict[str, Any] = vars(first) | {
@@ -62,6 +64,11 @@ def select_tables(columns: Sequence[Column], *, asserted: bool) -> list[SelectTa
             }
             tables.append(SelectTable(**fields, durations=run, ultimate=ultimate))
     return tables
+
+
+def _is_select_title(title: str, title_below: str) -> bool:
+    below = title_below.lower()
+    return "select" in title.lower() and ("ultimate" in below or "select" not in below)
 
 
 def _ultimate(first: Column, columns: Sequence[Column]) -> Column | None:
@@ -86,8 +93,7 @@ def _ultimate(first: Column, columns: Sequence[Column]) -> Column | None:
     return None
 
 
-def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Report) -> Column:
-    """One issue age's select rates, followed by the ultimate ones."""
+def _rows_are_attained(table: SelectTable, choices: MortalityChoices) -> bool:
     headings = " ".join([table.age_heading, *(column.heading[-1] for column in table.durations)])
     said = row_basis(headings)
     # The Society's format means issue ages, but some British tables in it say otherwise.
@@ -95,15 +101,36 @@ def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Repo
         said = None
     elif not said:
         said = row_basis(table.titles)
-    basis = choices.select_rows or said
-    if basis is None:
+    if not (choices.select_rows or said):
         raise ask(
             "select_rows",
             "This looks like a select table, and does not say which age a row stands for. If "
             "its columns are no durations, name one in column.",
             ("issue_age", "attained_age"),
         )
-    attained = basis == "attained_age"
+    return (choices.select_rows or said) == "attained_age"
+
+
+def by_attained_age(
+    column: Column, tables: Sequence[SelectTable], choices: MortalityChoices, report: Report
+) -> Column:
+    """In a row by issue age, the ultimate rate is that of the year after the select ones."""
+    shift = 0 if "+" in column.age_heading else years_ahead(column.heading)
+    for table in tables:
+        beside = (column.block, column.age_heading) == (table.block, table.age_heading)
+        if column is table.ultimate and beside:
+            shift = 0 if _rows_are_attained(table, choices) else len(table.durations)
+    if not shift:
+        return column
+    report.notes.append(
+        f"Each rate of {shown(' '.join(column.heading))} is for the age of its row plus {shift}."
+    )
+    return replace(column, entries=[each._replace(age=each.age + shift) for each in column.entries])
+
+
+def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Report) -> Column:
+    """One issue age's select rates, followed by the ultimate ones."""
+    attained = len(table.durations) > 1 and _rows_are_attained(table, choices)
     by_issue: defaultdict[int, list[Entry]] = defaultdict(list)
     for years, column in enumerate(table.durations):
         for entry in column.entries:
@@ -123,19 +150,13 @@ def rates_from_issue(table: SelectTable, choices: MortalityChoices, report: Repo
         )
     entries = by_issue[choices.issue_age]
     report.notes.append(
-        f"Its rows are {basis.replace('_', ' ')}s. The first {len(entries)} years are the select "
-        f"rates of issue age {choices.issue_age}. Use it for that age only."
+        f"Its rows are {'attained' if attained else 'issue'} ages. The first {len(entries)} years "
+        f"are the select rates of issue age {choices.issue_age}. Use it for that age only."
     )
     ultimate = table.ultimate or (table.durations[-1] if attained else None)
     if ultimate:
-        # In a row by issue age, the ultimate rate is that of the year after the select ones.
-        own_ages = ultimate.block != table.block or ultimate.age_heading != table.age_heading
-        shift = 0 if attained or own_ages else len(table.durations)
-        later = [
-            entry._replace(age=entry.age + shift)
-            for entry in ultimate.entries
-            if not is_missing(entry.cell)
-        ]
+        ultimate = by_attained_age(ultimate, [table], choices, report)
+        later = [entry for entry in ultimate.entries if not is_missing(entry.cell)]
         last = entries[-1].age
         if any(entry.age == last + 1 for entry in later):
             entries += [entry for entry in later if entry.age > last]

@@ -8,9 +8,14 @@ from functools import partial
 from pydantic import ValidationError
 
 from app.importers.mortality.layouts import Column, find_columns
-from app.importers.mortality.select_tables import SelectTable, rates_from_issue, select_tables
+from app.importers.mortality.select_tables import (
+    SelectTable,
+    by_attained_age,
+    rates_from_issue,
+    select_tables,
+)
 from app.importers.mortality.values import death_probabilities, guessed_kind, looks_like_mortality
-from app.importers.mortality.words import NOT_DEATHS, kind_of, sexes_of, year_in
+from app.importers.mortality.words import NOT_DEATHS, age_basis_in, kind_of, sexes_of, year_in
 from app.importers.reader.cells import Sheet, folded
 from app.importers.reader.choosing import (
     ask,
@@ -61,7 +66,8 @@ def on_sheet(
 
 def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) -> ImportedMortality:
     report = report + Report()
-    column = _choose(every, choices, report)
+    selects = select_tables(every, asserted=bool(choices.select_rows))
+    column = _choose(every, selects, choices, report)
     report += column.report
     used = column.parts if isinstance(column, SelectTable) else [column]
     name = " ".join(column.heading)
@@ -72,8 +78,10 @@ def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) ->
     )
     if isinstance(column, SelectTable):
         column = rates_from_issue(column, choices, report)
-    elif choices.issue_age is not None:
-        report.notes.append("This is no select table, so `issue_age` was not used.")
+    else:
+        column = by_attained_age(column, selects, choices, report)
+        if choices.issue_age is not None:
+            report.notes.append("This is no select table, so `issue_age` was not used.")
     if not (column.kind or choices.quantity) and guessed_kind(column) == "qx":
         report.notes.append(
             "No heading says what the column holds. It was read as qx, and `quantity` changes that."
@@ -88,8 +96,14 @@ def _read(every: Sequence[Column], report: Report, choices: MortalityChoices) ->
         f"The ages are {first} to {last}."
         + ("" if rates[-1] == 1 else f" A contract must end by age {last + 1}.")
     )
+    basis = age_basis_in(f"{column.age_heading} {name}") or age_basis_in(column.titles)
+    if basis:
+        report.notes.append(
+            f'It goes by age {basis} birthday. With a birth date, use the age_basis "{basis}".'
+        )
     try:
-        table = MortalityTable(type="table", first_age=first, qx=rates)
+        fields = {"type": "table", "first_age": first, "qx": rates, "age_basis": basis}
+        table = MortalityTable.model_validate(fields)
     except ValidationError as error:
         raise invalid("file", f"It gives no valid table. {problem_of(error).detail}") from None
     return ImportedMortality(mortality=table, **vars(report))
@@ -141,8 +155,12 @@ def _columns_on(choices: MortalityChoices, sheet: Sheet) -> list[Column]:
     return columns
 
 
-def _choose(every: Sequence[Column], choices: MortalityChoices, report: Report) -> Column:
-    selects = select_tables(every, asserted=bool(choices.select_rows))
+def _choose(
+    every: Sequence[Column],
+    selects: Sequence[SelectTable],
+    choices: MortalityChoices,
+    report: Report,
+) -> Column:
     parts = {part for table in selects for part in table.parts}
     durations = {duration for table in selects for duration in table.durations}
     offered = [*selects, *(column for column in every if column not in durations)]

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from app.importers.mortality.layouts import Column, Entry
-from app.importers.mortality.words import unit_in
 from app.importers.reader.cells import Number, decimal_mark, is_missing, number
-from app.importers.reader.choosing import ask
+from app.importers.reader.choosing import ask, settle
 from app.importers.reader.report import Report, listed
+from app.importers.reader.units import PLACES, have_signs, units_in
 from app.problems import invalid, shown
 from app.schemas.market import from_percent
 from app.schemas.tables import MortalityChoices
 
-_PLACES = {"decimal": 0, "percent": 2, "per_mille": 3, "per_10000": 4, "per_100000": 5}
+_UNITS = ("decimal", "percent", "per_mille", "per_10000", "per_100000")
 
 
 def death_probabilities(
@@ -38,7 +38,7 @@ def death_probabilities(
         notes.append("The column holds survivors, so qx = 1 − l(x+1)/l(x).")
         first, rates = _from_survivors(first, [figure.value for figure in numbers])
     else:
-        rates = _in_decimals(column, first, numbers, unit, notes, survival=kind == "px")
+        rates = _in_decimals(column, first, numbers, unit, report, survival=kind == "px")
     if kind == "px":
         notes.append("The column holds survival probabilities, so qx = 1 − px.")
         rates = [round(1 - rate, 15) for rate in rates]
@@ -186,22 +186,18 @@ def _in_decimals(
     first: int,
     numbers: Sequence[Number],
     unit: str | None,
-    notes: list[str],
+    report: Report,
     *,
     survival: bool,
 ) -> list[float]:
-    if any(figure.sign for figure in numbers):
-        if not all(figure.sign or figure.value in (0, 1) for figure in numbers):
-            raise invalid(
-                "file", "Some rates have a % or ‰ sign and some do not. Write them all alike."
-            )
-        notes.append("The rates carry their own % or ‰ signs.")
+    if have_signs(numbers, unsigned=(0, 1)):
+        report.notes.append("The rates carry their own % or ‰ signs.")
         return [figure.plain for figure in numbers]
     values = [figure.value for figure in numbers]
-    said = unit_in(" ".join(column.heading))
+    said = _unit_in(" ".join(column.heading))
     # The comments of the Society of Actuaries' files speak of the printed table, not of the file.
     if said is None and (max(values) > 1 or "\\" not in column.age_heading):
-        said = unit_in(column.titles)
+        said = _unit_in(column.titles)
         # A title's unit may be that of another column.
         said = "unsure" if said and max(values) <= 1 else said
     # A workbook keeps a cell that shows 1.2% as 0.012.
@@ -209,14 +205,16 @@ def _in_decimals(
         said = "unsure"
     if not (unit or said) and max(values) <= 1 and (survival or _is_plausible(first, values)):
         said = "unsure" if re.search(r"(?i)scaling factor: [1-9]", column.titles) else "decimal"
-    if not unit and said in (None, "unsure"):
-        raise ask(
-            "unit",
-            f"The file does not show the unit of its rates, which reach {max(values):g}.",
-            _PLACES,
-        )
-    notes.append(f"unit: {unit or said}, {'as chosen' if unit else 'as the file shows'}.")
-    return [from_percent(value, _PLACES[str(unit or said)]) for value in values]
+    question = f"the unit of its rates, which reach {max(values):g}"
+    unit = settle("unit", unit, None if said == "unsure" else said, _UNITS, question, report)
+    return [from_percent(value, PLACES[unit]) for value in values]
+
+
+def _unit_in(text: str) -> str | None:
+    """Of several, the smallest, which is seldom that of anything but the rates."""
+    named = units_in(text, PLACES.keys() - {"decimal"})
+    named.sort(key=PLACES.__getitem__)
+    return named[-1].replace("basis_points", "per_10000") if named else None
 
 
 def _is_plausible(first: int, rates: Sequence[float]) -> bool:

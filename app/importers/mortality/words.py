@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from app.importers.reader.cells import Cell, folded, unmarked
+from app.importers.reader.cells import Cell, folded, unmarked, words_of
 from app.importers.reader.headings import Heading
 
 AGE_HEADING = re.compile(
@@ -50,7 +50,7 @@ _LETTER = re.compile(
 _DURATION = re.compile(
     r"(?:(?:select |policy )?(?:durations?|dur\.?|years?|yr|d|t|s)[ =]?)?(\d{1,3})(?: ?(\+|"
     r"and over))?"
-    r"|q ?\(?\[x(?: ?- ?\d+)?\](?: ?\+ ?(\d+))?\)?"
+    r"|q ?[({]?\[x(?: ?- ?\d+)?\](?: ?\+ ?(\d+))?[)}]?"
 )
 NOT_DEATHS = (
     r"\badb\b|lapse|surrender|persistency|storno|rachat|withdrawal|termination|turnover|claim|incidence|"
@@ -61,14 +61,21 @@ _YEAR = re.compile(
     r"(?<![\d.,])((?:1[6-9]|2[01])\d\d)(?:( ?[-–/] ?| to )(\d{4}|\d\d))?(?![\d.,]\d|\d)"
 )
 _SYMBOL = re.compile(
-    r"(?<![a-z])n?([qlpmdetanc])[ _]?[(\[]?[xy][)\]]?(?![a-z])|^([qlp])$", re.IGNORECASE
+    r"(?<![a-z])n?([qlpmdetanc])[ _]?[({]?\[?[xy][)\]]?(?![a-z])|^([qlp])$", re.IGNORECASE
 )
+_AGE_BASES = {
+    "last": r"last birthday|\bage \(?last\b|\balb\b",
+    "nearest": r"nearest birthday|\bage \(?nearest\b|\banb\b",
+}
 _KINDS = {
     "other": (
         r"expectan|erwartung|speranza|esperan|person.years|lived|vissuti|durchlebt|prospettiv|"
         r"margin|standard error|interval|exposure|population$|lower|upper|lifexp|pyliv"
     ),
-    "improvement": r"improvement|projection scale|\btrend|\bscale (aa|bb|g2?|mp)\b|\bmp-20",
+    "improvement": (
+        r"improvement|projection scale|\btrend|\bscale (aa|bb|g2?|mp)\b|\bmp-20|"
+        r"(change|reduction|decline) (in|of) (mortality|q)|mortality (change|reduction|decline)"
+    ),
     "qx": (
         r"death prob|prob\w* (of|di|de) (dying|death|morte|deces|muerte)|probdeath|sterbewahrsch|"
         r"quotient|sterftekans|mortality|(?<!central )death rate|riesgo de muerte"
@@ -91,13 +98,9 @@ def age_of(cell: Cell) -> int | None:
     return int(match[1]) if match and int(match[1]) <= 130 else None
 
 
-def _words(text: str) -> str:
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("_", " ")
-
-
 def sex_in(text: str) -> str | None:
     """The one sex that a text names in words."""
-    words = _words(text)
+    words = words_of(text)
     found = [sex for sex, pattern in _SEXES.items() if re.search(rf"\b({pattern})\b", words)]
     named = [sex for sex in found if sex != "total"] or found
     return named[0] if len(named) == 1 else None
@@ -106,7 +109,7 @@ def sex_in(text: str) -> str | None:
 def sexes_of(labels: Iterable[str]) -> dict[str, str]:
     """The sex of each label that names one. What a letter means depends on the other letters."""
     labels = list(labels)
-    letters = {label: found[1] for label in labels if (found := _LETTER.fullmatch(_words(label)))}
+    letters = {label: found[1] for label in labels if (found := _LETTER.fullmatch(words_of(label)))}
     meanings = dict(_SEX_LETTERS)
     for male, female in map(tuple, _LETTER_PAIRS):
         if {male, female} <= set(letters.values()):
@@ -117,18 +120,20 @@ def sexes_of(labels: Iterable[str]) -> dict[str, str]:
 
 def duration_in(heading: str) -> int | None:
     """The years since selection that a heading names, as "1", "Duration 1" or "q[x]+1" do."""
-    found = _DURATION.fullmatch(_words(heading))
+    found = _DURATION.fullmatch(words_of(heading))
     return int(found[1] or found[3] or 0) if found and not found[2] else None
 
 
 def is_ultimate(heading: str) -> bool:
     """Whether a heading names the rates after the select period."""
-    return bool(re.search(r"\bult|\d ?(\+|and over)$|^q ?\(?x( ?\+ ?\d+)?\)?$", _words(heading)))
+    return bool(
+        re.search(r"\bult|\d ?(\+|and over)$|^q ?[({]?x( ?\+ ?\d+)?[)}]?$", words_of(heading))
+    )
 
 
 def row_basis(text: str) -> str | None:
     """Whether a select table's headings show its rows to be issue ages or attained ages."""
-    words = _words(text)
+    words = words_of(text)
     attained = bool(re.search(r"\batt(ained|\.| age)|\[x ?- ?\w+\]", words))
     issue = bool(
         re.search(
@@ -149,7 +154,7 @@ def year_in(text: str) -> str | None:
 
 def kind_of(heading: Heading) -> str | None:
     """What a column holds: qx, lx, px, mx, force, improvement, not deaths, other, or None."""
-    words = _words(" ".join(heading))
+    words = words_of(" ".join(heading))
     said = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), None)
     if re.search(NOT_DEATHS, words) and not re.search("mortality|death", words):
         return "not deaths"
@@ -170,15 +175,14 @@ def kind_of(heading: Heading) -> str | None:
     return "other" if said == "deaths" else said
 
 
-def unit_in(text: str) -> str | None:
-    """The unit of death probabilities that a text names."""
-    words = _words(text)
-    if re.search(r"(per|pour|pro|por|je|x) ?100[ ,.]?000", words):
-        return "per_100000"
-    if re.search(r"(per|pour|pro|por|je|x) ?10[ ,.]?000|\bbps?\b|basis point", words):
-        return "per_10000"
-    if re.search(
-        r"‰|(per|pro|pour|por) ?(mil(le)?\b|thousand)|(?<![\d,.])1[ ,.]?000(?![ ,.]?\d)", words
-    ):
-        return "per_mille"
-    return "percent" if re.search(r"(?<![\d ])\s?(%|per ?cent|prozent)", words) else None
+def age_basis_in(text: str) -> str | None:
+    """The one birthday, "last" or "nearest", by which a text says that ages are counted."""
+    words = words_of(text)
+    found = [basis for basis, pattern in _AGE_BASES.items() if re.search(pattern, words)]
+    return found[0] if len(found) == 1 else None
+
+
+def years_ahead(heading: Heading) -> int:
+    """By how much a column's ages are above those of its rows, as in "q(x+2)"."""
+    found = re.search(r"(?<![a-z])[qlp] ?[({]?x ?\+ ?(\d\d?)\b", words_of(" ".join(heading)))
+    return int(found[1]) if found else 0

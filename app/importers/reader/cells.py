@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from app.schemas.market import from_percent
@@ -12,25 +12,7 @@ from app.schemas.market import from_percent
 Cell = str | float
 """Trimmed text, or a workbook's own number."""
 
-_MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    "–",
-    "—",
-    ":",
-    "x",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "nd",
-    "null",
-    "none",
-}
+_MISSING = {"", *". .. ... - -- – — : x na n/a n.a. nan nd null none".split()}  # noqa: SIM905
 _NUMBER = re.compile(r"([+-]?(?:[0-9][0-9.,]*|[.,][0-9]+))([eE][+-]?[0-9]{1,3})?([%‰]?)")
 _GROUP_SPACE = re.compile(r"(?<=[0-9])[\s'’](?=[0-9]{3}(?![0-9]))|\s+(?=[%‰]$)")
 _GROUPED = {
@@ -70,6 +52,8 @@ class Sheet(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None
     """None in a workbook."""
+    rows_of_columns: Callable[[Collection[int]], Iterator[Row]] | None = None
+    """If it is stored by column: the rows, with all but some columns left empty and unread."""
 
 
 class Number(NamedTuple):
@@ -103,6 +87,11 @@ def folded(cell: Cell) -> str:
             char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char)
         )
     return " ".join(text.casefold().replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def words_of(cell: Cell) -> str:
+    """Folded text, with the words of "openInterest" or "open_interest" set apart."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text_of(cell)))
 
 
 def is_missing(cell: Cell) -> bool:

@@ -27,6 +27,26 @@ def ask(field: str, reason: str, options: Iterable[str]) -> Problem:
     )
 
 
+def settle(
+    name: str,
+    chosen: str | None,
+    said: str | None,
+    options: Iterable[str],
+    question: str,
+    report: Report,
+) -> str:
+    """The caller's choice, or else what the file says. If they differ, that is warned of."""
+    if not (chosen or said):
+        raise ask(name, f"The file does not say {question}.", dict.fromkeys(options))
+    if chosen and said not in (None, chosen):
+        report.warnings.append(f"{name}: {chosen}, as chosen, though the file suggests {said}.")
+    else:
+        report.notes.append(
+            f"{name}: {chosen or said}, as {'chosen' if chosen else 'the file shows'}."
+        )
+    return str(chosen or said)
+
+
 def _error(problem: Problem) -> dict[str, Any]:
     return dict(problem.extra.get("errors", [{}])[0])
 

@@ -1,7 +1,8 @@
-"""From a file to swaption or option quotes, on the principle of the other importers."""
+"""From a file to swaption or option quotes."""
 
 import re
 import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 import engine
-from app.importers.reader.cells import Cell, Number, Sheet, decimal_mark, folded, is_missing, number
+from app.importers.reader.cells import Cell, Row, Sheet, is_missing, number
 from app.importers.reader.choosing import (
     ask,
     from_sheets,
@@ -17,27 +18,30 @@ from app.importers.reader.choosing import (
     table_rows,
     without_dead_ends,
 )
-from app.importers.reader.dates import is_date, possible_orders, readings
+from app.importers.reader.dates import date_order, is_date, readings
 from app.importers.reader.report import Report, listed
 from app.importers.reader.sheets import TABLE_BYTES, read_sheets
 from app.importers.reader.tenors import YEARS_IN, bare_tenor, key_of, tenor_unit
-from app.importers.volatilities.layouts import Quote, Quotes, find_quotes
+from app.importers.volatilities import conventions
+from app.importers.volatilities.listed import read_listed
+from app.importers.volatilities.matrix import read_matrix
+from app.importers.volatilities.quotes import Quote, Quotes
 from app.problems import invalid, problem_of, shown
 from app.schemas.calibration import ImportedVolatilities, VolatilityChoices
-from app.schemas.market import from_percent
 from engine import limits
 from engine.calibration.quotes import check_options, check_swaptions
 
-_PLACES = {"decimal": 0, "percent": 2, "basis_points": 4}
-# As decimals, the middle quote of a market is under these. Each unit is a hundred times the last.
-_USUAL_MOST = {"normal": 0.03, "lognormal": 3.0}
+_SEARCHED_ROWS = 30
+_TODAY = re.compile(
+    r"(?i)(?:(?:valuation|value|trade|quote) date|as.of(?: date)?)\W+(\d{4}-\d\d-\d\d)"
+)
 
 
 def import_volatilities(content: bytes, choices: VolatilityChoices) -> ImportedVolatilities:
     """Read quotes, or raise a `Problem` that names the cause or the choice to make."""
 
     def on_sheet(sheet: Sheet) -> list[Quotes]:
-        return find_quotes(table_rows(sheet), sheet.name, choices)
+        return _find_quotes(table_rows(sheet), sheet.name, choices)
 
     sheets, notes = read_sheets(content, TABLE_BYTES)
     found = from_sheets(sheets, choices.sheet, on_sheet)
@@ -55,56 +59,48 @@ def import_volatilities(content: bytes, choices: VolatilityChoices) -> ImportedV
     )
 
 
+def _find_quotes(rows: Sequence[Row], sheet_name: str, choices: VolatilityChoices) -> list[Quotes]:
+    """The sheet's one set of quotes, if it has any."""
+    for index, header in enumerate(rows[: min(len(rows) - 1, _SEARCHED_ROWS)]):
+        titles = "\n".join([sheet_name, *(row.text for row in rows[:index])])
+        given = rows[index + 1 :], titles, choices
+        if sum(cell != "" for cell in header.cells) > 1 and (
+            found := read_listed(rows[: index + 1], *given) or read_matrix(header, *given)
+        ):
+            return [found]
+    return []
+
+
+def _is_quoted(cell: Cell) -> bool:
+    """Vendors write 0 where they have no volatility."""
+    figure = number(cell)
+    return bool(figure.value) if figure else not is_missing(cell)
+
+
 def _read(found: Quotes, report: Report, choices: VolatilityChoices) -> ImportedVolatilities:
-    report, words = (
-        report + found.report,
-        folded(f"{found.titles} {found.second_heading}").replace("_", " "),
-    )
-    quotes = [
-        quote
-        for quote in found.quotes
-        if not is_missing(quote.volatility) and quote.volatility not in ("0", 0.0)
-    ]
+    report += found.report
+    conventions.check_subject(found, report)
+    quotes = [quote for quote in found.quotes if all(map(_is_quoted, quote.volatility))]
     if empty := len(found.quotes) - len(quotes):
         report.notes.append(f"Points without a volatility were left out: {empty}.")
     if not 0 < len(quotes) <= limits.MOST_QUOTES:
         raise invalid(
             "file", f"Holds {len(quotes):,} quotes. Give from 1 to {limits.MOST_QUOTES:,}."
         )
-    if unusable := re.search(
-        r"\b(shifted|displaced|delta|log.?moneyness|forward moneyness)\b", words
-    ):
-        raise invalid(
-            "file",
-            f"It speaks of {shown(unusable[0])}. Give normal or plain lognormal volatilities, "
-            "by tenor or by strike over spot.",
-        )
-
-    kind = choices.kind or _kind(quotes, words)
-    expiries = _years(
-        [quote.expiry for quote in quotes], quotes, found.expiry_heading, words, choices, report
-    )
-    numbers = [_number(quote.volatility, quote) for quote in quotes]
+    found = found._replace(quotes=quotes)
+    kind = conventions.kind_of(found, choices, report)
+    cells = [quote.expiry for quote in quotes]
+    expiries = _years(cells, quotes, found.expiry_heading, found.titles, choices, report)
     fields: dict[str, Any] = {}
     if kind == "swaptions":
-        name, fields["swaption_quote"] = "tenor", _swaption_quote(numbers, words, choices, report)
-        seconds = _years(
-            [quote.second for quote in quotes], quotes, found.second_heading, "", choices, report
-        )
+        name, fields["swaption_quote"] = "tenor", conventions.swaption_quote(found, choices, report)
+        cells = [quote.second for quote in quotes]
+        seconds = _years(cells, quotes, found.second_heading, "", choices, report)
     else:
-        name, seconds = "moneyness", _moneyness(quotes, words, choices, report)
-    volatilities = _decimals(numbers, fields.get("swaption_quote", "lognormal"), choices, report)
-
-    points: dict[tuple[float, float], float] = {}
-    for quoted, expiry, second, volatility in zip(
-        quotes, expiries, seconds, volatilities, strict=True
-    ):
-        if points.setdefault((expiry, second), volatility) != volatility:
-            raise invalid(
-                "file",
-                f"Line {quoted.line} repeats a point with another volatility. Keep one date, and "
-                "one quote for each point.",
-            )
+        name, seconds = "moneyness", conventions.strikes_over_spot(found, choices, report)
+    quoted_as = fields.get("swaption_quote", "lognormal")
+    volatilities = conventions.yearly_decimals(found, quoted_as, choices, report)
+    points = _points(quotes, list(zip(expiries, seconds, strict=True)), volatilities, report)
     middle = statistics.median(volatilities)
     if far := listed(
         dict.fromkeys(
@@ -134,33 +130,28 @@ def _read(found: Quotes, report: Report, choices: VolatilityChoices) -> Imported
         raise invalid("file", f"It gives no valid quotes. {problem_of(error).detail}") from None
 
 
-def _number(cell: Cell, quote: Quote, mark: str | None = None) -> Number:
-    figure = number(cell, mark, large=mark is not None)
-    if figure is None:
-        raise invalid("file", f"Line {quote.line}: {shown(cell)} is not a number. Mend it.")
-    return figure
-
-
-def _kind(quotes: Sequence[Quote], words: str) -> str:
-    if any(key_of(quote.second) for quote in quotes):
-        return "swaptions"
-    said = [
-        kind
-        for kind, pattern in (("swaptions", "swap|tenor"), ("options", "strike|moneyness|k ?/ ?s"))
-        if re.search(pattern, words)
-    ]
-    seconds = [_number(quote.second, quote).plain for quote in quotes]
-    if not said and (
-        0 < min(seconds) < 1 < max(seconds) < 2 or max(seconds) > limits.SWAP_TENOR.high
-    ):
-        return "options"
-    if len(said) != 1:
-        raise ask(
-            "kind",
-            "The file does not show whether it is by swap tenor or by strike.",
-            ("swaptions", "options"),
-        )
-    return said[0]
+def _points(
+    quotes: Sequence[Quote],
+    places: Sequence[tuple[float, float]],
+    volatilities: Sequence[float],
+    report: Report,
+) -> dict[tuple[float, float], float]:
+    """One volatility for each place. Of a call and a put, it is the one out of the money."""
+    sides: defaultdict[tuple[float, float], dict[str, float]] = defaultdict(dict)
+    for quote, place, volatility in zip(quotes, places, volatilities, strict=True):
+        if sides[place].setdefault(quote.side, volatility) != volatility:
+            raise invalid(
+                "file",
+                f"Line {quote.line} repeats a point with another volatility. Keep one date, and "
+                "one quote for each point.",
+            )
+    if any(len(quoted) > 1 for quoted in sides.values()):
+        report.notes.append("Puts were read below the spot, calls above it, and their mean at it.")
+    return {
+        place: quoted.get("put" if place[1] < 1 else "call" if place[1] > 1 else "")
+        or statistics.fmean(quoted.values())
+        for place, quoted in sides.items()
+    }
 
 
 def _years(
@@ -171,17 +162,19 @@ def _years(
     choices: VolatilityChoices,
     report: Report,
 ) -> list[float]:
-    if all(map(is_date, cells)):
-        today, orders = choices.valuation_date, possible_orders(cells)
-        if today is None:
+    # No expiry is as many days away as a spreadsheet has counted since 1900.
+    if all(is_date(cell, serials=(bare_tenor(cell) or 0) > 30_000) for cell in cells):
+        stated = _TODAY.search(titles)
+        said, chosen = stated and readings(stated[1])[0], choices.valuation_date
+        if not (today := chosen or said):
             raise invalid("valuation_date", "The expiries are dates. Give today's, as YYYY-MM-DD.")
-        if len(orders) != 1:
-            raise invalid(
-                "file", "Its dates could have the day or the month first. Write them as YYYY-MM-DD."
+        if said and said != today:
+            report.warnings.append(
+                f"valuation_date: {today}, as chosen, though the file has {said}."
             )
-        return [
-            ((readings(cell)[orders[0]] or today) - today).days * YEARS_IN["days"] for cell in cells
-        ]
+        order = date_order(cells, choices.date_order)
+        days = ((readings(cell, serials=True)[order] or today) - today for cell in cells)
+        return [span.days * YEARS_IN["days"] for span in days]
     bare = {tenor for cell in cells if (tenor := bare_tenor(cell)) is not None}
     unit = tenor_unit(bare, heading, titles, choices.tenor_unit, report) if bare else 1.0
     years = []
@@ -193,77 +186,3 @@ def _years(
             )
         years.append(float(key.place) if key else (tenor or 0.0) * unit)
     return years
-
-
-def _moneyness(
-    quotes: Sequence[Quote], words: str, choices: VolatilityChoices, report: Report
-) -> list[float]:
-    mark = (
-        decimal_mark(
-            cell for quote in quotes for cell in (quote.second, quote.spot, quote.volatility)
-        )
-        or "."
-    )
-    strikes = [_number(quote.second, quote, mark) for quote in quotes]
-    middle, relative = (
-        statistics.median(strike.plain for strike in strikes),
-        re.search("moneyness|k ?/ ?s|% of spot", words),
-    )
-    if choices.spot or not (relative or any(strike.sign for strike in strikes)):
-        if choices.spot or all(quote.spot != "" for quote in quotes):
-            report.notes.append("The strikes were divided by the spot.")
-            spots = [choices.spot or _number(quote.spot, quote, mark).value for quote in quotes]
-            return [
-                strike.plain / (spot or 1e-300) for strike, spot in zip(strikes, spots, strict=True)
-            ]
-        if "strike" in words or middle > 2:
-            raise invalid(
-                "spot",
-                "The file gives strikes, and no spot. Give it, or 100 if they are in percent "
-                "of it.",
-            )
-    in_percent = middle > limits.STRIKE_OVER_SPOT.high
-    report.notes.append(
-        f"Moneyness was read as the strike over the spot{', in percent' * in_percent}."
-    )
-    return [from_percent(strike.value) if in_percent else strike.plain for strike in strikes]
-
-
-def _swaption_quote(
-    numbers: Sequence[Number], words: str, choices: VolatilityChoices, report: Report
-) -> str:
-    patterns = {
-        "normal": r"(?<!log)(?<!log.)normal|bachelier|\bbps?\b|basis point",
-        "lognormal": r"log.?normal|black",
-    }
-    said = [meaning for meaning, pattern in patterns.items() if re.search(pattern, words)]
-    if not said and statistics.median(figure.plain for figure in numbers) < _USUAL_MOST["normal"]:
-        said = ["normal"]
-    if not choices.swaption_quote and len(said) != 1:
-        raise ask(
-            "swaption_quote", "The file does not say how its volatilities are quoted.", patterns
-        )
-    report.notes.append(
-        f"swaption_quote: {choices.swaption_quote or said[0]}, "
-        f"{'as chosen' if choices.swaption_quote else 'as the file shows'}."
-    )
-    return choices.swaption_quote or said[0]
-
-
-def _decimals(
-    numbers: Sequence[Number], quote: str, choices: VolatilityChoices, report: Report
-) -> list[float]:
-    if any(figure.sign for figure in numbers):
-        if not all(figure.sign for figure in numbers):
-            raise invalid(
-                "file", "Some volatilities have a % sign and some do not. Write them all alike."
-            )
-        return [figure.plain for figure in numbers]
-    middle = statistics.median(figure.value for figure in numbers)
-    fitting = (unit for unit, places in _PLACES.items() if middle < _USUAL_MOST[quote] * 10**places)
-    by_size = next(fitting, "basis_points")
-    unit = choices.unit or by_size
-    report.notes.append(
-        f"unit: {unit}, {'as chosen' if choices.unit else 'as the size of the numbers shows'}."
-    )
-    return [from_percent(figure.value, _PLACES[unit]) for figure in numbers]

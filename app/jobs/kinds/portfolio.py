@@ -9,17 +9,19 @@ import math
 import uuid
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from app.books.assumptions import assumptions, check_settings, file_warnings
 from app.books.rows import ELAPSED, Policies, settings_of
 from app.books.valuing import run
+from app.importers.books.columns import PASS_THROUGH
 from app.importers.books.importer import Book
 from app.importers.books.table import NUMBERS
 from app.jobs.plan import ROWS_PER_CHUNK, Json, Plan, chunked, names_in, paged
-from app.problems import Problem, invalid
+from app.jobs.rows import RowFormat
+from app.problems import Problem, invalid, shown
 from app.schemas.books import MOST_PRODUCTS
 from app.schemas.jobs import MOST_POLICIES
 from engine.measures.book_results import columns_of
@@ -41,6 +43,7 @@ class _Rows:
         self.products: dict[str, int] = {}
         self.ids: list[str] = []
         self.codes: list[str] = []
+        self.passed: list[Sequence[str]] = []
         self.lines, self._products, self._numbers = array("q"), array("q"), array("d")
         self._path_sets = array("h")
         codes: dict[str, str] = {}
@@ -51,6 +54,7 @@ class _Rows:
                 )
             policy = policies.policy(record)
             self.ids.append(record.id)
+            self.passed.append(record.passed)
             self.lines.append(record.line)
             self.codes.append(codes.setdefault(record.product, record.product))
             self._products.append(self.products.setdefault(policy.product, len(self.products)))
@@ -104,6 +108,8 @@ def plan(book: Book) -> Plan:
     if book.table and book.table.refusals:
         raise book.table.refusals[0]
     rows = _Rows(book, policies)
+    if not rows.ids and book.statuses.left_out:
+        raise invalid("in_force_statuses", f"No policy is in force. {book.statuses.warnings()[0]}")
     if not rows.ids:
         raise invalid("file" if book.table else "policies", "Holds no policies. Add at least one.")
     outputs = list(dict.fromkeys(options.outputs))
@@ -117,32 +123,33 @@ def plan(book: Book) -> Plan:
         )
     summary = {
         "ignored_columns": book.table.ignored_columns if book.table else [],
+        "left_out": dict(book.statuses.left_out),
         "repeated_ids": repeated[:_MOST_REPEATS_LISTED],
         "assumptions": assumptions(book),
     }
     named = (json.loads(product) for product in rows.products if '"name"' in product)
     most_rows = min(math.ceil(len(rows.ids) / _FEWEST_CHUNKS), ROWS_PER_CHUNK)
+    columns = {
+        "labels": ["id"],
+        "outputs": outputs,
+        "stressed": columns_of(outputs, [each.name for each in options.stresses])[len(outputs) :],
+        "extras": ["account_value", "standard_error"],
+        "passed": book.table.passed_headings if book.table else [],
+        "place": book.place,
+        "summary": summary,
+        "warnings": warnings,
+    }
+    if twice := RowFormat(columns).repeated_headings:
+        raise invalid(
+            f"columns.{PASS_THROUGH}", f"The result has a column {shown(twice[0])}. Leave it out."
+        )
+    labels = zip(rows.ids, rows.lines, rows.codes, rows.passed, strict=True)
     return Plan(
         "portfolio",
         settings,
-        frozenset(
-            {
-                *names_in(settings),
-                *(name for product_terms in named for name in names_in(product_terms)),
-            }
-        ),
+        frozenset(name for terms in (settings, *named) for name in names_in(terms)),
         chunks=list(chunked(rows.pieces(), max(most_rows, _FEWEST_ROWS))),
         rows=len(rows.ids),
-        columns={
-            "labels": ["id"],
-            "outputs": outputs,
-            "stressed": columns_of(outputs, [stress.name for stress in options.stresses])[
-                len(outputs) :
-            ],
-            "extras": ["account_value", "standard_error"],
-            "place": book.place,
-            "summary": summary,
-            "warnings": warnings,
-        },
-        labels=list(paged(zip(rows.ids, rows.lines, rows.codes, strict=True))),
+        columns=columns,
+        labels=list(paged((*label, *passed) for *label, passed in labels)),
     )

@@ -121,6 +121,14 @@ class Contract:
         tiers = {f"fee_tiers.{index}.fee": tier.fee for index, tier in enumerate(self.fee_tiers)}
         return {"fee": self.fee, **tiers}
 
+    def incomes(self) -> list[float]:
+        """The yearly withdrawal rates that were given."""
+        return [self.withdrawal_rate or 1 / self.term_years]
+
+    def credits_by_field(self) -> dict[str, float]:
+        """Every yearly rate at which a guarantee grows, under the name of its field."""
+        return {"bonus_rate": self.bonus_rate}
+
     def warnings(self) -> list[str]:
         """No term of this contract calls for one."""
         return []

@@ -105,7 +105,7 @@ def resolve(
         account_fee=contract.account_fee,
         dividend_yield=dividend_yield,
         behaviour=holder.behaviour,
-        issue_age=_younger_age(holder),
+        issue_age=holder.younger_age(exact=False),
         locked_rate=locked_rate,
         withdrew=withdrew,
         last_withdrawal_counts=_last_withdrawal_counts(contract, position),
@@ -148,7 +148,7 @@ def remaining_terms(
             holder.lapse or _NO_LAPSES,
             holder.utilisation,
             holder.income_start_age,
-            _younger_age(holder),
+            holder.younger_age(),
             end,
         )
         for (contract, holder), end in zip(shared, ends.tolist(), strict=True)
@@ -158,11 +158,6 @@ def remaining_terms(
     first_lapses = terms["lapse_rate"][:, 0]
     first_lapses[:] = 1 - (1 - first_lapses) ** (dates.times[:, 0] * dates.per_year)
     return terms
-
-
-def _younger_age(holder: Policyholder) -> float:
-    ages = holder.issue_age or 0, *([holder.joint.issue_age] if holder.joint else [])
-    return min(ages)
 
 
 def set_fee(terms: Any, fee: float, basis: FeeBasis) -> None:

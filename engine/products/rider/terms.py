@@ -158,6 +158,14 @@ class Rider:
         """Every yearly fee, under the name of its field."""
         return {"fee": self.fee, "account_fee": self.account_fee}
 
+    def incomes(self) -> list[float]:
+        """The yearly withdrawal rates that were given."""
+        return [band.rate for band in self.bands]
+
+    def credits_by_field(self) -> dict[str, float]:
+        """Every yearly rate at which a guarantee grows, under the name of its field."""
+        return {"roll_up_rate": self.roll_up_rate}
+
     def warnings(self) -> list[str]:
         """Name the terms that may not do what their user expects."""
         if not self.lifetime or self.term_years is None:

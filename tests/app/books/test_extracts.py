@@ -9,6 +9,7 @@ import pyarrow.csv
 import pyarrow.parquet
 import pytest
 
+from tests.support.books import post, refusal, valued
 from tests.support.cases import MAKEHAM, ROOT, reference, request, state
 from tests.support.processes import Service, gmwb, gmwb_here, until
 
@@ -17,26 +18,6 @@ SETTINGS = json.loads(EXTRACT.with_name("extract-settings.json").read_text())
 PLAIN = SETTINGS | {"stresses": [], "outputs": ["net_cost"]}
 FEW = "\n".join(EXTRACT.read_text().splitlines()[:9])
 GMWB = {"defaults": request(policyholder={"issue_age": 65, "mortality": MAKEHAM})}
-
-
-def post(service, content, settings, route="/v1/jobs/portfolio"):
-    form = {
-        name: own if isinstance(own, str) else json.dumps(own) for name, own in settings.items()
-    }
-    return service.http.post(route, files={"file": ("book", content)}, data=form)
-
-
-def valued(service, content, settings):
-    response = post(service, content, settings)
-    assert response.status_code == 202, response.text
-    job = service.ended(response.json()["id"])
-    return job["result"], service.rows(job["id"])
-
-
-def refusal(service, content, settings):
-    response = post(service, content, settings)
-    assert response.status_code == 422, response.text
-    return response.json()["errors"][0]
 
 
 def test_a_row_of_dates_and_codes_is_its_quote(service):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 import QuantLib as ql  # noqa: N813
+from scipy.special import ndtr
 
 import engine
 from app.schemas.calibration import CalibrationRequest
@@ -166,3 +167,72 @@ def test_quotes_that_cannot_be_right_are_refused_by_name(quotes, field, cause):
     with pytest.raises(engine.InputError, match=cause) as refusal:
         engine.calibrate(market(rate=-0.005), **{"swaption_quote": "normal"} | quotes)
     assert refusal.value.field == field
+
+
+def test_the_quotes_have_a_dividend_yield_of_their_own():
+    smile = options(*((2, k, 0.25 - 0.1 * k + 0.02 * k**2) for k in (0.7, 0.85, 1, 1.15, 1.3)))
+    held = ["fund.jump_intensity"]
+    drained = engine.calibrate(market(MERTON), options=smile, fixed=held)
+    reinvested = market(replace(MERTON, dividend_yield=0))
+    found = engine.calibrate(reinvested, options=smile, fixed=held, dividend_yield=0.01)
+    assert found.market.fund == replace(drained.market.fund, dividend_yield=0)
+    assert ["drains" in " ".join(fit.warnings) for fit in (drained, found)] == [True, False]
+
+
+@pytest.mark.parametrize(("days", "day_count"), [(365, "30/360"), (360, "act/360")])
+def test_a_fixed_leg_has_its_frequency_and_day_count(days, day_count):
+    """A year of 730 days lets QuantLib pay every half year exactly."""
+    ql.Settings.instance().evaluationDate = TODAY
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.04 / 2, DAYS))
+    dates = ql.Schedule([TODAY + 365 * half for half in range(6, 17)])
+    period, calendar = ql.Period(365, ql.Days), ql.NullCalendar()
+    index = ql.IborIndex(
+        "", period, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, DAYS, curve
+    )
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1, dates, math.expm1(0.02), DAYS, dates, index, 0, DAYS)
+    theirs = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))
+    theirs.setPricingEngine(ql.JamshidianSwaptionEngine(ql.HullWhite(curve, 0.035, 0.01 / 8**0.5)))
+    annuity = sum(math.exp(-0.02 * half) for half in range(7, 17)) / 2 * 365 / days
+    quote = engine.Swaption(
+        expiry=3, tenor=5, volatility=theirs.NPV() / annuity * (2 * math.pi / 3) ** 0.5
+    )
+    found = engine.calibrate(
+        market(rate_volatility=0.02, rate=0.04),
+        swaptions=[quote],
+        swaption_quote="normal",
+        fixed=["rates.mean_reversion"],
+        fixed_leg_frequency=2,
+        fixed_leg_day_count=day_count,
+    )
+    assert found.market.rates.volatility == pytest.approx(0.01, rel=1e-5)
+
+
+@pytest.mark.parametrize("strike", [0.5, 0.7, 1.3, 2])
+def test_a_far_short_option_under_jumps_is_mertons_series(strike):
+    fund = engine.Merton(volatility=0.1, jump_intensity=1, jump_mean=-0.01, jump_volatility=0.02)
+    years, sign, expected = 0.02, math.copysign(1, strike - 1), 0.0
+    for jumps in range(80):
+        deviation = math.sqrt(0.01 * years + 0.0004 * jumps)
+        forward = math.exp(-0.0098 * jumps - years * math.expm1(-0.0098))
+        first = math.log(forward / strike) / deviation + deviation / 2
+        black = forward * ndtr(sign * first) - strike * ndtr(sign * (first - deviation))
+        expected += sign * black * math.exp(-years) * years**jumps / math.factorial(jumps)
+    found = Options(options((years, strike, 0.2)), market(fund, rate=0)).prices(
+        market(fund, rate=0)
+    )
+    assert (expected < 1e-13, found[0] / expected) == (True, pytest.approx(1, rel=1e-6))
+
+
+def test_far_short_options_under_heston():
+    quotes = options(*((7 / 365, strike, 0.2) for strike in (0.3, 0.5, 0.78, 1.1, 1.5, 3)))
+    quiet = market(replace(HESTON, long_run_variance=0.03, variance_volatility=1e-5))
+    assert Options(quotes, quiet).volatilities(quiet) == pytest.approx([0.03**0.5] * 6, abs=1e-4)
+    prices = Options(quotes, market(HESTON)).prices(market(HESTON))
+    for kind, strike, ours in ((ql.Option.Put, 0.78, prices[2]), (ql.Option.Call, 1.1, prices[3])):
+        option = ql.VanillaOption(
+            ql.PlainVanillaPayoff(kind, strike), ql.EuropeanExercise(TODAY + 7)
+        )
+        option.setPricingEngine(quantlib_engine("Heston"))
+        assert (ours < 1e-8, ours / option.NPV()) == (True, pytest.approx(1, rel=1e-3))
+    far_puts = Options(quotes, market(HESTON)).volatilities(market(HESTON))[:3]
+    assert 0.7 > far_puts[0] > far_puts[1] > far_puts[2] > 0.25
