@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from app.importers.reader.cells import Cell, folded, unmarked, words_of
+from app.importers.reader.cells import Cell, folded, number, text_of, unmarked, words_of
 from app.importers.reader.headings import Heading
 
 AGE_HEADING = re.compile(
@@ -94,6 +94,8 @@ def age_of(cell: Cell) -> int | None:
     text = folded(unmarked(cell))
     if _FIRST_YEAR.fullmatch(text):
         return 0
+    if "e+" in text and (figure := number(text)):
+        text = text_of(figure.value)
     match = _AGE.fullmatch(text)
     return int(match[1]) if match and int(match[1]) <= 130 else None
 

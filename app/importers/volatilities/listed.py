@@ -1,7 +1,7 @@
 """Volatilities with a row for each quote, as in an option chain or a swaption cube."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from app.importers.reader.cells import Row, folded, number, text_of, words_of
 from app.importers.reader.choosing import ask
@@ -31,7 +31,10 @@ def read_listed(
     above: Sequence[Row], body: Sequence[Row], titles: str, choices: VolatilityChoices
 ) -> Quotes | None:
     """The quotes under the last of the rows `above`, if that is such a header."""
-    if not any(has_role(cell, role) for cell in above[-1].cells for role in ("tenor", "strike")):
+    cells = above[-1].cells
+    if not any(
+        number(cell) or has_role(cell, "tenor") or has_role(cell, "strike") for cell in cells
+    ):
         above, body = _with_pairs_split(above, body)
     header = above[-1]
     roles = {
@@ -40,13 +43,7 @@ def read_listed(
     if roles["strike"] and not roles["expiry"]:
         roles["expiry"], roles["tenor"] = roles["tenor"], []
     placing = {at for columns in roles.values() for at in columns}
-    # A row that starts with an empty cell heads groups of columns, as "Calls" and "Puts" do.
-    upper = [row for row in above[-2:-1] if row.at(0) == ""]
-    joined = headings([*upper, header], 0, len(header.cells), with_numbers=True)
-    names = [text_of(cell) for cell in header.cells]
-    names = column_names(
-        [(name if at in placing else " ".join(joined[at]),) for at, name in enumerate(names)]
-    )
+    names = _names(above, body, placing)
     others = [at for at in range(len(names)) if at not in placing]
     is_cube = bool(roles["expiry"] and roles["tenor"])
     found = [at for at in others if re.search(VOLATILITY_WORDS, words_of(names[at]))]
@@ -61,6 +58,7 @@ def read_listed(
     sides = _volatility_columns(names, found, others, choices.column, report)
     expiry = _expiry_column(names, roles["expiry"], others, choices.expiry_column)
     second = min(roles["tenor"] or roles["strike"], key=lambda at: _strike_rank(names[at]))
+    notes = [row.text for row in body[-10:] if not any(map(is_label, row.cells))]
     body = [
         row
         for row in body
@@ -73,6 +71,11 @@ def read_listed(
         body = _at_the_money(body, roles["strike"][0], report)
     if any((size := number(row.at(at))) and size.value for at in roles["shift"] for row in body):
         titles += "\nshifted"
+    # A footnote, or a column that holds one word throughout, speaks of all the quotes.
+    for at in others:
+        cells = list({row.at(at) for row in body})
+        notes += [text_of(cells[0])] if len(cells) == 1 and not is_label(cells[0]) else []
+    titles = "\n".join([titles, *notes])
     spot = roles["spot"][0] if roles["spot"] else len(names)
     kind = next(
         (at for at in others if body and all(folded(row.at(at)) in _SIDES for row in body)),
@@ -100,6 +103,20 @@ def read_listed(
     return Quotes(quotes, names[expiry], names[second], heading, titles, report)
 
 
+def _names(above: Sequence[Row], body: Sequence[Row], placing: Collection[int]) -> list[str]:
+    """A row above the header may group its columns, and one below it may give units or sides."""
+    header = above[-1]
+    upper = [row for row in above[-2:-1] if row.at(0) == ""]
+    lower = [row for row in body[:1] if not any(map(is_label, row.cells))]
+    width = max(len(row.cells) for row in (header, *lower))
+    joined, ungrouped = (
+        headings([*rows, header, *lower], 0, width, with_numbers=True) for rows in (upper, [])
+    )
+    return column_names(
+        [(" ".join((ungrouped if at in placing else joined)[at]),) for at in range(width)]
+    )
+
+
 def _with_pairs_split(above: Sequence[Row], body: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     """A column of labels such as 1Yx5Y becomes one of expiries and one of tenors."""
 
@@ -107,7 +124,7 @@ def _with_pairs_split(above: Sequence[Row], body: Sequence[Row]) -> tuple[list[R
         return Row(row.line, [*row.cells[:at], *parts, *row.cells[at + 1 :]])
 
     for at in range(min(len(above[-1].cells), 10)):
-        if _PAIR.fullmatch(folded(body[0].at(at))):
+        if any(_PAIR.fullmatch(folded(row.at(at))) for row in body[:3]):
             pairs = ((row, _PAIR.fullmatch(folded(row.at(at)))) for row in body)
             return [split(above[-1], at, ("expiry", "tenor"))], [
                 split(row, at, pair.groups() if pair else (text_of(row.at(at)), ""))

@@ -55,6 +55,7 @@ TABLES = {
         MEN,
     ),
     "Japanese": (table("年齢,qx", "{age}歳,{m}").encode("cp932"), {}, MEN),
+    "exponents": (table("age,qx", "{age:e},{m:e}"), {}, MEN),
     "row numbers": (table("No,Vek,qx", "{n},{age},{m}"), {}, MEN),
     "ages as told": (table("a,b,qx", "{n},{age},{m}"), {"age_column": "b"}, MEN),
     "forces": (table("age,mu_x", "{age},{m}"), {}, {x: 1 - math.exp(-q(x)) for x in AGES}),

@@ -46,6 +46,17 @@ QUOTES = {
     "a term in months": ("Term (months),Moneyness,Vol\n12,.8,.24\n12,1.25,.16\n", {}, SMILE),
     "zeros": ("Expiry;50%;80%;125%\n1Y;0,00%;24%;16%\n", {}, SMILE),
     "pairs": ("Name,bpvol\n6m into 2y,90\n5y10y,70\n", {}, RATES),
+    "a row of units": ("Name,Normal vol\n,(%)\n6Mx2Y,0.9\n5Yx10Y,0.7\n", {}, RATES),
+    "columns of words": (
+        "Expiry,Tenor,Model,Unit,Vol\n6M,2Y,Normal,bp,90\n5Y,10Y,Normal,bp,70",
+        {},
+        RATES,
+    ),
+    "sides under the header": (
+        "T,K/S,IV,\n,,Bid,Ask\n1,0.8,0.23,0.25\n1,1.25,0.15,0.17\n",
+        {"column": "mid"},
+        SMILE,
+    ),
     "a long cube": (
         "Expiry,Tenor,Strike,Normal vol (%)\n6M,2Y,-50,1\n6M,2Y,ATM,.9\n5Y,10Y,0,.7\n",
         {},
