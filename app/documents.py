@@ -67,8 +67,14 @@ def check_depth(document: Any, brackets: int) -> None:
     raise RecursionError
 
 
+_BY_FUND = ("allocation", "fund_values", "weights")
+
+
 def merged(defaults: Any, overrides: Any) -> Any:
-    """Merge field by field. Lists, and objects with a new `type` or `model`, are replaced whole."""
+    """Merge field by field.
+
+    Lists, numbers by fund or index, and objects with a new `type` or `model` are replaced whole.
+    """
     if not (isinstance(defaults, dict) and isinstance(overrides, dict)):
         return overrides
     if any(
@@ -76,7 +82,12 @@ def merged(defaults: Any, overrides: Any) -> Any:
         for tag in ("type", "model")
     ):
         return overrides
-    return defaults | {name: merged(defaults.get(name), value) for name, value in overrides.items()}
+    # A matrix of correlations follows the order of the indices that it comes with.
+    whole = (*_BY_FUND, "indices") if "index_correlations" in overrides else _BY_FUND
+    return defaults | {
+        name: value if name in whole else merged(defaults.get(name), value)
+        for name, value in overrides.items()
+    }
 
 
 def set_field(document: Any, field: str, value: Any) -> bool:

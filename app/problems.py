@@ -23,7 +23,8 @@ _VARIANTS = {
 }
 # And it puts these after a field that is a number or a list.
 _SHAPES = dict.fromkeys(("penalty", "withdrawal_rate", "rates"), ("number", "list"))
-_COLUMN_FORMS = re.compile(r"headings|object|constrained-str|list\[.*")
+_SHAPES["account"] = ("number", "object")
+_COLUMN_FORMS = re.compile(r"headings|object|by-fund|constrained-str|list\[.*")
 _MESSAGES = {
     "missing": "Is required. Add it.",
     "extra_forbidden": "Is not a known field here. Check its spelling and its place, or remove it.",

@@ -14,7 +14,7 @@ from benchmarks.everyday import finished
 from benchmarks.measure import against, best_seconds, duration, peak_bytes, publish, seconds
 from engine.measures.price import price_and_solver, price_prepared
 from engine.solver.prepared import PreparedPricer
-from tests.support.cases import case, reference, request
+from tests.support.cases import case, filed, reference, request
 
 MARKETS, REPEATS = 5, 2
 ASSUMED = reference("as sold, assumed")["request"]
@@ -38,6 +38,15 @@ ROWS = {
         request(ASSUMED, contract={"fee_on": "remaining_balance"}),
         10,
     ),
+    "as sold, optimal, quarterly fees, three funds rebalanced": (
+        request(
+            filed("three indices"),
+            contract={"rebalanced": True},
+            policyholder={"behaviour": "optimal", "income_start_age": None, "lapse": None},
+        ),
+        None,
+    ),
+    "as filed, simulated": (filed("as filed"), 6),
     **{
         name: (reference(name)["request"], target)
         for name, target in (

@@ -4,6 +4,7 @@ from engine.calibration.calibrate import Calibration, calibrate
 from engine.calibration.quotes import DayCount, Option, Swaption, SwaptionQuote
 from engine.case import BookPolicy, Case
 from engine.errors import InputError, NoFairFeeError, NoSolutionError, TooHeavyError
+from engine.market.allocation import FundMix
 from engine.market.cir import Cir
 from engine.market.curves import (
     Compounding,
@@ -17,6 +18,7 @@ from engine.market.curves import (
 from engine.market.funds import BlackScholes, Merton
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
+from engine.market.indices import Index, Indices
 from engine.market.model import Market
 from engine.market.regimes import RegimeFund, RegimeRates, Regimes
 from engine.measures.book import BookValuation, value_book
@@ -38,17 +40,20 @@ from engine.mortality.tables import Makeham, MortalityTable
 from engine.numerics import Accuracy, GridCache, Method, Numerics, Resources
 from engine.products.gmwb.maps import PolicyMap
 from engine.products.gmwb.terms import Contract, FeeTier, StepUp, StepUpDates, Surrender
-from engine.products.holder import Behaviour, Lapse, Policyholder
+from engine.products.holder import Behaviour, IncomeStart, Lapse, Policyholder
 from engine.products.results import Components, NetCostParts, RiderComponents
 from engine.products.rider.maps import RiderMap
 from engine.products.rider.terms import (
     AgeBand,
     AnniversaryEvents,
+    BaseGuarantee,
     DeathBenefit,
     DeathBenefitReduction,
     FeeBasis,
+    PenaltyOn,
     Rider,
     RollUp,
+    StepUpOn,
 )
 from engine.products.state import Amounts, State
 from engine.version import VERSION
@@ -61,6 +66,7 @@ __all__ = [
     "AgeBand",
     "Amounts",
     "AnniversaryEvents",
+    "BaseGuarantee",
     "Behaviour",
     "BlackScholes",
     "BookPolicy",
@@ -82,11 +88,15 @@ __all__ = [
     "FeeTier",
     "FigureGreeks",
     "FlatCurve",
+    "FundMix",
     "Greeks",
     "GridCache",
     "Heston",
     "HullWhite",
     "Improvement",
+    "IncomeStart",
+    "Index",
+    "Indices",
     "InputError",
     "KeyRate",
     "Lapse",
@@ -103,6 +113,7 @@ __all__ = [
     "Numerics",
     "Option",
     "ParCurve",
+    "PenaltyOn",
     "Policy",
     "PolicyMap",
     "Policyholder",
@@ -120,6 +131,7 @@ __all__ = [
     "State",
     "StepUp",
     "StepUpDates",
+    "StepUpOn",
     "Stress",
     "Surrender",
     "SvenssonCurve",

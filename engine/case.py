@@ -1,16 +1,18 @@
 """A contract, its holder and its market, checked together; and the same as a row of a book."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.market.allocation import Allocation, FundMix, allocation_of
 from engine.market.model import Market
-from engine.plausibility import input_warnings, largest_zero_rates
+from engine.plausibility import input_warnings, largest_zero_rates, unused_funds_warnings
 from engine.products.annuity import Annuity
 from engine.products.catalogue import AnyContract, kind_of
+from engine.products.charges import FundCharges
 from engine.products.dates import dates_of_one
 from engine.products.holder import Policyholder
 from engine.products.interface import Product
@@ -28,21 +30,26 @@ class BookPolicy(NamedTuple):
     locked_rate: float | None = None
     weight: float = 1.0
     """How many policies it stands for in the totals."""
+    roll_up_ends: int | None = None
+    allocation: Allocation | None = None
+    """Without it, the whole account is in the one index."""
 
     @property
     def position(self) -> Position:
         """Where it stands, apart from its amounts."""
-        return Position(self.years_elapsed, self.locked_rate)
+        return Position(self.years_elapsed, self.locked_rate, self.roll_up_ends)
 
     def state(self) -> State:
         """Where it stands today."""
-        _, account, base, *extras = self.amounts
+        _, account, base, *others = self.amounts
+        extras: dict[str, Any] = dict(zip(EXTRA_AMOUNTS, others, strict=False))
         return State(
             years_elapsed=self.years_elapsed,
             account_value=account,
             benefit_base=base,
             locked_rate=self.locked_rate,
-            **dict(zip(EXTRA_AMOUNTS, extras, strict=False)),
+            roll_up_ends=self.roll_up_ends,
+            **extras,
         )
 
     def in_units(self) -> tuple[float, PolicyAmounts]:
@@ -53,7 +60,13 @@ class BookPolicy(NamedTuple):
     def case(self, market: Market) -> "Case":
         """The policy as a single quote."""
         contract = replace(self.contract, premium=cast(float, self.amounts.premium))
-        return Case(contract=contract, policyholder=self.holder, market=market, state=self.state())
+        return Case(
+            contract=contract,
+            policyholder=self.holder,
+            market=market,
+            state=self.state(),
+            allocation=self.allocation,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +77,10 @@ class Case:
     market: Market
     policyholder: Policyholder = field(default_factory=Policyholder)
     state: State | None = None
+    funds: Mapping[str, FundMix] = field(default_factory=dict)
+    """By the names in the contract's `allocation` and the state's `fund_values`."""
+    allocation: Allocation | None = None
+    """In place of those three: a book's row has them looked up already."""
 
     row: BookPolicy = field(init=False, repr=False, compare=False)
     """The policy as a book's row."""
@@ -81,15 +98,25 @@ class Case:
     def __post_init__(self) -> None:
         contract, holder, state = self.contract, self.policyholder, self.state
         kind = kind_of(contract)
-        position = Position(state.years_elapsed, state.locked_rate) if state else Position()
+        position = state.position if state else Position()
         amounts = self.amounts_for(contract.premium, state)
         term = kind.policies.term(contract, holder)
-        dates = dates_of_one(contract.withdrawals_per_year, term, position.years_elapsed)
+        dates = dates_of_one(contract.dates_per_year, term, position.years_elapsed)
         unit, policy = kind.policies.in_units(contract, amounts, position)
-        annuity = kind.annuity(contract, holder, dates, position, self.market.fund.dividend_yield)
+        allocation = self.allocation or allocation_of(
+            self.funds,
+            contract.allocation,
+            state.fund_values if state else None,
+            contract.rebalanced,
+            self.market.index_names,
+        )
+        charges = FundCharges(self.market.fund.dividend_yield, allocation.fee)
+        annuity = kind.annuity(contract, holder, dates, position, charges)
         (coverage,) = annuity.coverages([policy])
         resolved = {
-            "row": BookPolicy(contract, holder, amounts, *position),
+            "row": BookPolicy(
+                contract, holder, amounts, **position._asdict(), allocation=allocation
+            ),
             "annuity": annuity.covering(coverage),
             "survival": dates.survival[0],
             "unit": unit,
@@ -105,6 +132,11 @@ class Case:
         if state is None:
             return kind_of(self.contract).policies.amounts_at_issue(premium)
         return Amounts.of(premium, state)
+
+    @property
+    def account_market(self) -> Market:
+        """The market as the induction sees it: its one fund is the account."""
+        return self.market.of_account(self.row.allocation)
 
     @property
     def product(self) -> Product:
@@ -130,6 +162,8 @@ class Case:
         """Name the inputs that are valid but more likely a slip than meant."""
         timeline = self.annuity.timeline
         rate = float(largest_zero_rates(timeline.times, self.log_discounts))
-        return input_warnings(
+        found = input_warnings(
             *self.row[:2], self.row.locked_rate, self.market, rate, timeline.horizon
         )
+        held = self.row.allocation.funds if self.row.allocation else ()
+        return found + unused_funds_warnings(self.funds, held)

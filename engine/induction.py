@@ -34,4 +34,4 @@ def annuity_alone(case: Case, policy: PolicyAmounts) -> Annuity:
 def solver_of_case(case: Case, numerics: Numerics, resources: Resources) -> Solver:
     """The solver of a case's own policy."""
     product = case.with_risk(annuity_alone(case, case.policy))
-    return solver_for(product, case.market, numerics, resources)
+    return solver_for(product, case.account_market, numerics, resources)

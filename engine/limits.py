@@ -71,10 +71,10 @@ def by_year(
     return listed[0] if len(listed) == 1 else listed
 
 
-def dates_per_year(count: int) -> int:
-    """Check a contract's `withdrawals_per_year`."""
+def dates_per_year(count: int, name: str = "withdrawals_per_year") -> int:
+    """Check how often a contract pays or charges."""
     if count not in WITHDRAWALS_PER_YEAR:
-        raise InputError("contract.withdrawals_per_year", f"Must be one of {WITHDRAWALS_PER_YEAR}.")
+        raise InputError(f"contract.{name}", f"Must be one of {WITHDRAWALS_PER_YEAR}.")
     return int(count)
 
 
@@ -103,6 +103,11 @@ RIDER_YEARS = Range(0, 120, whole=True)
 INCOME_RATE = Range(0, 1, decimal=True)
 LOCKED_RATE = Range(0, 1, excludes_low=True, decimal=True)
 MOST_AGE_BANDS = 60
+MOST_COHORTS = 60
+BASE_MULTIPLE = Range(0, 10, hint="It multiplies the premium: write 200% as 2.")
+SHARE = Range(0, 1, decimal=True)
+MOST_FUNDS, MOST_INDICES = 100, 20
+MONEYNESS_INTEREST = Range(-0.05, 0.25, decimal=True)
 
 YEARS_ELAPSED = Range(0, RIDER_YEARS.high)
 ACCOUNT_PREMIUMS = 20

@@ -27,7 +27,7 @@ def record_type(named: type) -> np.dtype[Any]:
     return np.dtype(list(named.__annotations__.items()), align=True)
 
 
-def record_reader(named: type[_Named], **flags: bool) -> Callable[[Any, Any], _Named]:
+def record_reader(named: type[_Named], **flags: float) -> Callable[[Any, Any], _Named]:
     """A function that copies a record into a named tuple, in the precision of some array.
 
     A loop that reads a record's fields under conditions cannot use vector instructions. The `flags`

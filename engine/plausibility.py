@@ -1,11 +1,13 @@
 """Warnings of inputs that are valid, but more likely a slip than meant."""
 
 import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from engine import limits
 from engine.arrays import Floats
+from engine.market.allocation import FundMix
 from engine.market.model import Market
 from engine.products.catalogue import AnyContract
 from engine.products.holder import Policyholder
@@ -59,3 +61,10 @@ def input_warnings(
         if abs(value) > most + 1e-12 or 0 < value < least
     )
     return [*contract.warnings(), *market.fund.warnings(), *implausible, *holder.warnings()]
+
+
+def unused_funds_warnings(funds: Mapping[str, FundMix], held: Collection[FundMix]) -> list[str]:
+    """Say so if funds are listed, and the account is in none of them."""
+    if not funds or any(fund in held for fund in funds.values()):
+        return []
+    return ["The account is in none of the funds. Name them in contract.allocation or fund_values."]

@@ -19,6 +19,7 @@ _DERIVED = {
     "issue_date": "state.years_elapsed",
     "birth_date": "policyholder.issue_age",
     "maturity_date": "contract.term_years",
+    "fund_values": "state.account_value",
     "sex": "policyholder.mortality",
     "joint_birth_date": "policyholder.joint",
 }

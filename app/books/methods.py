@@ -11,8 +11,12 @@ from app.problems import REFUSALS
 from app.schemas.market import FlatCurve
 from app.schemas.requests import PriceRequest
 from engine.method import choose_method
-from engine.products.state import Position
+from engine.timeline import position
 
+_OF_HOLDER, _OF_STATE = (
+    {"behaviour", "income_start"},
+    {"locked_rate", "roll_up_ends", "fund_values"},
+)
 _ANY_CURVE = {"type": "flat", "rate": 0}
 
 
@@ -21,30 +25,43 @@ def simulation_test(request: dict[str, Any]) -> Callable[[float], bool]:
     try:
         holder, market = request.get("policyholder", {}), request["market"]
         # The method reads no amount, curve or mortality, so most rows share what is left.
+        state = request.get("state") or {}
         terms = {
             "contract": merged(request["contract"], {"premium": 1}),
-            "policyholder": {name: holder[name] for name in holder.keys() & {"behaviour"}},
+            "policyholder": {name: holder[name] for name in holder.keys() & _OF_HOLDER},
             "market": market | {"curve": market.get("curve") and _ANY_CURVE},
+            "funds": request.get("funds"),
+            "state": {name: state[name] for name in state.keys() & _OF_STATE} | {"benefit_base": 1},
             "numerics": request.get("numerics", {}),
         }
-        locked_rate = (request.get("state") or {}).get("locked_rate")
-        return _test(json.dumps(terms), locked_rate)
+        return _test(json.dumps(terms))
     except (*REFUSALS, AttributeError, KeyError, TypeError):
         # The worker says what is wrong with the row, whatever piece it is in.
         return lambda _: False
 
 
 @lru_cache(maxsize=4096)
-def _test(terms: str, locked_rate: Any) -> Callable[[float], bool]:
+def _test(terms: str) -> Callable[[float], bool]:
     request = PriceRequest.model_validate(json.loads(terms))
     contract, numerics = request.contract.to_engine(), request.numerics.to_engine()
     market = request.market.to_engine(lambda _: FlatCurve.model_validate(_ANY_CURVE))
+    holder = request.policyholder
+    assert request.state
+    policy = engine.BookPolicy(
+        contract,
+        engine.Policyholder(behaviour=holder.behaviour, income_start=holder.cohorts()),
+        engine.Amounts(1, 1, 1),
+        locked_rate=request.state.locked_rate,
+        roll_up_ends=request.state.roll_up_ends,
+        allocation=request.allocation(contract, market.index_names),
+    )
 
-    def is_simulated(years_elapsed: float) -> bool:
-        given = contract, request.policyholder.behaviour, Position(years_elapsed, locked_rate)
+    @lru_cache(maxsize=256)
+    def in_year(anniversaries: int) -> bool:
         try:
-            return choose_method(*given, market, numerics) is engine.Method.SIMULATION
+            method = choose_method(policy._replace(years_elapsed=anniversaries), market, numerics)
+            return method is engine.Method.SIMULATION
         except engine.InputError:
             return False
 
-    return is_simulated
+    return lambda years_elapsed: in_year(position(years_elapsed, 1)[0])

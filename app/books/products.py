@@ -18,7 +18,10 @@ from app.importers.reader.cells import is_missing
 from app.problems import REFUSALS, invalid, problem_of
 from app.schemas.requests import PriceRequest, Tables
 from engine import limits
+from engine.market.allocation import Allocation, shares_of
+from engine.plausibility import unused_funds_warnings
 from engine.products.catalogue import AnyContract, kind_of
+from engine.products.state import account_of
 
 _DEFAULT_PREMIUM = (
     "The premium comes from the defaults or the product, not from the row. It sets the guaranteed "
@@ -29,6 +32,8 @@ _ZERO_AMOUNTS = (
     "An account_value or a benefit_base of 0 was valued as given, and with both the policy has "
     "ended. If the policy is new and they are not yet set, give the premium for each."
 )
+
+_ACCOUNT = NUMBERS.index("account_value")
 
 _Key = tuple[str, str, tuple[bool, ...]]
 # A simulated book meets each of its products again on every set of paths.
@@ -51,14 +56,23 @@ class Product:
     """The `NUMBERS` of the product and the defaults."""
     in_force: bool
     locked_rate: float | None
+    roll_up_ends: int | None
+    allocation: Allocation
+    fund_names: Sequence[str]
+    """Those of the `fund_values`, which follow a row's other numbers."""
     warnings: tuple[str, ...]
 
     def policy(self, of_row: Sequence[float]) -> engine.BookPolicy:
         """One row. Those of its numbers that are NaN are the product's."""
         numbers = [
             shared if math.isnan(mine) else mine
-            for mine, shared in zip(of_row, self.numbers, strict=True)
+            for mine, shared in zip(of_row[: len(NUMBERS)], self.numbers, strict=False)
         ]
+        allocation = self.allocation
+        if values := of_row[len(NUMBERS) :] or self.numbers[len(NUMBERS) :]:
+            by_fund = dict(zip(self.fund_names, values, strict=True))
+            numbers[_ACCOUNT] = account_of(by_fund, numbers[_ACCOUNT])
+            allocation = allocation._replace(shares=shares_of(values))
         amounts = engine.Amounts._make(
             None if math.isnan(one) else one for one in numbers[: len(AMOUNTS)]
         )
@@ -68,10 +82,19 @@ class Product:
         limits.POLICY_COUNT.check("count", count)
         if not self.in_force:
             new = kind_of(self.contract).policies.amounts_at_issue(amounts.premium)
-            return engine.BookPolicy(self.contract, self.holder, new, weight=count)
+            return engine.BookPolicy(
+                self.contract, self.holder, new, weight=count, allocation=allocation
+            )
         limits.YEARS_ELAPSED.check("state.years_elapsed", numbers[ELAPSED])
         return engine.BookPolicy(
-            self.contract, self.holder, amounts, numbers[ELAPSED], self.locked_rate, count
+            self.contract,
+            self.holder,
+            amounts,
+            numbers[ELAPSED],
+            self.locked_rate,
+            count,
+            self.roll_up_ends,
+            allocation,
         )
 
     def warnings_of(self, policy: engine.BookPolicy) -> tuple[str, ...]:
@@ -103,7 +126,7 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
     # In a job of format 1, the terms hold a 1 for each amount that the rows give.
     document, numbers = split_numbers(request_of(settings, terms))
     # Each row's own numbers are checked later, so these only stand in for them.
-    for name, in_row, shared in zip(NUMBERS, given, numbers, strict=True):
+    for name, in_row, shared in zip(NUMBERS, given, numbers, strict=False):
         if (
             name in PARTS
             and (in_row or not math.isnan(shared))
@@ -122,6 +145,8 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         if day:
             raise invalid(field, "In a book, each policy gives its own. Move it there.")
     request.years_elapsed()
+    if state := request.state:
+        state.check()
     holder, exact_ages = (
         request.policyholder,
         (terms.get("exact_age"), terms.get("joint_exact_age")),
@@ -133,8 +158,9 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
             "empty the sex.",
         )
     contract, market = request.contract.to_engine(), request.market.to_engine(tables.curve)
-    warnings = []
-    if not any(given[: len(AMOUNTS)]):
+    allocation = request.allocation(contract, market.index_names)
+    warnings = unused_funds_warnings(request.engine_funds(), allocation.funds)
+    if not any([*given[: len(AMOUNTS)], *given[len(NUMBERS) :]]):
         warnings.append(_DEFAULT_AMOUNTS)
     elif request.state and not given[0] and kind_of(contract).policies.NEEDS_PREMIUM:
         warnings.append(_DEFAULT_PREMIUM)
@@ -146,9 +172,12 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         ),
         market=market,
         numerics=request.numerics.to_engine(),
-        setting=json.dumps([document["market"], document.get("numerics")], sort_keys=True),
+        setting=json.dumps([document["market"], document.get("numerics")]),
         numbers=numbers,
         in_force=request.state is not None,
-        locked_rate=request.state.locked_rate if request.state else None,
+        locked_rate=state.locked_rate if state else None,
+        roll_up_ends=state.roll_up_ends if state else None,
+        allocation=allocation,
+        fund_names=sorted(state.fund_values or ()) if state else (),
         warnings=tuple(warnings) if "book" in settings else (),
     )

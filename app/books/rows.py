@@ -106,7 +106,7 @@ def _field(request: Json, part: str, name: str, default: Any = None) -> Any:
 def _age_limits(part: Any) -> Iterator[float]:
     """The ages in a part of a request at which a term changes."""
     for name, value in part.items() if isinstance(part, dict) else ():
-        if name.endswith(("from_age", "until_age", "start_age")):
+        if name == "age" or name.endswith(("from_age", "until_age", "start_age")):
             yield from [] if limits.EXACT_AGE.complaint(value) else [value]
         elif isinstance(value, list):
             yield from (age for item in value[: limits.MOST_AGE_BANDS] for age in _age_limits(item))
@@ -160,12 +160,16 @@ class Policies:
     def _product(self, terms: Json, text: str) -> _Product:
         request = request_of(self._settings, terms)
         is_rider = _field(request, "contract", "type") == "rider"
-        per_year = _field(request, "contract", "withdrawals_per_year")
+        counts = (
+            _field(request, "contract", f"{what}_per_year") for what in ("withdrawals", "fees")
+        )
         product = _Product(
             is_rider and _field(request, "contract", "lifetime", True) is True,
             simulation_test(request),
             '"improvement"' in json.dumps(request.get("policyholder")),
-            int(per_year) if per_year in limits.WITHDRAWALS_PER_YEAR else 1,
+            max(
+                (int(count) for count in counts if count in limits.WITHDRAWALS_PER_YEAR), default=1
+            ),
             [
                 age
                 for part in ("contract", "policyholder")
@@ -196,7 +200,9 @@ class Policies:
                 raise invalid(
                     "state.years_elapsed", f"The dates give {elapsed:.4f}. Leave this or them out."
                 )
-            has_state = not all(map(math.isnan, numbers[1 : len(AMOUNTS)]))
+            has_state = not all(
+                map(math.isnan, numbers[1 : len(AMOUNTS)] + numbers[len(NUMBERS) :])
+            )
             numbers[ELAPSED] = elapsed if elapsed or has_state else math.nan
         else:
             elapsed = _years_elapsed(numbers[ELAPSED], product.numbers[ELAPSED])
@@ -239,7 +245,7 @@ class Policies:
         whole = terms
         for part, name, value in derived:
             whole = merged(whole, {part: {name: value}} if part else {name: value})
-        text = json.dumps(whole, sort_keys=True, separators=(",", ":"))
+        text = json.dumps(whole, separators=(",", ":"))
         if len(self._texts) < _MOST_REMEMBERED:
             self._texts[key] = terms, text
         return text

@@ -20,8 +20,7 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
     texts = piece.get("products") or [piece["product"]]
     groups: defaultdict[tuple[bool, object], list[_Member]] = defaultdict(list)
     for index, (row, stored) in enumerate(zip(piece["rows"], piece["amounts"], strict=True)):
-        # A job of format 1 stored only the first three numbers.
-        numbers = [*stored, *[math.nan] * (len(NUMBERS) - len(stored))]
+        numbers = stored if "numbers" in shared else _from_earlier_format(stored)
         text = texts[piece["of"][index] if "of" in piece else 0]
         product = product_of(shared, text, numbers, service.tables)
         if isinstance(product, str):
@@ -29,12 +28,12 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
             continue
         try:
             policy = product.policy(numbers)
-            given = product.contract, product.holder.behaviour, policy.position, product.market
-            simulated = choose_method(*given, product.numerics) is engine.Method.SIMULATION
+            method = choose_method(policy, product.market, product.numerics)
         except engine.InputError as error:
             yield Outcome(row, error=str(error))
             continue
-        alike = product.setting if simulated else (product.in_force, product.warnings)
+        simulated = method is engine.Method.SIMULATION
+        alike = product.setting if simulated else (text, product.in_force, product.warnings)
         groups[simulated, alike].append((row, product, policy))
     service = service if piece.get("split") else service.without_cache()
     # A job of format 2 gave no paths to rows that were simulated without asking for it.
@@ -45,6 +44,13 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
             yield from _outcomes(members, valued, shared, paths)
         except engine.InputError as error:
             yield from (Outcome(row, error=str(error)) for row, _, _ in members)
+
+
+def _from_earlier_format(stored: Sequence[float]) -> list[float]:
+    """Format 2 stored these numbers, and format 1 only the first three."""
+    names = [name for name in NUMBERS if name != "highest_account"]
+    by_name = dict(zip(names, stored, strict=False))
+    return [by_name.get(name, math.nan) for name in NUMBERS]
 
 
 def _valued(

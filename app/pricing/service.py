@@ -136,6 +136,7 @@ class PricingService:
                 update={name: getattr(getattr(found.market, part), name) for name in model.fields()}
             )
             for part, model in (("rates", given.rates), ("fund", given.fund))
+            if model
         }
         quotes = [*request.swaptions, *request.options]
         fitted = (*found.swaption_volatilities, *found.option_volatilities)

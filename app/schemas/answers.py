@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, model_validator
 
 import engine
 from app.schemas.base import IF_ANY, Answer
+from engine.products.results import PARTS
 
 _FromArray = BeforeValidator(lambda array: array if isinstance(array, list) else array.tolist())
 
@@ -20,9 +21,11 @@ class NetCostParts(Answer):
     rider_fees: float
     """The fee for the guarantee."""
     account_fees: float
-    """Contract and fund charges, and dividends."""
+    """All other charges, with those of the funds, and dividends."""
     surrender_charges: float
     """Kept on a surrender or a lapse."""
+    contract_fees: Annotated[float | None, IF_ANY] = None
+    """The insurer's part of `account_fees`: `account_fee` and the policy fee."""
 
 
 class Valued(Answer):
@@ -77,6 +80,8 @@ class FigureGreeks(Answer):
     """In a parallel shift of the continuous zero rates, or of the model's rates without a curve."""
     key_rate_rho: list[KeyRate]
     """Rho by tenor. It sums to `rho`, and is empty without a curve."""
+    delta_by_index: Annotated[dict[str, float] | None, IF_ANY] = None
+    """The change per 1.0 of relative move in each index. `cash` is there if it is held."""
 
 
 class GreeksAnswer(FigureGreeks, PriceAnswer):
@@ -252,7 +257,9 @@ class SimulationAnswer(Valued):
     def _with_both_names(cls, found: Any) -> Any:
         if not isinstance(found, engine.Simulation) or found.net_cost_parts is None:
             return found
-        both = found.net_cost_parts._asdict() | found.present_values._asdict()
+        both = {
+            name: getattr(found.net_cost_parts, name) for name in PARTS
+        } | found.present_values._asdict()
         return vars(found) | {"present_values": both}
 
 

@@ -42,6 +42,10 @@ class Schema(BaseModel):
         skipped = {"type", "model", *left_out}
         return {name: value for name, value in vars(self).items() if name not in skipped}
 
+    def given(self, *left_out: str) -> dict[str, Any]:
+        """The same, without those that are None, and so are left to the engine's defaults."""
+        return {name: value for name, value in self.fields(*left_out).items() if value is not None}
+
 
 class Answer(BaseModel):
     """An output, read off one of the engine's results."""

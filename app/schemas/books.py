@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Discriminator, Field, Tag, field_validator
 
 import engine
+from app.problems import invalid
 from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, refusal
+from app.schemas.funds import Name
 from app.schemas.mortality import AgeBasis, MortalityOrName
 from engine import limits
 from engine.measures.book import BOOK_OUTPUTS
@@ -16,6 +18,7 @@ MOST_PRODUCTS = 1000
 Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
 _Heading = Annotated[str, Field(min_length=1, max_length=300)]
 _Headings = _Heading | Annotated[list[_Heading], Field(max_length=500)]
+_AccountMove = Annotated[float, Within(RANGES["account"])]
 _Code = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
 ColumnUnit = Literal[
     "decimal",
@@ -36,8 +39,11 @@ class Stress(Schema):
 
     name: Annotated[str, Field(min_length=1, max_length=60)]
     """Its own among the stresses."""
-    account: Annotated[float, Within(RANGES["account"])] = 0.0
-    """Relative: −0.2 takes a fifth off every account."""
+    account: Annotated[
+        Annotated[_AccountMove, Tag("number")] | Annotated[dict[Name, _AccountMove], Tag("object")],
+        Discriminator(lambda given: "object" if isinstance(given, dict) else "number"),
+    ] = 0.0
+    """Relative: −0.2 takes a fifth off every account. As an object, it moves each index."""
     rates: Annotated[float, Within(RANGES["rates"])] = 0.0
     """Added to the continuous zero rates: −0.01 is 100 basis points lower."""
     volatility: Annotated[float, Within(RANGES["volatility"])] = 0.0
@@ -76,9 +82,10 @@ class ColumnChoice(Schema):
         return [self.heading] if isinstance(self.heading, str) else self.heading or []
 
 
-_COLUMN_FORM = Discriminator(
-    lambda given: "object" if isinstance(given, dict | ColumnChoice) else "headings"
-)
+def _column_form(given: Any) -> str:
+    if isinstance(given, dict):
+        return "object" if given.keys() <= ColumnChoice.model_fields.keys() else "by-fund"
+    return "object" if isinstance(given, ColumnChoice) else "headings"
 
 
 class PortfolioOptions(Schema):
@@ -97,13 +104,16 @@ class PortfolioOptions(Schema):
     columns: dict[
         str,
         Annotated[
-            Annotated[_Headings, Tag("headings")] | Annotated[ColumnChoice, Tag("object")],
-            _COLUMN_FORM,
+            Annotated[_Headings, Tag("headings")]
+            | Annotated[ColumnChoice, Tag("object")]
+            | Annotated[dict[Name, _Heading], Tag("by-fund")],
+            Discriminator(_column_form),
         ],
     ] = {}
     """For a field: the file's heading, a list of headings to add up, or a `ColumnChoice`.
 
-    An empty list is none. `pass_through` lists headings to copy into the result's rows.
+    An empty list is none. `fund_values` maps each fund to a heading, and `pass_through` lists
+    headings to copy into the result's rows.
     """
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2020 has the day or the month first, if no date in the file shows it."""
@@ -119,11 +129,23 @@ class PortfolioOptions(Schema):
     """The workbook's sheet, if several hold policies."""
 
     def column_choices(self) -> dict[str, ColumnChoice]:
-        """Each of `columns` as an object."""
-        return {
-            key: given if isinstance(given, ColumnChoice) else ColumnChoice(heading=given)
-            for key, given in self.columns.items()
-        }
+        """Each of `columns` as an object. The funds' headings are in the order of their names."""
+        choices = {}
+        for key, given in self.columns.items():
+            if isinstance(given, dict) and key != "fund_values":
+                raise invalid(
+                    f"columns.{key[:80]}", "As an object, it takes heading, unit and codes."
+                )
+            headings = [given[fund] for fund in sorted(given)] if isinstance(given, dict) else given
+            choices[key] = (
+                headings if isinstance(headings, ColumnChoice) else ColumnChoice(heading=headings)
+            )
+        return choices
+
+    def fund_names(self) -> list[str]:
+        """Those that `columns` gives a heading, in rising order."""
+        funds = self.columns.get("fund_values")
+        return sorted(funds) if isinstance(funds, dict) else []
 
     @field_validator("stresses")
     @classmethod

@@ -64,8 +64,7 @@ class CalibrationRequest(Schema):
 
     def quotes(self) -> dict[str, Any]:
         """All but the market, as the engine takes it."""
-        given = {name: value for name, value in self.fields("market").items() if value is not None}
-        return given | {
+        return self.given("market") | {
             "swaptions": [engine.Swaption(**quote.fields()) for quote in self.swaptions],
             "options": [engine.Option(**quote.fields()) for quote in self.options],
         }

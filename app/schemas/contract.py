@@ -2,16 +2,18 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, Tag
+from pydantic import Field, StrictBool, Tag
 
 import engine
+from app.problems import invalid
 from app.schemas.base import IF_ANY, NUMBER_OR_LIST, Day, Schema, Within, one_of
+from app.schemas.funds import Name, Shares
 from app.schemas.mortality import MortalityOrName, MortalityTables, resolved
 from engine import limits
 
 Fee = Annotated[float, Within(limits.FEE)]
 ExactAge = Annotated[float, Within(limits.EXACT_AGE)]
-_Amount = Annotated[float, Within(limits.ACCOUNT)]
+Amount = Annotated[float, Within(limits.ACCOUNT)]
 _Penalty = Annotated[float, Within(limits.PENALTY)]
 _LapseRate = Annotated[float, Within(limits.LAPSE_RATE)]
 _BY_YEAR = Field(min_length=1, max_length=200)
@@ -63,11 +65,20 @@ class Contract(Schema):
     """What a year without withdrawals adds to the benefit base, as a share of the premium."""
     surrender: engine.Surrender = engine.Surrender.NONE
     """`account_free` pays the account without a charge; `penalised` charges the penalty on it."""
+    allocation: Annotated[Shares | None, IF_ANY] = None
+    """A new policy's shares by fund. Needed unless there is only one index besides `cash`."""
+    rebalanced: Annotated[StrictBool | None, IF_ANY] = None
+    """Whether the account keeps today's shares by fund. By default they drift."""
+
+    @property
+    def dates_per_year(self) -> int:
+        """Every date has a withdrawal."""
+        return self.withdrawals_per_year
 
     def to_engine(self) -> engine.Contract:
         """The engine's contract."""
         tiers = [engine.FeeTier(**tier.fields()) for tier in self.fee_tiers or ()]
-        return engine.Contract(**self.fields("fee_tiers", "issue_date"), fee_tiers=tiers)
+        return engine.Contract(**self.given("fee_tiers", "issue_date"), fee_tiers=tiers)
 
 
 _LAPSE_POINTS = Field(max_length=limits.MOST_LAPSE_POINTS)
@@ -89,6 +100,23 @@ class Lapse(Schema):
     """The rate's multiplier at each of them. It is linear between them, and flat beyond."""
     fade_below: Annotated[float, Within(limits.FADE_BELOW)] = 0.1
     """Below this share of the benefit base, lapses fall in proportion to the account."""
+    moneyness_interest: Annotated[
+        Annotated[float, Within(limits.MONEYNESS_INTEREST)] | None, IF_ANY
+    ] = None
+    """With it, moneyness is the income's present value at this effective rate, over the account."""
+    income_multiplier: Annotated[
+        Annotated[float, Within(limits.LAPSE_MULTIPLIER)] | None, IF_ANY
+    ] = None
+    """A further multiplier once the withdrawal rate has locked. By default 1."""
+
+
+class IncomeStart(Schema):
+    """A cohort of static holders."""
+
+    age: ExactAge
+    """The age from which they withdraw."""
+    share: Annotated[float, Within(limits.SHARE)]
+    """Their share of all holders."""
 
 
 class Life(Schema):
@@ -132,6 +160,11 @@ class Policyholder(Schema):
     """Without it, nobody dies. A lifetime rider needs it."""
     income_start_age: Annotated[ExactAge | None, IF_ANY] = None
     """For a rider's static holder: the age from which to withdraw. By default the first allowed."""
+    income_start: Annotated[
+        Annotated[list[IncomeStart], Field(min_length=1, max_length=limits.MOST_COHORTS)] | None,
+        IF_ANY,
+    ] = None
+    """In place of that: cohorts. What their shares leave of 1 never starts."""
     utilisation: Annotated[Annotated[float, Within(limits.UTILISATION)] | None, IF_ANY] = None
     """For a rider's static holder: the share of the guaranteed withdrawal taken. By default 1."""
     lapse: Annotated[Lapse | None, IF_ANY] = None
@@ -140,6 +173,10 @@ class Policyholder(Schema):
     """For a rider: a second life. It lasts until the second death."""
     mortality_risk: Annotated[MortalityRisk | None, IF_ANY] = None
     """Random mortality, independent of the market. The holder sees it."""
+
+    def cohorts(self) -> list[engine.IncomeStart] | None:
+        """The engine's `income_start`."""
+        return [engine.IncomeStart(**each.fields()) for each in self.income_start or ()] or None
 
     def to_engine(
         self,
@@ -161,7 +198,13 @@ class Policyholder(Schema):
             )
         return engine.Policyholder(
             **self.fields(
-                "mortality", "lapse", "joint", "mortality_risk", "birth_date", "issue_age"
+                "mortality",
+                "lapse",
+                "joint",
+                "mortality_risk",
+                "birth_date",
+                "issue_age",
+                "income_start",
             ),
             issue_age=issue_age,
             exact_issue_age=exact_ages[0],
@@ -170,7 +213,8 @@ class Policyholder(Schema):
             mortality=resolved(first_table, tables, issue_age or 0, issue_year, "policyholder")
             if first_table
             else None,
-            lapse=engine.Lapse(**self.lapse.fields()) if self.lapse else None,
+            lapse=engine.Lapse(**self.lapse.given()) if self.lapse else None,
+            income_start=self.cohorts(),
             joint=second,
         )
 
@@ -180,15 +224,29 @@ class State(Schema):
 
     years_elapsed: Annotated[float, Within(limits.YEARS_ELAPSED)] | None = None
     """The years since issue: under the term, if there is one. Required without `issue_date`."""
-    account_value: _Amount
-    """The investment account today. For a `gmwb` contract, at most 20 premiums."""
-    benefit_base: _Amount
+    account_value: Annotated[Amount | None, IF_ANY] = None
+    """The account today. Required without `fund_values`. For a `gmwb`, at most 20 premiums."""
+    benefit_base: Amount
     """What a `gmwb` contract still guarantees, at most 20 premiums; or a rider's income base."""
     locked_rate: Annotated[Annotated[float, Within(limits.LOCKED_RATE)] | None, IF_ANY] = None
     """A rider's yearly withdrawal rate, once its income has begun. Left out until then."""
-    roll_up_base: Annotated[_Amount | None, IF_ANY] = None
+    roll_up_base: Annotated[Amount | None, IF_ANY] = None
     """What a rider's `simple` or `simple_floor` credit is on, while one can still be earned."""
-    death_benefit_base: Annotated[_Amount | None, IF_ANY] = None
+    death_benefit_base: Annotated[Amount | None, IF_ANY] = None
     """The least that a death pays, if a rider guarantees more than the account."""
-    remaining_balance: Annotated[_Amount | None, IF_ANY] = None
+    remaining_balance: Annotated[Amount | None, IF_ANY] = None
     """What is left to withdraw, if a rider is not `lifetime` or has its fee on this."""
+    highest_account: Annotated[Amount | None, IF_ANY] = None
+    """With `step_up_on` `highest_date`: the highest so far in this contract year. By default 0."""
+    roll_up_ends: Annotated[Annotated[int, Within(limits.RIDER_YEARS)] | None, IF_ANY] = None
+    """A rider's last anniversary that can earn a credit. By default `roll_up_years`."""
+    fund_values: Annotated[
+        Annotated[dict[Name, Amount], Field(min_length=1, max_length=limits.MOST_FUNDS)] | None,
+        IF_ANY,
+    ] = None
+    """The account as amounts by fund, in place of `account_value`."""
+
+    def check(self) -> None:
+        """Refuse a state without an account."""
+        if self.account_value is None and self.fund_values is None:
+            raise invalid("state.account_value", "Is required. Add it, or fund_values.")

@@ -108,6 +108,26 @@ _RIDER_CHANGES = {
             },
         },
     ),
+    "rider_funds": (
+        "Quarterly fees and a yearly income, on two rebalanced funds",
+        {
+            "contract": {
+                "fees_per_year": 4,
+                "settles_when_empty": True,
+                "allocation": {"growth": 0.6, "bonds": 0.4},
+                "rebalanced": True,
+            },
+            "funds": {"growth": {"weights": {"stocks": 0.95, "cash": 0.05}, "fee": 0.008}},
+            "market": {
+                "fund": None,
+                "indices": {
+                    "stocks": {"volatility": 0.18},
+                    "bonds": {"volatility": 0.05, "rate_correlation": -0.7},
+                },
+                "index_correlations": [[1, 0.1], [0.1, 1]],
+            },
+        },
+    ),
     "rider_simulated": (
         "A simple roll-up and a return of premium on death, which are simulated",
         {"contract": {"roll_up": "simple", "death_benefit": "return_of_premium"}},

@@ -7,7 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 import engine
+from app.problems import invalid
 from app.schemas.base import IF_ANY, Schema, Within, one_of
+from app.schemas.funds import Index, Name
 from engine import limits
 
 MOST_TENORS = 2000
@@ -16,6 +18,8 @@ MOST_TENORS = 2000
 _Quote = Annotated[float, Within(limits.SVENSSON_BETA)]
 _Tau = Annotated[float, Within(limits.SVENSSON_TAU)]
 _Volatility = Annotated[float, Within(limits.RATE_VOLATILITY)]
+_Correlation = Annotated[float, Within(limits.CORRELATION)]
+_BY_INDEX = Field(max_length=limits.MOST_INDICES)
 _MeanReversion = Annotated[float, Within(limits.MEAN_REVERSION)]
 
 
@@ -286,12 +290,35 @@ class Market(Schema):
     """Today's curve. Required with `hull_white`, left out with `cir`, and else optional."""
     rates: Annotated[HullWhite | Cir | RegimeRates, Field(discriminator="model")]
     """How the short rate moves."""
-    fund: Annotated[BlackScholes | Merton | Heston | RegimeFund, Field(discriminator="model")]
-    """How the fund moves."""
+    fund: Annotated[
+        Annotated[BlackScholes | Merton | Heston | RegimeFund, Field(discriminator="model")] | None,
+        IF_ANY,
+    ] = None
+    """How the fund moves. It is the one index, named `fund`. Required without `indices`."""
     correlation: Annotated[float, Within(limits.CORRELATION)] = 0.0
     """That of the fund's shock with the short rate's."""
     regimes: Annotated[Regimes | None, IF_ANY] = None
     """Required if the fund or the rates are `regime_switching`."""
+    indices: Annotated[
+        Annotated[dict[Name, Index], Field(min_length=1, max_length=limits.MOST_INDICES)] | None,
+        IF_ANY,
+    ] = None
+    """In place of `fund` and `correlation`, beside `hull_white` rates."""
+    index_correlations: Annotated[
+        Annotated[list[Annotated[list[_Correlation], _BY_INDEX]], _BY_INDEX] | None, IF_ANY
+    ] = None
+    """A matrix in the order of `indices`."""
+
+    def engine_fund(self) -> Any:
+        """The engine's fund, or its indices."""
+        if self.fund and (self.indices or self.index_correlations):
+            raise invalid("market.fund", "Give either this, or indices with index_correlations.")
+        if self.fund:
+            return self.fund.to_engine()
+        if not self.indices:
+            raise invalid("market.fund", "Is required. Add it, or indices.")
+        indices = {name: engine.Index(**index.fields()) for name, index in self.indices.items()}
+        return engine.Indices(indices=indices, correlations=self.index_correlations)
 
     def to_engine(self, named: Callable[[str], AnyCurve]) -> engine.Market:
         """The engine's market, with the curve's name looked up."""
@@ -299,7 +326,7 @@ class Market(Schema):
         return engine.Market(
             curve=curve.to_engine() if curve else None,
             rates=self.rates.to_engine(),
-            fund=self.fund.to_engine(),
+            fund=self.engine_fund(),
             correlation=self.correlation,
             regimes=engine.Regimes(**self.regimes.fields()) if self.regimes else None,
         )

@@ -147,10 +147,7 @@ def resolved(
     """The engine's mortality for one life. A request's adjustments replace a named table's own."""
     table = requested
     if isinstance(table, NamedTable):
-        given = {
-            name: value for name, value in requested.fields("name").items() if value is not None
-        }
-        table = tables.mortality(table.name).model_copy(update=given)
+        table = tables.mortality(table.name).model_copy(update=requested.given("name"))
     extrapolate, improvement = table.extrapolation == "gompertz", table.improvement
     if table.multiplier is None and not (improvement or extrapolate):
         return table.to_engine()

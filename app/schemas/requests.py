@@ -1,5 +1,6 @@
 """The pricing request, what each route adds to it, and its mapping to the engine."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Protocol
 
@@ -10,10 +11,13 @@ from app import anniversaries
 from app.problems import invalid
 from app.schemas.base import IF_ANY, Day, Schema, Within
 from app.schemas.contract import Contract, Policyholder, State
+from app.schemas.funds import FundMix, Name
 from app.schemas.market import AnyCurve, Market, Named
 from app.schemas.mortality import AgeBasis, MortalityTables, has_names
 from app.schemas.rider import Rider
 from engine import limits
+from engine.market.allocation import Allocation, allocation_of
+from engine.products.catalogue import AnyContract
 from engine.products.state import Amounts
 
 _Rate = Annotated[float, Within(limits.ZERO_RATE)]
@@ -72,6 +76,10 @@ class PriceRequest(Schema):
     """By default an optimal holder who does not die."""
     market: Market
     """The market on the valuation day."""
+    funds: Annotated[
+        Annotated[dict[Name, FundMix], Field(max_length=limits.MOST_FUNDS)] | None, IF_ANY
+    ] = None
+    """By name. A name in `allocation` or `fund_values` that is not here is an index."""
     state: State | None = None
     """Left out for a new contract."""
     numerics: Numerics = Numerics()
@@ -99,6 +107,19 @@ class PriceRequest(Schema):
             policyholder=self.holder(tables),
             market=self.market.to_engine(tables.curve),
             state=self.engine_state(),
+            funds=self.engine_funds(),
+        )
+
+    def engine_funds(self) -> dict[str, engine.FundMix]:
+        """The engine's funds, by name."""
+        return {name: fund.to_engine(name) for name, fund in (self.funds or {}).items()}
+
+    def allocation(self, contract: AnyContract, indices: Sequence[str]) -> Allocation:
+        """The engine's allocation, with any `fund_values` in the order of their names."""
+        values = self.state and self.state.fund_values
+        values = dict(sorted(values.items())) if values else None
+        return allocation_of(
+            self.engine_funds(), contract.allocation, values, contract.rebalanced, indices
         )
 
     def years_elapsed(self) -> float:
@@ -108,7 +129,7 @@ class PriceRequest(Schema):
             if given is None:
                 raise invalid("state.years_elapsed", "Is required. Add it, or contract.issue_date.")
             return given
-        today, per_year = self._today("contract.issue_date"), self.contract.withdrawals_per_year
+        today, per_year = self._today("contract.issue_date"), self.contract.dates_per_year
         elapsed = anniversaries.years_elapsed(issue, today, per_year)
         if self.state is None and elapsed:
             raise invalid("state", "A contract issued before the valuation date needs it. Add it.")
@@ -138,9 +159,10 @@ class PriceRequest(Schema):
     def engine_state(self) -> engine.State | None:
         """The engine's state, whose time may come from the dates."""
         elapsed = self.years_elapsed()
-        return (
-            engine.State(**self.state.fields() | {"years_elapsed": elapsed}) if self.state else None
-        )
+        if self.state is None:
+            return None
+        self.state.check()
+        return engine.State(**self.state.given("years_elapsed"), years_elapsed=elapsed)
 
     def _today(self, needed_by: str) -> date:
         if self.valuation_date is None:

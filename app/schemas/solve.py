@@ -14,7 +14,7 @@ from app.schemas.requests import PriceRequest, Tables
 from engine import limits
 
 _End = Annotated[float, Within(limits.TARGET_NET_COST)]
-_PRICED = {"contract", "policyholder", "market", "state"}
+_PRICED = {"contract", "policyholder", "market", "funds", "state"}
 
 
 class SolveRequest(PriceRequest):
@@ -49,7 +49,7 @@ class SolveRequest(PriceRequest):
     def case_at(self, number: float, tables: Tables) -> engine.Case:
         """The engine's case, with the number in its place."""
         document = self.model_dump(
-            mode="json", exclude_unset=True, include={*_PRICED, "valuation_date"}
+            mode="json", exclude_unset=True, include={*_PRICED, "valuation_date", "age_basis"}
         )
         if self.field.split(".")[0] not in _PRICED or not set_field(document, self.field, number):
             raise invalid("field", f"The request has no place for {shown(self.field)}.")

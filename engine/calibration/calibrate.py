@@ -177,7 +177,7 @@ def _pricing_warnings(market: Market) -> list[str]:
     """Those of a plain ten-year contract in the fitted market. The curve may be shorter."""
     contract = Contract(premium=1, term_years=10, fee=0.01, penalty=0.1)
     holder = Policyholder(behaviour=Behaviour.STATIC)
-    market = replace(market, curve=FlatCurve(rate=0.03))
+    market = replace(market, curve=FlatCurve(rate=0.03)).of_account(None)
     # Hull-White rates with a second factor promise only `fast`.
     accuracy = Accuracy.FAST if market.factor and market.rates.is_random else Accuracy.STANDARD
     try:

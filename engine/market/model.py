@@ -8,9 +8,11 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
+from engine.market.allocation import CASH, ONE_INDEX, Allocation
 from engine.market.bumps import Bump
 from engine.market.curves import Curve, ShiftedCurve
-from engine.market.funds import Factor, Fund
+from engine.market.funds import BlackScholes, Factor, Fund
+from engine.market.indices import Index, Indices
 from engine.market.rates import RATE_BUMP, Rates
 from engine.market.regimes import Regimes
 
@@ -62,6 +64,56 @@ class Market:
     def discount_curve(self) -> Curve:
         """The given curve, or the rate model's own."""
         return self.rates.discount_curve(self.curve, self.regimes)
+
+    @property
+    def index_names(self) -> list[str]:
+        """Those besides cash."""
+        return list(self.fund.indices) if isinstance(self.fund, Indices) else [ONE_INDEX]
+
+    @property
+    def lognormal_indices(self) -> Indices:
+        """The indices, if they can be mixed continuously."""
+        if isinstance(self.fund, Indices):
+            return self.fund
+        if not isinstance(self.fund, BlackScholes):
+            raise InputError(
+                "funds",
+                "Only a black_scholes fund can be kept mixed with cash. Hold the two as funds of "
+                "their own, and do not rebalance them.",
+            )
+        index = Index(volatility=self.fund.volatility, rate_correlation=self.correlation)
+        return Indices(indices={ONE_INDEX: index})
+
+    def of_account(self, allocation: Allocation | None) -> "Market":
+        """The market whose one fund is an account that does not drift, before its funds' fees."""
+        if allocation and allocation.drifts:
+            raise InputError(
+                "contract.rebalanced",
+                "The induction cannot follow funds whose shares drift apart. Set this to true, or "
+                'use the behaviour "static" with the method "simulation".',
+            )
+        weights = allocation.exposures() if allocation else {self.index_names[0]: 1.0}
+        if not isinstance(self.fund, Indices) and not weights.get(CASH):
+            return self
+        mix = self.lognormal_indices.mixed(weights)
+        fund = BlackScholes(volatility=mix.volatility)
+        return replace(self, fund=fund, correlation=mix.rate_correlation)
+
+    def check_allocation(self, allocation: Allocation | None) -> None:
+        """Refuse funds whose law this market does not give."""
+        if isinstance(self.fund, Indices) or not (allocation and allocation.exposures().get(CASH)):
+            return
+        if self.fund.dividend_yield:
+            raise InputError(
+                "market.fund.dividend_yield",
+                "It leaves the whole account, of which some is cash. Put it in the fund's fee.",
+            )
+        mixes = [fund.weights for fund in allocation.funds]
+        if any(
+            0 < mix.get(CASH, 0) < 1
+            for mix in (mixes if allocation.drifts else [allocation.exposures()])
+        ):
+            _ = self.lognormal_indices
 
     @property
     def factor(self) -> Factor | None:

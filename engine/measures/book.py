@@ -21,7 +21,7 @@ from engine.measures.sensitivities import (
 )
 from engine.numerics import Numerics, Resources
 from engine.products.catalogue import AnyContract
-from engine.products.results import NetCostParts
+from engine.products.results import PARTS
 from engine.products.state import Amounts, PolicyAmounts
 from engine.threads import one_thread
 
@@ -29,7 +29,7 @@ _GREEKS = ("delta", "vega", "rho")
 BOOK_OUTPUTS: dict[str, tuple[str, str | None]] = {
     "value": ("value", None),
     **{greek: ("value", greek) for greek in _GREEKS},
-    **{figure: (figure, None) for figure in ("net_cost", *NetCostParts._fields)},
+    **{figure: (figure, None) for figure in ("net_cost", *PARTS)},
     **{f"net_cost_{greek}": ("net_cost", greek) for greek in _GREEKS},
 }
 """Each output's figure, and its Greek if it is one."""
@@ -69,13 +69,20 @@ def value_book(
     roll_up_bases: _Column | None = None,
     death_benefit_bases: _Column | None = None,
     remaining_balances: _Column | None = None,
+    highest_accounts: _Column | None = None,
     outputs: Collection[str] = ("value",),
 ) -> BookValuation:
     """Value policies that differ from a case only in their amounts. A rider needs no premiums."""
     given = premiums, account_values, benefit_bases
     columns = [
         np.full(len(account_values), np.nan) if column is None else np.asarray(column, np.float64)
-        for column in (*given, roll_up_bases, death_benefit_bases, remaining_balances)
+        for column in (
+            *given,
+            roll_up_bases,
+            death_benefit_bases,
+            remaining_balances,
+            highest_accounts,
+        )
     ]
     rows = zip(*(column.tolist() for column in columns), strict=True)
     amounts = [Amounts._make(None if math.isnan(cell) else cell for cell in row) for row in rows]
@@ -160,10 +167,10 @@ def _induced(
             groups.setdefault(coverage, []).append(index)
     for coverage, members in groups.items():
         product = case.with_risk(case.annuity.covering(coverage))
-        solver = solver_for(product, case.market, numerics, resources)
+        solver = solver_for(product, case.account_market, numerics, resources)
         amounts = np.array([policies[index] for index in members])
         solver.admit(further_solves=int(greeks))
-        moves = InducedSensitivities(solver, amounts) if greeks else None
+        moves = InducedSensitivities(solver, case, amounts) if greeks else None
         reading = moves.reading if moves else solver.value(amounts)
         errors = [ErrorReport(max(row), solver.warnings(row)) for row in reading.errors.tolist()]
         yield members, reading.figures, moves, errors

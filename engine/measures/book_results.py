@@ -65,15 +65,16 @@ def prepare(
     """Results with the inputs' errors and warnings, and the book under none and each stress."""
     every = [NO_STRESS, *stresses]
     weights = np.array([policy.weight for policy in policies])[:, None, None]
-    accounts = np.outer(
-        [policy.amounts.account_value for policy in policies], [1 + each.account for each in every]
-    )
+    stressed_policies = [stress.policies(policies, market.index_names) for stress in every]
+    accounts = np.array(
+        [[row.amounts.account_value for row in rows] for rows in stressed_policies]
+    ).T
     deltas = np.array([name.endswith("delta") for name in outputs])
     in_totals = weights * np.where(deltas, accounts[:, :, None], 1.0)
     in_totals = in_totals.reshape(len(policies), len(every) * len(outputs))
     result, books = ValuedPolicies(np.zeros(in_totals.shape), in_totals), []
-    for stress in every:
-        stressed, moved = stress.market(market), stress.policies(policies)
+    for stress, moved in zip(every, stressed_policies, strict=True):
+        stressed = stress.market(market)
         batches, errors = lay_out(moved, market.fund.dividend_yield)
         for points in batches:
             rates = _zero_rates(points, stressed, errors)
@@ -150,5 +151,5 @@ def check_policy(
     case = policy.case(market)
     check_outputs(case, numerics, outputs)
     if not is_simulated(case, numerics):
-        solver_for(case.product, market, numerics)
+        solver_for(case.product, case.account_market, numerics)
     return None

@@ -60,7 +60,7 @@ class ControlledMeans:
 
 
 class Surprises(DateCollector):
-    """Two sums over one point's dates, on each path of a risk-neutral block, whose mean is 0.
+    """Two sums over a policy's dates and cohorts, whose mean is 0 on risk-neutral paths.
 
     They are of the fund's discounted gains over cash, and of the discount factors less the bonds.
     """
@@ -80,6 +80,7 @@ class Surprises(DateCollector):
         growth, discounts = ledger.read(MarketMove)
         held = ledger.read(Exposure).in_force * self._before.account
         gains = held * (growth * discounts - self._discounts)
+        gains *= ledger.points.shares[ledger.point]
         self._add(ledger.date, gains, discounts - self._bonds[ledger.date])
         self._before, self._discounts = ledger.read(Account), discounts
 
@@ -87,7 +88,8 @@ class Surprises(DateCollector):
         opening = ledger.points.opening[ledger.point, :2]
         self._before = Account(*np.repeat(opening[:, None], ledger.block.count, axis=1))
         self._discounts = 1.0
-        self.sums = np.zeros((self.COUNT, ledger.block.count))
+        if not ledger.point:
+            self.sums = np.zeros((self.COUNT, ledger.block.count))
 
     def _add(self, date: int, gains: Floats, discount_surprises: Floats) -> None:
         self.sums[0] += gains

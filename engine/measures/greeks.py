@@ -1,8 +1,10 @@
 """Sensitivities of the value and the net cost, in currency per 1.0 of each input."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from engine.arrays import Floats
 from engine.case import Case
 from engine.induction import solver_of_case
 from engine.market.model import KEY_TENORS
@@ -16,6 +18,7 @@ from engine.measures.price import (
 from engine.measures.sensitivities import (
     InducedSensitivities,
     Sensitivities,
+    SimulatedSensitivities,
     delta_warnings,
     simulated_sensitivities,
 )
@@ -45,6 +48,8 @@ class FigureGreeks:
     rate_vega: float
     rho: float
     key_rate_rho: tuple[KeyRate, ...]
+    delta_by_index: Mapping[str, float] = field(default_factory=dict)
+    """Per 1.0 of relative move in each index that the account holds or the market has."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +72,7 @@ def greeks(
     vega, rate_vega = moves.vega(), moves.rate_vega()
     # The key rates' triangles add up to a parallel shift, which spares its two solves.
     rhos = list(key_rates.values()) or [moves.rho()]
+    by_index = _deltas_by_index(case, moves, delta)
 
     def of(name: str) -> FigureGreeks:
         cell = 0, names.index(name)
@@ -79,20 +85,35 @@ def greeks(
             key_rate_rho=tuple(
                 KeyRate(at, unit * float(rho[cell])) for at, rho in key_rates.items()
             ),
+            delta_by_index={index: unit * float(each[cell]) for index, each in by_index.items()},
         )
 
     net_cost = of("net_cost") if "net_cost" in names else None
     return Greeks(**vars(valuation), **vars(of("value")), net_cost_greeks=net_cost)
 
 
+def _deltas_by_index(case: Case, moves: Sensitivities, delta: Floats) -> dict[str, Floats]:
+    """Unless the funds drift, an index moves nothing but the account."""
+    allocation = case.row.allocation
+    assert allocation
+    exposures = dict.fromkeys(case.market.index_names, 0.0) | allocation.exposures()
+    return {
+        index: moves.delta_in(index)
+        if share and allocation.drifts and isinstance(moves, SimulatedSensitivities)
+        else delta * case.policy[0] * share
+        for index, share in exposures.items()
+    }
+
+
 def _valued(
     case: Case, numerics: Numerics, resources: Resources
 ) -> tuple[Valuation, Sensitivities]:
     if is_simulated(case, numerics):
-        share = replace(resources, seconds=resources.seconds / _SIMULATIONS)
+        count = _SIMULATIONS + 2 * (len(case.market.index_names) - 1)
+        share = replace(resources, seconds=resources.seconds / count)
         found, simulated = simulated_sensitivities(case, numerics, share)
         return simulated_valuation(case, found), simulated
     solver = solver_of_case(case, numerics, resources)
     solver.admit(further_solves=1 + _SOLVES)
-    moves = InducedSensitivities(solver, case.policies)
+    moves = InducedSensitivities(solver, case, case.policies)
     return valuation_of(case, solver, moves.reading, case.unit, cached=solver.cached), moves

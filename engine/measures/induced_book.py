@@ -63,15 +63,15 @@ def solve_group(
 ) -> ValuedPolicies:
     """Value policies that differ only in their amounts and their time since issue."""
     result, books = prepare(policies, market, outputs, stresses)
-    groups = list(map(_by_next_date, books))
-    for number, members in groups[0].items():
+    groups = [_by_next_date(book, policies) for book in books]
+    for (number, held), members in groups[0].items():
         shares_grids = resources.cache is None and any(stress.account for stress in stresses)
         means = numerics, replace(resources, cache=_Grids()) if shares_grids else resources
         indices, found = [row.place for row in members], []
         try:
             for book, stressed_groups in zip(books, groups, strict=True):
                 valuer = _Valuer(book, *means, outputs)
-                found.append(_interpolated(stressed_groups[number], number, valuer))
+                found.append(_interpolated(stressed_groups[number, held], number, valuer))
                 warnings = ((index, report.warnings) for index, report in valuer.reports.items())
                 add_warnings(result, book.stress, warnings)
             result.figures[indices] = np.hstack(found)
@@ -80,14 +80,16 @@ def solve_group(
     return result
 
 
-def _by_next_date(book: StressedBook) -> dict[int, list[_Row]]:
-    """The rows, by the number of their next date."""
+def _by_next_date(
+    book: StressedBook, policies: Sequence[BookPolicy]
+) -> dict[tuple[int, object], list[_Row]]:
+    """The rows, by the number of their next date and by their allocation."""
     groups = defaultdict(list)
     for points in book.batches:
         columns = points.dates.passed, points.rows, points.units, points.dates.times[:, 0]
         for passed, *row in zip(*(column.tolist() for column in columns), strict=True):
-            groups[passed + 1].append(_Row(*row))
-    return {number: sorted(rows) for number, rows in groups.items()}
+            groups[passed + 1, policies[row[0]].allocation].append(_Row(*row))
+    return {key: sorted(set(rows)) for key, rows in groups.items()}
 
 
 @dataclass
@@ -116,7 +118,7 @@ class _Valuer:
 def _interpolated(rows: list[_Row], next_number: int, valuer: _Valuer) -> Floats:
     members, units, years_to_date = map(np.array, zip(*rows, strict=True))
     policies, roots = valuer.book.policies, np.sqrt(years_to_date)
-    next_date = next_number * (1 / policies[members[0]].contract.withdrawals_per_year)
+    next_date = next_number * (1 / policies[members[0]].contract.dates_per_year)
     middle, half = (roots.max() + roots.min()) / 2, (roots.max() - roots.min()) / 2
     greeks = [BOOK_OUTPUTS[name][1] for name in valuer.outputs]
     sizes = np.where([greek == "delta" for greek in greeks], 1.0, units[:, None])

@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.case import Case
+from engine.compiled import on_arrays
 from engine.measures.controls import Surprises
 from engine.products.flows import SURRENDER, WITHDRAW, Action, received
 from engine.products.tiles import Account, MarketMove
@@ -70,9 +71,9 @@ class _Training(DateCollector):
     def observe(self, ledger: Ledger) -> None:
         self._surprises.observe(ledger)
         discounts, flows = ledger.read(MarketMove).discount, ledger.flows()
-        surrendered = self.outcomes() + discounts * received(self._if_surrendered)
+        surrendered = self.outcomes() + discounts * on_arrays(received)(self._if_surrendered)
         self.offers.append(_Offer(self._state, discounts * flows.living, surrendered))
-        self._paid = self._paid + discounts * received(flows)
+        self._paid = self._paid + discounts * on_arrays(received)(flows)
 
     def outcomes(self) -> Floats:
         """What was paid so far, less the fund's surprises, which are most of its noise."""

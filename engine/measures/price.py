@@ -13,7 +13,7 @@ from engine.measures import simulated_price
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.method import choose_method
 from engine.numerics import Method, Numerics, Resources
-from engine.products.results import NetCostParts
+from engine.products.results import PARTS, NetCostParts
 from engine.products.state import State
 from engine.projection.collectors import FIGURES
 from engine.solver.prepared import PreparedPricer
@@ -112,14 +112,13 @@ def by_name(
     named = dict(zip(names, figures.tolist(), strict=True))
     if "net_cost" not in named:
         return named["value"], None, None
-    parts = NetCostParts(*(named[name] for name in NetCostParts._fields))
+    parts = NetCostParts.of([named[name] for name in PARTS])
     return named["value"], named["net_cost"], parts
 
 
 def is_simulated(case: Case, numerics: Numerics) -> bool:
     """Whether the method chosen for a case is the simulation."""
-    given = case.contract, case.policyholder.behaviour, case.row.position, case.market
-    return choose_method(*given, numerics) is Method.SIMULATION
+    return choose_method(case.row, case.market, numerics) is Method.SIMULATION
 
 
 def figure_names(case: Case, numerics: Numerics) -> Sequence[str]:
@@ -144,6 +143,6 @@ def check_work(
 ) -> None:
     """Raise whatever `price` would raise before it starts, without doing the work."""
     if is_simulated(case, numerics):
-        simulated_price.admit(case.annuity.timeline, case.market, numerics, resources)
+        simulated_price.admit(case, case.market, numerics, resources)
     else:
-        solver_for(case.product, case.market, numerics, resources).admit()
+        solver_for(case.product, case.account_market, numerics, resources).admit()

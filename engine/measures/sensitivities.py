@@ -10,7 +10,6 @@ of the current period, which the account picked on the last date.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -23,11 +22,14 @@ from engine.market.model import Market
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.numerics import Method, Numerics, Resources
 from engine.products.catalogue import AnyContract, kind_of
+from engine.projection.points import Move
 from engine.solver.refinement import Solver
 from engine.transitions.tree import NO_GREEKS
 
 # An account is bumped by at least this share of itself, and an empty one by this much.
 _ACCOUNT_BUMP, _EMPTY = 1e-3, 1e-6
+# The value may jump where an account is exactly empty, so the slope there is that just above.
+_NOT_QUITE_EMPTY = 1e-15
 # A path's cash flows have kinks, which a smaller bump would turn into noise in gamma.
 _SIMULATED_ACCOUNT_BUMP = 0.03
 # Differences on the same paths are far less noisy than values, and need no more paths than this.
@@ -79,13 +81,12 @@ class Sensitivities(ABC):
 class InducedSensitivities(Sensitivities):
     """For policies that share a solver's grids."""
 
-    def __init__(self, solver: Solver, policies: Floats) -> None:
+    def __init__(self, solver: Solver, case: Case, policies: Floats) -> None:
         if solver.numerics.method is Method.TREE:
             raise InputError("numerics.method", NO_GREEKS)
         self._solver, self._policies, self.reading = solver, policies, solver.value(policies)
-        self._mesh = solver.mesh(self.reading.level)
-        market = solver.levels.transition.market
-        super().__init__(market, solver.product.timeline.times, self.reading.figures)
+        self._mesh, self._allocation = solver.mesh(self.reading.level), case.row.allocation
+        super().__init__(case.market, solver.product.timeline.times, self.reading.figures)
 
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
         """From a quartic through five accounts, read off one grid."""
@@ -101,6 +102,7 @@ class InducedSensitivities(Sensitivities):
 
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
         solver, mesh = self._solver, self._mesh
+        bump = bump.within(lambda market: market.of_account(self._allocation))
         if bump.makes_random:
             moved = bump.moved(bump.size)
             random = solver_for(solver.product, moved, solver.numerics, solver.resources)
@@ -113,8 +115,8 @@ class InducedSensitivities(Sensitivities):
 class Simulator:
     """Some policies on one set of random numbers."""
 
-    figures: Callable[[Market, Floats], Floats]
-    """In any market, and with any accounts today."""
+    figures: Callable[[Market, Move], Floats]
+    """In any market, and after any move today."""
     amounts: Floats
     """[policy, amount], with the account first."""
     least_bump: float = 0.0
@@ -133,20 +135,34 @@ class SimulatedSensitivities(Sensitivities):
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
         """From a parabola through three accounts."""
         simulator, ratio = self._simulator, 1 + _SIMULATED_ACCOUNT_BUMP
-        figures = partial(simulator.figures, self._market)
-        return _in_account(figures, simulator.amounts, ratio, 1)
+        return _in_account(
+            lambda accounts: simulator.figures(self._market, Move(accounts)),
+            simulator.amounts,
+            ratio,
+            1,
+        )
+
+    def delta_in(self, index: str) -> Floats:
+        """In a relative move of one index."""
+        up, down = (
+            self._simulator.figures(
+                self._market, Move(of_index=(index, sign * _SIMULATED_ACCOUNT_BUMP))
+            )
+            for sign in (1, -1)
+        )
+        return (up - down) / (2 * _SIMULATED_ACCOUNT_BUMP)
 
     def _slope(self, bump: Bump[Market] | None) -> Floats:
         least = self._simulator.least_bump
         return super()._slope(bump and replace(bump, size=max(bump.size, least)))
 
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
-        return lambda to: self._simulator.figures(bump.moved(to), self._simulator.amounts[:, 0])
+        return lambda to: self._simulator.figures(bump.moved(to), Move())
 
 
 def simulated_sensitivities(
     case: Case, numerics: Numerics, resources: Resources
-) -> tuple[Simulated, Sensitivities]:
+) -> tuple[Simulated, SimulatedSensitivities]:
     """A quote's figures and their derivatives. `resources` are those of each simulation."""
     found = simulated_figures(case, numerics, resources)
     fewer = replace(numerics, paths=numerics.paths or min(found.paths, _PATHS_FOR_DIFFERENCES))
@@ -173,7 +189,8 @@ def _in_account(
     figures: Callable[[Floats], Floats], amounts: Floats, ratio: float, each_side: int
 ) -> tuple[Floats, Floats]:
     """Two derivatives of a polynomial through accounts a ratio apart, or above an empty one."""
-    accounts, live = amounts[:, 0], amounts.any(axis=1, keepdims=True)
+    live = amounts.any(axis=1, keepdims=True)
+    accounts = np.maximum(amounts[:, 0], _NOT_QUITE_EMPTY * amounts.any(axis=1))
     steps = np.array(sorted(range(-each_side, each_side + 1), key=abs), dtype=np.float64)
     empty = accounts[:, None] < _EMPTY
     units = np.where(empty, _ACCOUNT_BUMP, accounts[:, None] * (ratio - 1))

@@ -18,11 +18,10 @@ from engine.measures.controls import ControlledMeans, HedgingSurprises
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.projection.collectors import FIGURES, PresentValues, risk_neutral_figures
 from engine.projection.loop import project
-from engine.projection.points import ModelPoints, point_of
+from engine.projection.points import ModelPoints, Move, point_of
 from engine.scenarios.blocks import ScenarioBlock
 from engine.scenarios.budget import accuracy_warnings, admit_paths, tail_warnings
 from engine.scenarios.risk_neutral import SobolSet
-from engine.timeline import Timeline
 from engine.transitions.models import paths_for
 
 _TOLERANCE = Accuracy.FAST.tolerance
@@ -42,9 +41,11 @@ class Simulated(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def admit(timeline: Timeline, market: Market, numerics: Numerics, resources: Resources) -> int:
+def admit(case: Case, market: Market, numerics: Numerics, resources: Resources) -> int:
     """Refuse paths that are over the budget, and return the most that will be drawn."""
-    per_path = paths_for(market, timeline).seconds_per_path + _SECONDS_PER_DATE * len(timeline)
+    timeline, cohorts = case.annuity.timeline, len(case.policyholder.income_start or ()) + 1
+    per_path = paths_for(market, timeline).seconds_per_path
+    per_path += _SECONDS_PER_DATE * len(timeline) * cohorts
     if numerics.paths is not None:
         admit_paths("numerics.paths", resources, numerics.paths, per_path)
         return numerics.paths
@@ -55,18 +56,13 @@ def admit(timeline: Timeline, market: Market, numerics: Numerics, resources: Res
 
 
 def simulated_figures(
-    case: Case, numerics: Numerics, resources: Resources, moved: tuple[Market, Floats] | None = None
+    case: Case, numerics: Numerics, resources: Resources, moved: tuple[Market, Move] | None = None
 ) -> Simulated:
     """A case's figures, or those with its market and its account `moved`, on the same numbers."""
-    timeline, (market, accounts) = (
-        case.annuity.timeline,
-        moved or (case.market, case.policies[:, 0]),
-    )
-    point, bonds = (
-        point_of(case).with_accounts(accounts),
-        np.exp(market.log_discount(timeline.times)),
-    )
-    most = admit(timeline, market, numerics, resources)
+    timeline, (market, move) = case.annuity.timeline, moved or (case.market, Move())
+    point = move.applied(point_of(case), slice(1))
+    bonds = np.exp(market.log_discount(timeline.times))
+    most = admit(case, market, numerics, resources)
     # Slopes fitted on the very paths that they correct would bias the result. So each half of the
     # shifts is corrected with the slopes of the other.
     halves = [ControlledMeans(len(FIGURES), HedgingSurprises.COUNT) for _ in range(2)]
@@ -105,5 +101,5 @@ def _samples(point: ModelPoints, block: ScenarioBlock, bonds: Floats) -> Floats:
     present_values, controls = PresentValues(), HedgingSurprises(bonds)
     with np.errstate(all="ignore"):
         project(point, block, [present_values, controls])
-        (figures,) = risk_neutral_figures(point.opening[:, 0], present_values.parts)
-    return np.vstack([figures, controls.sums])
+        by_cohort = risk_neutral_figures(point.opening[:, 0], present_values.parts)
+    return np.vstack([np.tensordot(point.shares, by_cohort, 1), controls.sums])

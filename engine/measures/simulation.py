@@ -5,6 +5,7 @@ expectations. A regression on the `Surprises`, whose mean is 0, cuts the varianc
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -13,6 +14,7 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats
 from engine.case import Case
+from engine.compiled import on_arrays
 from engine.errors import InputError, require_finite
 from engine.measures.controls import ControlledMeans, Surprises
 from engine.measures.least_squares import LeastSquares
@@ -22,6 +24,7 @@ from engine.products.flows import WITHDRAW, Action, Charged, Exposure, Flows, re
 from engine.products.holder import Behaviour
 from engine.products.results import (
     NET_COST_WEIGHTS,
+    PARTS,
     DateFlows,
     NetCostParts,
     Percentiles,
@@ -75,24 +78,44 @@ class _ByDate(collectors.DateCollector):
         self.sums = np.zeros((dates, len(Flows._fields)))
         self.percentiles: list[Floats] = []
         """Of the accounts on the first block's paths, where the holder may still be there."""
+        self._accounts: list[list[tuple[Floats, float]]] = [[] for _ in range(dates)]
 
     def observe(self, ledger: Ledger) -> None:
         if not ledger.date:
-            self.received, self._discounts = np.zeros(ledger.block.count), np.ones(1)
+            self._discounts = np.ones(1)
+            if not ledger.point:
+                self.received = np.zeros(ledger.block.count)
+        share = float(ledger.points.shares[ledger.point])
         discounts, flows = ledger.read(MarketMove).discount, ledger.flows()
-        self.received += discounts * received(flows)
+        self.received += share * discounts * on_arrays(received)(flows)
         # The continuous charges are reported at their value as the period starts.
         in_force = ledger.read(Exposure).in_force
         interest = in_force * (1 - discounts / self._discounts)
         sums, charged = Flows(*(flow.sum() for flow in flows)), ledger.read(Charged)
-        self.sums[ledger.date] += sums._replace(
+        sums = sums._replace(
             rider_fees=sums.rider_fees - interest @ charged.rider_fee,
             account_fees=sums.account_fees - interest @ charged.account_fees,
+            contract_fees=sums.contract_fees - interest @ charged.contract_fees,
         )
+        self.sums[ledger.date] += share * np.array(sums)
         self._discounts = discounts
-        if len(self.percentiles) == ledger.date:
-            accounts = ledger.read(Account).account[in_force > 0] if in_force.any() else [0.0]
-            self.percentiles.append(require_finite(np.percentile(accounts, _PERCENTILES)))
+        if len(self.percentiles) <= ledger.date:
+            accounts = ledger.read(Account).account[in_force > 0] if in_force.any() else np.zeros(1)
+            self._accounts[ledger.date].append((accounts, share))
+            if ledger.point + 1 == len(ledger.points):
+                self.percentiles.append(
+                    pooled_percentiles(self._accounts[ledger.date], _PERCENTILES)
+                )
+                self._accounts[ledger.date] = []
+
+
+def pooled_percentiles(cohorts: Sequence[tuple[Floats, float]], levels: Sequence[float]) -> Floats:
+    """Those of some cohorts' amounts together, given each cohort's share."""
+    amounts = np.concatenate([values for values, _ in cohorts])
+    if len(cohorts) == 1:
+        return require_finite(np.percentile(amounts, levels))
+    weights = np.concatenate([np.full(values.size, share) for values, share in cohorts])
+    return require_finite(np.percentile(amounts, levels, weights=weights, method="inverted_cdf"))
 
 
 @one_thread
@@ -115,20 +138,21 @@ def simulate(
     strategy = limits.choice("simulation.strategy", SimulationStrategy, strategy)
     point, timeline, pairs = point_of(case), case.annuity.timeline, math.ceil(paths / 2)
 
-    means = ControlledMeans(1 + len(NetCostParts._fields), Surprises.COUNT)
+    means = ControlledMeans(1 + len(PARTS), Surprises.COUNT)
     present_values, by_date = collectors.PresentValues(), _ByDate(len(timeline))
     surprises, done = Surprises(np.exp(case.log_discounts)), 0
     with np.errstate(all="ignore"):
         act = _strategy(case, point, numerics, resources, strategy, (field, pairs, seed))
         for block in AntitheticSet(case.market, timeline, pairs, (seed, 0), bool(act)).blocks():
             project(point, block, [present_values, by_date, surprises], act)
-            samples = np.vstack([by_date.received, present_values.parts[0], surprises.sums])
+            parts_by_path = np.tensordot(point.shares, present_values.parts, 1)
+            samples = np.vstack([by_date.received, parts_by_path, surprises.sums])
             means.add(np.add(*np.hsplit(samples, 2)) / 2)
             done += block.count // 2
             resources.report(done, pairs)
 
     (totals, error), unit, reports = means.result(), case.unit, kind_of(case.contract).reports
-    parts = NetCostParts(*(unit * totals[1:]).tolist())
+    parts = NetCostParts.of((unit * totals[1:]).tolist())
     in_currency = Flows(*[unit] * len(Flows._fields))._replace(living=1.0, staying=1.0)
     flows = (require_finite(by_date.sums) * in_currency / (2 * pairs)).tolist()
     accounts = (unit * np.array(by_date.percentiles)).tolist()
@@ -139,7 +163,7 @@ def simulate(
         standard_error=unit * error,
         paths=2 * pairs,
         present_values=reports.present_values(parts),
-        net_cost=float(NET_COST_WEIGHTS @ parts),
+        net_cost=float(unit * NET_COST_WEIGHTS @ totals[1:]),
         net_cost_parts=parts,
         by_date=tuple(
             reports.date_flows(number, time, Flows(*amounts), Percentiles(*percentiles))
@@ -173,7 +197,8 @@ def _strategy(
     `sample` is the field that set the paths, their pairs and their seed.
     """
     (field, pairs, seed), timeline = sample, case.annuity.timeline
-    per_path = paths_for(case.market, timeline).seconds_per_path
+    case.market.check_allocation(case.row.allocation)
+    per_path = paths_for(case.market, timeline).seconds_per_path * len(point)
     if numerics.method is Method.TREE:
         raise InputError(
             "numerics.method", 'Paths follow the continuous model, not the tree. Use "quadrature".'

@@ -94,6 +94,9 @@ def policy_maps(
         short_rates = None
         notes.append("Rates are certain or follow the regime, so short_rates is not used.")
 
+    if case.policyholder.income_start:
+        notes.append("The maps show the largest cohort of income_start.")
+
     timeline = case.annuity.timeline
     plan = kind_of(case.contract).reports.maps(case.contract, case.annuity, date)
     if plan.date is None:
@@ -191,7 +194,7 @@ class _Solver:
             benefit_base=largest[1] * case.unit,
         )
         market = case.market.given(self._time(date), rate, _LEAD, self.shown[view].state)
-        then = replace(case, market=market, state=state)
+        then = replace(case, market=market, state=state, allocation=case.row.allocation)
         decide, warnings = surface_of_next_date(
             then, adapted(then.annuity), self.numerics, self.resources, samples
         )

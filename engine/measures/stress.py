@@ -1,6 +1,6 @@
 """A stress: the same book, with some of its amounts and assumptions moved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from engine import limits
 from engine.case import BookPolicy
 from engine.errors import InputError
+from engine.market.allocation import CASH, allocation_of
 from engine.market.bumps import Bump
 from engine.market.curves import ShiftedCurve
 from engine.market.model import Market
@@ -28,7 +29,8 @@ class Stress:
     """`rates` and `volatility` are added. The others are relative: -0.2 takes off a fifth."""
 
     name: str
-    account: float = 0.0
+    account: float | Mapping[str, float] = 0.0
+    """Of the whole account, or by index."""
     rates: float = 0.0
     volatility: float = 0.0
     mortality: float = 0.0
@@ -36,7 +38,11 @@ class Stress:
 
     def __post_init__(self) -> None:
         for name, accepted in RANGES.items():
-            accepted.check(f"stresses.{name}", getattr(self, name))
+            given = getattr(self, name)
+            for move in (
+                given.values() if name == "account" and isinstance(given, Mapping) else [given]
+            ):
+                accepted.check(f"stresses.{name}", move)
 
     def market(self, market: Market) -> Market:
         """Shift the continuous zero rates, and the fund's volatility as vega does."""
@@ -68,21 +74,34 @@ class Stress:
             holder = replace(holder, lapse=replace(holder.lapse, rates=rates))
         return holder
 
-    def policies(self, policies: Sequence[BookPolicy]) -> Sequence[BookPolicy]:
+    def policies(
+        self, policies: Sequence[BookPolicy], indices: Sequence[str]
+    ) -> Sequence[BookPolicy]:
         """Scale each account, and hold every base. Policies go on sharing their holders."""
         if not (self.account or self.mortality or self.lapse):
             return policies
+        for name in self.account if isinstance(self.account, Mapping) else ():
+            if name not in (*indices, CASH):
+                raise InputError(
+                    f"stresses.account.{name}",
+                    f"Is no known index. Use one of: {', '.join(indices)}.",
+                )
         holders = {id(policy.holder): policy.holder for policy in policies}
         holders = {key: self.holder(holder) for key, holder in holders.items()}
         return [
-            policy._replace(
-                holder=holders[id(policy.holder)],
-                amounts=policy.amounts._replace(
-                    account_value=policy.amounts.account_value * (1 + self.account)
-                ),
-            )
+            self._moved(policy, indices)._replace(holder=holders[id(policy.holder)])
             for policy in policies
         ]
+
+    def _moved(self, policy: BookPolicy, indices: Sequence[str]) -> BookPolicy:
+        allocation = policy.allocation
+        if isinstance(self.account, Mapping):
+            allocation = allocation or allocation_of({}, None, None, False, indices)
+            growth, allocation = allocation.after(self.account)
+        else:
+            growth = 1 + self.account
+        amounts = policy.amounts._replace(account_value=policy.amounts.account_value * growth)
+        return policy._replace(amounts=amounts, allocation=allocation)
 
     @property
     def label(self) -> str:

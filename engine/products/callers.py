@@ -13,6 +13,14 @@ from engine.products.results import NetCostParts, Percentiles
 from engine.products.state import Amounts, PolicyAmounts, Position
 
 
+class Cohort(NamedTuple):
+    """A share of a policy's holders who all behave alike."""
+
+    share: float
+    contract: Any
+    holder: Policyholder
+
+
 class PolicyRules(Protocol):
     """For a quote and for a book's row alike: whether a policy is valid, and how it is measured."""
 
@@ -33,8 +41,11 @@ class PolicyRules(Protocol):
     def charge_rates(self, contract: Any) -> ChargeRates:
         """What leaves the account continuously."""
 
-    def fits_induction(self, contract: Any, position: Position) -> bool:
-        """Whether the induction's grids can hold all of a policy's amounts."""
+    def cohorts(self, contract: Any, holder: Policyholder, position: Position) -> list[Cohort]:
+        """A policy's figures are the sum of those of its cohorts, by their shares."""
+
+    def fits_induction(self, contract: Any, holder: Policyholder, position: Position) -> bool:
+        """Whether the induction's grids can follow a policy."""
 
 
 class ProjectionRules(Protocol):
@@ -51,9 +62,17 @@ class ProjectionRules(Protocol):
         """Today's holding."""
 
     def tables(
-        self, shared: Sequence[tuple[Any, Policyholder]], shared_of: Integers, dates: Dates
+        self,
+        shared: Sequence[tuple[Any, Policyholder]],
+        shared_of: Integers,
+        dates: Dates,
+        units: Floats,
+        premiums: Floats,
     ) -> tuple[Any, ...]:
-        """The terms [point, date] of some points, which each have one of some contracts."""
+        """The terms [point, date] of some points, which each have one of some contracts.
+
+        Their units and premiums are in currency.
+        """
 
 
 Decide = Callable[[Floats], Decisions]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from engine.errors import InputError
 from engine.products.annuity import Annuity
 from engine.products.callers import PolicyRules, ProjectionRules, Reports
+from engine.products.charges import FundCharges
 from engine.products.dates import Dates
 from engine.products.gmwb import policies as gmwb_policies
 from engine.products.gmwb import projection as gmwb_projection
@@ -30,8 +31,8 @@ class Kind(NamedTuple):
     """One kind of contract, as each of its callers sees it."""
 
     policies: PolicyRules
-    annuity: Callable[[Any, Policyholder, Dates, Position, float], Annuity]
-    """From the contract, its holder, its dates, its position and the fund's dividend yield."""
+    annuity: Callable[[Any, Policyholder, Dates, Position, FundCharges], Annuity]
+    """From the contract, its holder, its dates, its position and its funds' charges."""
     projection: ProjectionRules
     reports: Reports
 

@@ -18,7 +18,9 @@ class ChargeRates(NamedTuple):
     """The accounts from which each tier applies, in the product's unit."""
     rider_fees: tuple[float, ...]
     """Below the first tier, and then in each."""
-    account_fee: float
+    account_fee: float = 0.0
+    """The insurer's."""
+    fund_fee: float = 0.0
 
 
 class ContinuousCharges(NamedTuple):
@@ -32,17 +34,35 @@ class ContinuousCharges(NamedTuple):
     """What the fees alone leave. In the induction, the market takes the dividends."""
     rider_fees: Any
     account_fees: Any
-    """With the dividends."""
+    """All but the rider's fees, with the dividends."""
+    contract_fees: Any
+    """The insurer's part of those."""
 
 
 def charges_over(
-    years: Any, rider_fee: Any, account_fee: Any, dividend_yield: float
+    years: Any,
+    rider_fee: Any,
+    account_fee: Any,
+    fund_fee: Any,
+    dividend_yield: float,
+    funds_fee: float = 0.0,
 ) -> ContinuousCharges:
-    """The charges share what they take together by their rates. Numbers or arrays will do."""
-    others = account_fee + dividend_yield
-    mean_years = years * exprel(-(rider_fee + others) * years)
-    kept = np.exp(-(rider_fee + account_fee) * years)
-    return ContinuousCharges(kept, rider_fee * mean_years, others * mean_years)
+    """The contract's charges share what they take together by their rates. Arrays will do too.
+
+    `funds_fee` is that of the account's funds, which take it before any of those.
+    """
+    others, after_funds = account_fee + fund_fee + dividend_yield, np.exp(-funds_fee * years)
+    mean_years = after_funds * years * exprel(-(rider_fee + others) * years)
+    kept = after_funds * np.exp(-(rider_fee + account_fee + fund_fee) * years)
+    account_fees = others * mean_years + (1 - after_funds)
+    return ContinuousCharges(kept, rider_fee * mean_years, account_fees, account_fee * mean_years)
+
+
+class FundCharges(NamedTuple):
+    """The yearly rates that an account loses to what it is invested in."""
+
+    dividend_yield: float
+    funds_fee: float
 
 
 @inlined

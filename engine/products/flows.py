@@ -30,6 +30,8 @@ class Payments(NamedTuple):
 
     rider_fee: float
     """Taken on the date from all who were in force."""
+    policy_fee: float
+    """So is this."""
     death_benefit: float
     death_claim: float
     """The part of it beyond the account."""
@@ -49,6 +51,9 @@ class Charged(NamedTuple):
 
     rider_fee: float
     account_fees: float
+    contract_fees: float
+    account: float
+    """As it had grown, before any charge of the contract."""
 
 
 class Exposure(NamedTuple):
@@ -63,13 +68,14 @@ class Exposure(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """A date's expected cash flows, not discounted. The first five are the `NetCostParts`."""
+    """A date's expected cash flows, not discounted. The first six are the `PARTS`."""
 
     withdrawal_claims: float
     death_claims: float
     rider_fees: float
     account_fees: float
     surrender_charges: float
+    contract_fees: float
     withdrawals: float
     death_benefits: float
     surrenders: float
@@ -100,8 +106,9 @@ def expected_flows(
         withdrawal_claims=living * paid.claim,
         death_claims=dead * paid.death_claim,
         rider_fees=in_force * (paid.rider_fee + charged.rider_fee),
-        account_fees=in_force * charged.account_fees,
+        account_fees=in_force * (paid.policy_fee + charged.account_fees),
         surrender_charges=living * paid.penalty + leaving * paid.surrender_charge,
+        contract_fees=in_force * (paid.policy_fee + charged.contract_fees),
         withdrawals=living * paid.withdrawal,
         death_benefits=dead * paid.death_benefit,
         surrenders=leaving * paid.surrender,
@@ -111,6 +118,7 @@ def expected_flows(
     )
 
 
+@inlined
 def received(flows: Flows) -> Any:
     """All that the holder and the heirs are paid."""
     return flows.withdrawals + flows.death_benefits + flows.surrenders + flows.maturity

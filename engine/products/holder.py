@@ -1,7 +1,7 @@
 """The holder's behaviour, age and mortality."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -11,6 +11,10 @@ from engine.mortality.adjusted import AdjustedMortality
 from engine.mortality.risk import MortalityRisk
 from engine.mortality.survival import Life, YearlySurvival, yearly_survival
 from engine.mortality.tables import Mortality
+
+_SHARE_ROUNDING = 1e-6
+AGE_ROUNDING = 1e-9
+"""An age this little short of a limit has reached it but for rounding."""
 
 
 class Behaviour(StrEnum):
@@ -35,10 +39,17 @@ class Lapse:
     moneyness: Sequence[float] = ()
     multipliers: Sequence[float] = ()
     fade_below: float = 0.1
+    moneyness_interest: float | None = None
+    """With it, the curve is read at the income's present value over A, at this effective rate."""
+    income_multiplier: float = 1.0
+    """A further multiplier once the rate has locked."""
 
     def __post_init__(self) -> None:
         field, points = "policyholder.lapse", self.moneyness
         limits.FADE_BELOW.check(f"{field}.fade_below", self.fade_below)
+        limits.LAPSE_MULTIPLIER.check(f"{field}.income_multiplier", self.income_multiplier)
+        if self.moneyness_interest is not None:
+            limits.MONEYNESS_INTEREST.check(f"{field}.moneyness_interest", self.moneyness_interest)
         if len(points) > limits.MOST_LAPSE_POINTS:
             raise InputError(
                 f"{field}.moneyness", f"Give at most {limits.MOST_LAPSE_POINTS} points."
@@ -63,6 +74,14 @@ class Lapse:
 
 
 @dataclass(frozen=True, kw_only=True)
+class IncomeStart:
+    """A share of the static holders, who start their income at one age."""
+
+    age: float
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Policyholder:
     """The holder. Without `mortality`, nobody dies. Only a rider reads the four fields after it."""
 
@@ -83,6 +102,8 @@ class Policyholder:
     """The true age at issue, by which a rider's terms go. Mortality keeps to the whole age."""
     age_basis: str | None = None
     """The birthday that gave the whole ages, if it is known: "last" or "nearest"."""
+    income_start: Sequence[IncomeStart] | None = None
+    """In place of `income_start_age`. What the shares leave of 1 never starts."""
 
     def __post_init__(self) -> None:
         behaviour = limits.choice("policyholder.behaviour", Behaviour, self.behaviour)
@@ -127,6 +148,35 @@ class Policyholder:
                         f'The behaviour "{behaviour}" makes its own choice and never reads this. '
                         'Remove it, or set behaviour to "static" or "static_with_surrender".',
                     )
+        if self.income_start is not None:
+            object.__setattr__(self, "income_start", self._checked_cohorts(self.income_start))
+
+    def _checked_cohorts(self, cohorts: Sequence[IncomeStart]) -> tuple[IncomeStart, ...]:
+        field = "policyholder.income_start"
+        if self.chooses:
+            raise InputError(field, 'Only a "static" holder has it. Set behaviour to that.')
+        if self.income_start_age is not None:
+            raise InputError(field, "It replaces income_start_age. Give only one of the two.")
+        if not 0 < len(cohorts) <= limits.MOST_COHORTS:
+            raise InputError(field, f"Give 1 to {limits.MOST_COHORTS} cohorts.")
+        for index, cohort in enumerate(cohorts):
+            limits.EXACT_AGE.check(f"{field}.{index}.age", cohort.age)
+            limits.SHARE.check(f"{field}.{index}.share", cohort.share)
+        if (total := sum(cohort.share for cohort in cohorts)) > 1 + _SHARE_ROUNDING:
+            raise InputError(field, f"The shares sum to {total:g}. They may sum to at most 1.")
+        return tuple(cohorts)
+
+    @cached_property
+    def starting_groups(self) -> list[tuple[float, "Policyholder"]]:
+        """Shares and holders: who start at once, at each age of `income_start`, and never."""
+        at_once = replace(self, income_start=None)
+        groups = [
+            (cohort.share, replace(at_once, income_start_age=cohort.age))
+            for cohort in self.income_start or ()
+        ]
+        left = 1 - sum(share for share, _ in groups)
+        never = left * (left > _SHARE_ROUNDING), replace(at_once, utilisation=0.0)
+        return [(0.0, at_once), *groups, never]
 
     def lives(self) -> list[Life]:
         """Those on whom a rider depends: none if nobody dies."""

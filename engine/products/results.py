@@ -1,28 +1,43 @@
 """What is reported of a policy besides its value, in currency."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 
-class NetCostParts(NamedTuple):
-    """The present values of the insurer's cash flows."""
-
+class _FiveParts(NamedTuple):
     withdrawal_claims: float
     """Paid to the holder beyond the account."""
     death_claims: float
     """Paid to the heirs beyond the account."""
     rider_fees: float
     account_fees: float
-    """Contract and fund charges, and dividends. They do not pay for the guarantee."""
+    """All other charges, and dividends. They do not pay for the guarantee."""
     surrender_charges: float
 
 
-NET_COST_WEIGHTS = np.array([1.0, 1.0, -1.0, 0.0, 0.0])
-"""The net cost is the sum of the parts with these weights."""
+class NetCostParts(_FiveParts):
+    """The present values of the insurer's cash flows. As a tuple, it is the five that add up."""
 
-VALUE_WEIGHTS = np.array([1.0, 1.0, -1.0, -1.0, -1.0])
-"""The value is the account plus the sum of the parts with these weights."""
+    contract_fees: float = 0.0
+    """The insurer's part of the account fees: `account_fee` and the policy fee."""
+
+    @classmethod
+    def of(cls, parts: Sequence[float]) -> "NetCostParts":
+        """From a number for each of the `PARTS`."""
+        result = cls(*parts[:-1])
+        result.contract_fees = parts[-1]
+        return result
+
+
+PARTS = (*NetCostParts._fields, "contract_fees")
+
+NET_COST_WEIGHTS = np.array([1.0, 1.0, -1.0, 0.0, 0.0, 0.0])
+"""The net cost is the sum of the `PARTS` with these weights."""
+
+VALUE_WEIGHTS = np.array([1.0, 1.0, -1.0, -1.0, -1.0, 0.0])
+"""In a risk-neutral market, the value is the account plus their sum with these weights."""
 
 
 class PresentValues(NamedTuple):
@@ -101,3 +116,4 @@ class RiderDateFlows(NamedTuple):
     account_fees: float
     surrender_charges: float
     account_percentiles: Percentiles
+    contract_fees: float

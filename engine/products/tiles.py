@@ -34,6 +34,17 @@ class ChargeShares(NamedTuple):
 
     rider_fees: float
     account_fees: float
+    contract_fees: float
+
+
+class FundValues(NamedTuple):
+    """The account's funds per unit of today's account, had nothing been taken from them."""
+
+    before: float
+    """On the date before."""
+    gross: float
+    """On the date, without the period's fees of the funds."""
+    net: float
 
 
 class Account(NamedTuple):
@@ -51,7 +62,9 @@ def lay_out_rows(*named: Any, first: int) -> int:
     return first
 
 
-HOLDING_ROW = lay_out_rows(MarketMove, ChargeShares, Charged, Action, Payments, Exposure, first=0)
+HOLDING_ROW = lay_out_rows(
+    MarketMove, FundValues, ChargeShares, Charged, Action, Payments, Exposure, first=0
+)
 """Where a product's own rows begin. Its holding comes first."""
 lay_out_rows(Account, first=HOLDING_ROW)
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Integers
-from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
+from engine.products.results import NET_COST_WEIGHTS, PARTS, VALUE_WEIGHTS
 from engine.projection.ledger import Ledger
 from engine.projection.points import ModelPoints
 from engine.timeline import ON_DATE_YEARS
 
-FIGURES = ("value", "net_cost", *NetCostParts._fields)
+FIGURES = ("value", "net_cost", *PARTS)
 """What `risk_neutral_figures` gives."""
 
 
@@ -53,7 +53,7 @@ class DateCollector(ABC):
 
 
 class PresentValues(SumCollector):
-    """The `NetCostParts` of the latest batch on the latest block."""
+    """The `PARTS` of the latest batch on the latest block."""
 
     parts: Floats
     """[point, part, scenario], in each point's unit."""
@@ -65,14 +65,14 @@ class PresentValues(SumCollector):
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """Forget the batch before."""
-        self.parts = sums[:, : len(NetCostParts._fields)]
+        self.parts = sums[:, : len(PARTS)]
 
 
 class YearlyFlows(SumCollector):
     """A book's flows by projection year, not discounted, and summed over all scenarios."""
 
     def __init__(self) -> None:
-        self.sums = np.zeros((0, len(NetCostParts._fields) + 1))
+        self.sums = np.zeros((0, len(PARTS) + 1))
         """[year, one of `kernel.SUMMED`]"""
 
     def binning(self, points: ModelPoints) -> Binning:

@@ -23,12 +23,13 @@ from engine.products.flows import (
     decrements,
     expected_flows,
 )
-from engine.products.results import NetCostParts
+from engine.products.results import PARTS
 from engine.products.tiles import (
     HOLDING_ROW,
     TILE,
     Account,
     ChargeShares,
+    FundValues,
     MarketMove,
     read,
     settle_tile,
@@ -37,10 +38,10 @@ from engine.products.tiles import (
 from engine.scenarios.blocks import Placement
 
 MOMENTS = 2
-SUMMED = (*NetCostParts._fields, "in_force")
+SUMMED = (*PARTS, "in_force")
 """What a bin holds: those flows, and the chance of being in force after the bin's last date."""
 
-_PARTS = len(NetCostParts._fields)
+_PARTS = len(PARTS)
 
 
 class Points(NamedTuple):
@@ -53,12 +54,15 @@ class Points(NamedTuple):
     fee_accounts: Floats
     tier_edges: Floats
     charge_shares: Floats
+    fund_shares: Floats
+    fund_fees: Floats
 
 
 class Levels(NamedTuple):
     """A block's arrays [step, scenario]. Without a mortality risk, the last is empty."""
 
-    fund: Any
+    funds: Any
+    """[fund, step, scenario]"""
     cash: Any
     force_scales: Any
 
@@ -91,7 +95,7 @@ def advance(
     """
     for index in range(len(tiles)):
         tile, first = tiles[index], index * TILE
-        scenarios = first, min(TILE, levels.fund.shape[1] - first)
+        scenarios = first, min(TILE, levels.cash.shape[1] - first)
         for point in range(*which):
             for moment in range(moments[0], min(moments[1], MOMENTS * points.counts[point])):
                 date = moment // MOMENTS
@@ -99,8 +103,10 @@ def advance(
                     _open(tile, points.opening[point])
                 if moment % MOMENTS == 0:
                     _pick_tier(tile, points, point, date)
-                    _move_market(tile, levels, placement, point, date, scenarios)
+                    _move_market(tile, points, levels, placement, point, date, scenarios)
                     _grow(tile, points.survival[point, date])
+                    if _has_funds(points):
+                        _take_funds_fees(tile, scenarios[1])
                     if levels.force_scales.size and points.survival[point, date] > 0:
                         step = placement.steps[point, date - 1] if date else 0
                         scales = levels.force_scales[step, first : first + scenarios[1]]
@@ -131,16 +137,55 @@ def _pick_tier(tile: Any, points: Points, point: int, date: int) -> None:
             points.tier_edges[point, tier],
             points.charge_shares[point, min(date, 1), tier],
         )
-        shares, picked_today = ChargeShares(number(rates[0]), number(rates[1])), points.fee_accounts
+        shares = ChargeShares(number(rates[0]), number(rates[1]), number(rates[2]))
         for path in range(TILE):
-            account = read(tile, path, Account).account if date else picked_today[point]
+            account = read(tile, path, Account).account if date else points.fee_accounts[point]
             if reaches_tier(account, edge):
                 write(tile, path, shares)
 
 
 @inlined
+def _has_funds(points: Points) -> bool:
+    """Whether the account is more than one index without a fee."""
+    return points.fund_fees.size > 1 or points.fund_fees[0] > 0
+
+
+@inlined
+def _value_funds(
+    tile: Any,
+    points: Points,
+    levels: Levels,
+    point: int,
+    step: int,
+    times: tuple[float, float],
+    scenarios: tuple[int, int],
+) -> None:
+    """Write the `FundValues` on a step, whose time is the second of two. Those before it stay."""
+    number, (first, count) = tile.dtype.type, scenarios
+    for path in range(count):
+        write(tile, path, read(tile, path, FundValues)._replace(gross=ZERO, net=ZERO))
+    for fund in range(points.fund_fees.size):
+        share, fee = points.fund_shares[point, fund], points.fund_fees[fund]
+        gross, net = (
+            number(share * math.exp(-fee * times[0])),
+            number(share * math.exp(-fee * times[1])),
+        )
+        level = levels.funds[fund, step, first:]
+        for path in range(count if share else 0):
+            now = read(tile, path, FundValues)
+            write(
+                tile,
+                path,
+                FundValues(
+                    now.before, now.gross + gross * level[path], now.net + net * level[path]
+                ),
+            )
+
+
+@inlined
 def _move_market(
     tile: Any,
+    points: Points,
     levels: Levels,
     placement: Placement,
     point: int,
@@ -149,12 +194,22 @@ def _move_market(
 ) -> None:
     number, (first, count) = tile.dtype.type, scenarios
     steps, carries = placement.steps[point], placement.carries[point]
-    fund, cash = levels.fund[steps[date], first:], levels.cash[steps[date], first:]
-    before = levels.fund[steps[date - 1] if date else 0, first:]
+    cash, bond = levels.cash[steps[date], first:], number(1 / carries[date])
     carry = number(carries[date] / (carries[date - 1] if date else 1.0))
-    bond = number(1 / carries[date])
-    for path in range(count):
-        write(tile, path, MarketMove(carry * fund[path] / before[path], bond / cash[path]))
+    if _has_funds(points):
+        for path in range(count):
+            now = read(tile, path, FundValues)
+            write(tile, path, now._replace(before=now.net if date else ONE))
+        times = placement.times[point, date - 1] if date else 0.0, placement.times[point, date]
+        _value_funds(tile, points, levels, point, steps[date], times, scenarios)
+        for path in range(count):
+            now = read(tile, path, FundValues)
+            write(tile, path, MarketMove(carry * now.gross / now.before, bond / cash[path]))
+    else:
+        fund = levels.funds[0, steps[date], first:]
+        before = levels.funds[0, steps[date - 1] if date else 0, first:]
+        for path in range(count):
+            write(tile, path, MarketMove(carry * fund[path] / before[path], bond / cash[path]))
     scale = number(placement.first_scales[point])
     for path in range(count if date == 0 and scale != 1 else 0):
         growth, discount = read(tile, path, MarketMove)
@@ -168,11 +223,40 @@ def _grow(tile: Any, survival: float) -> None:
     for path in range(TILE):
         now, shares = read(tile, path, Account), read(tile, path, ChargeShares)
         grown = now.account * read(tile, path, MarketMove).growth
-        charged = Charged(grown * shares.rider_fees, grown * shares.account_fees)
+        charged = Charged(
+            grown * shares.rider_fees,
+            grown * shares.account_fees,
+            grown * shares.contract_fees,
+            grown,
+        )
         write(tile, path, now._replace(account=grown - charged.rider_fee - charged.account_fees))
         write(tile, path, charged)
         _, _, _, staying = decrements(read(tile, path, Exposure))
         write(tile, path, Exposure(staying, dying, ZERO))
+
+
+@inlined
+def _take_funds_fees(tile: Any, count: int) -> None:
+    """The funds take theirs first, so the contract's charges are on what they leave."""
+    for path in range(count):
+        now, values, charged = (
+            read(tile, path, Account),
+            read(tile, path, FundValues),
+            read(tile, path, Charged),
+        )
+        kept = values.net / values.gross
+        account_fees = kept * charged.account_fees + (ONE - kept) * charged.account
+        write(tile, path, now._replace(account=kept * now.account))
+        write(
+            tile,
+            path,
+            Charged(
+                kept * charged.rider_fee,
+                account_fees,
+                kept * charged.contract_fees,
+                kept * charged.account,
+            ),
+        )
 
 
 @inlined

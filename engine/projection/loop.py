@@ -38,11 +38,17 @@ def project(
     dates, risk, placement = points.dates, points.mortality_risk, block.place(points.dates.times)
     columns = points.opening, dates.counts, dates.survival, points.fee_accounts
     inputs = (
-        Points(points.tables(), *columns, *points.charges()),
-        Levels(block.fund, block.cash, block.force_scales(risk) if risk else block.fund[:0]),
+        Points(
+            points.tables(), *columns, *points.charges(), points.fund_shares, points.fund_fees()
+        ),
+        Levels(
+            block.fund_levels(points.allocation),
+            block.cash,
+            block.force_scales(risk) if risk else block.cash[:0],
+        ),
         placement,
     )
-    tiles = empty_tiles(block.count, points.rules.TILE_ROWS, block.fund.dtype)
+    tiles = empty_tiles(block.count, points.rules.TILE_ROWS, block.cash.dtype)
     bins, ends = _bins([each.binning(points) for each in summing], points, block)
 
     def run(point: int, moment: int, into: Bins, state: Any) -> None:
@@ -83,7 +89,7 @@ def _bins(
         units = points.units if binning.in_currency else 1.0
         weights[collector] = np.column_stack([policies * units, policies])
         ends.append(int(places[collector].max()) + 1)
-    sums = empty_tiles(block.count, ends[-1] * len(SUMMED), block.fund.dtype)
+    sums = empty_tiles(block.count, ends[-1] * len(SUMMED), block.cash.dtype)
     discounted = np.array([binning.discounted for binning in binnings], np.bool_)
     by_bin = sums.reshape(len(sums), ends[-1], len(SUMMED) * TILE)
     return Bins(places, weights, discounted, by_bin), ends[1:]

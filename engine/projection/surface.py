@@ -68,7 +68,7 @@ class ValueSurface:
     ) -> None:
         """If its dates are not all to be `kept` at once, it needs far less memory."""
         self._product = product = case.with_risk(annuity or case.annuity)
-        self._solver = solver_for(product, case.market, numerics, resources)
+        self._solver = solver_for(product, case.account_market, numerics, resources)
         self._mesh = self._solver.usual_mesh(kept_dates=kept * len(product.timeline))
         self.seconds_to_solve = self._mesh.work.seconds
         self.seconds_per_path = product.seconds_to_decide(self._mesh.grid)
@@ -107,7 +107,7 @@ def surface_of_next_date(
     The mesh is refined until some sample policies are accurate, or else there are warnings.
     """
     product = case.with_risk(annuity)
-    solver = solver_for(product, case.market, numerics, resources)
+    solver = solver_for(product, case.account_market, numerics, resources)
     solver.admit(further_solves=1)
     reading = solver.value(samples)
     mesh = solver.mesh(reading.level)

@@ -17,7 +17,7 @@ from engine.market.curves import Curve, FlatCurve
 from engine.market.model import Market
 from engine.scenarios.blocks import Placement, ScenarioBlock
 from engine.scenarios.draws import Antithetic
-from engine.scenarios.risk_neutral import drawn_block
+from engine.scenarios.risk_neutral import MarketBlock, drawn_block
 from engine.timeline import Timeline
 
 MONTHS = 12
@@ -51,14 +51,14 @@ def months_needed(times: Floats) -> int:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _MonthlyBlock(ScenarioBlock):
+class _MonthlyBlock(MarketBlock):
     curve: Curve
 
     def place(self, times: Floats) -> Placement:
         months = _months(times)
         carries = np.exp(-self.curve.log_discount(times.ravel())).reshape(times.shape)
         first_scales = np.sqrt(MONTHS * times[:, 0] / months[:, 0])
-        return Placement(months.astype(np.int64), carries, first_scales)
+        return Placement(months.astype(np.int64), times, carries, first_scales)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class MonthlySet:
         draws = Antithetic(pairs, np.random.default_rng(seed))
         block = drawn_block(market, timeline, draws, seed, precision=np.float32)
         bonds = np.exp(market.log_discount(timeline.times)).astype(np.float32)[:, None]
-        for levels in (block.fund[1:], block.cash[1:]):
+        for levels in (each[1:] for each in (*block.indices.values(), block.cash)):
             # Levels that single precision cannot hold are too rare to carry any value.
             np.clip(levels * bonds, 1e-18, 1e18, out=levels)
         return block

@@ -1,12 +1,13 @@
 """Risk-neutral scenarios, drawn from a market model on the dates of one policy."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from engine.market.allocation import Allocation
 from engine.market.model import Market
 from engine.scenarios.blocks import ScenarioBlock
 from engine.scenarios.draws import Antithetic, SobolDraws, sobol_rounds
@@ -19,6 +20,24 @@ from engine.transitions.models import paths_for
 _MOST_PAIRS, _MOST_VALUES = 8192, 2_000_000
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MarketBlock(ScenarioBlock):
+    """Paths of a market model, in which a mix keeps its weights continuously."""
+
+    market: Market
+
+    def _fund(self, weights: Mapping[str, float]) -> Any:
+        held = {name: weight for name, weight in weights.items() if weight}
+        if len(held) == 1:
+            return self._index(next(iter(held)))
+        logs = sum(weight * np.log(self._index(name)) for name, weight in held.items())
+        excess = self.market.lognormal_indices.excess_growth(held) * self.times[:, None]
+        return np.exp(logs + excess.astype(self.cash.dtype))
+
+    def _rebalanced(self, allocation: Allocation) -> Any:
+        return self._fund(allocation.exposures())
+
+
 def drawn_block(
     market: Market,
     timeline: Timeline,
@@ -27,23 +46,25 @@ def drawn_block(
     *,
     precision: Any = np.float64,
     with_factors: bool = False,
-) -> ScenarioBlock:
+) -> MarketBlock:
     """One path for each of the draws, with a step on each date."""
-    fund, cash = np.empty((2, len(timeline) + 1, draws.paths), precision)
-    fund[0] = cash[0] = 1.0
-    shocks, discounts, factors = np.ones(draws.paths), np.ones(draws.paths), []
+    names = market.index_names
+    levels = np.empty((len(names) + 1, len(timeline) + 1, draws.paths), precision)
+    indices, cash, levels[:, 0] = levels[1:], levels[0], 1.0
+    shocks, discounts, factors = np.ones((len(names), draws.paths)), np.ones(draws.paths), []
     with np.errstate(all="ignore"):
         for step, period in enumerate(paths_for(market, timeline).periods(draws), 1):
             shocks *= period.shocks
             discounts *= period.discounts
-            np.divide(shocks, discounts, out=fund[step], casting="same_kind")
+            np.divide(shocks, discounts, out=indices[:, step], casting="same_kind")
             np.reciprocal(discounts, out=cash[step], casting="same_kind")
             factors += [period.factors] * with_factors
     # A fund that all but vanishes carries no value, but its growth must not turn into 0 / 0.
-    np.maximum(fund, np.finfo(precision).tiny ** 0.5, out=fund)
-    return ScenarioBlock(
+    np.maximum(indices, np.finfo(precision).tiny ** 0.5, out=indices)
+    return MarketBlock(
+        market=market,
         times=np.append(0.0, timeline.times),
-        fund=fund,
+        indices=dict(zip(names, indices, strict=True)),
         cash=cash,
         # Nothing is decided today, so step 0 only keeps the steps in line.
         factors=np.array([factors[0], *factors]) if with_factors else None,
@@ -64,7 +85,9 @@ class AntitheticSet:
     def blocks(self) -> Iterator[ScenarioBlock]:
         """Blocks of bounded size."""
         random = np.random.default_rng(self.seed)
-        size = min(_MOST_PAIRS, _MOST_VALUES // (2 * len(self.timeline)))
+        size = min(
+            _MOST_PAIRS, _MOST_VALUES // (2 * len(self.timeline) * len(self.market.index_names))
+        )
         for start in range(0, self.pairs, size):
             draws, seed = Antithetic(min(size, self.pairs - start), random), (*self.seed, start)
             yield drawn_block(

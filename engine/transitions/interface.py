@@ -128,7 +128,10 @@ class Period(NamedTuple):
     discounts: Floats
     """exp(-∫r) over the period."""
     shocks: Floats
-    """The fund's growth over that of a bank account, before dividends. Its mean is 1."""
+    """The fund's growth over that of a bank account, before dividends. Its mean is 1.
+
+    With several indices it is [index, path].
+    """
 
 
 class Draws(Protocol):

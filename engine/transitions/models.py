@@ -8,6 +8,7 @@ from engine.market.cir import Cir
 from engine.market.funds import BlackScholes, Merton
 from engine.market.heston import Heston
 from engine.market.hull_white import HullWhite
+from engine.market.indices import Indices
 from engine.market.model import Market
 from engine.market.regimes import RegimeFund, RegimeRates
 from engine.numerics import Method, Numerics
@@ -15,6 +16,7 @@ from engine.timeline import Timeline
 from engine.transitions.cir import CirPaths, cir_transition
 from engine.transitions.heston import HestonModel
 from engine.transitions.hull_white import GaussianPaths, GaussianTransition
+from engine.transitions.indices import IndexPaths
 from engine.transitions.interface import Paths, Transition
 from engine.transitions.regimes import RegimeModel
 from engine.transitions.switching import Switching, SwitchingTransition, check_independence
@@ -39,6 +41,8 @@ _HESTON, _REGIMES = _switching(HestonModel), _switching(RegimeModel)
 _MODELS: dict[tuple[type, type], _Model] = {
     (HullWhite, BlackScholes): _GAUSSIAN,
     (HullWhite, Merton): _GAUSSIAN,
+    # The induction gets such a market only as `Market.of_account`.
+    (HullWhite, Indices): _Model(GaussianTransition, IndexPaths),
     (Cir, BlackScholes): _CIR,
     (Cir, Merton): _CIR,
     (HullWhite, Heston): _HESTON,

@@ -15,11 +15,12 @@ PUBLIC_NAMES = """
     Policy PolicyMap Policyholder Resources Simulation SimulationStrategy State StepUp StepUpDates
     Surrender SvenssonCurve TooHeavyError VERSION Valuation ZeroCurve check_work decompose fair_fee
     greeks policy_maps price simulate value_book warm_up
-    AgeBand AnniversaryEvents DayCount DeathBenefit DeathBenefitReduction FeeBasis FigureGreeks Lapse Life
+    AgeBand AnniversaryEvents DeathBenefit DeathBenefitReduction FeeBasis FigureGreeks Lapse Life
     NetCostParts NoSolutionError Rider RiderComponents RiderMap RollUp Solution solve
     Heston MortalityRisk RegimeFund RegimeRates Regimes
     AdjustedMortality Amounts BookPolicy Improvement Stress ValuedPolicies simulate_block
     solve_group Calibration Option Swaption SwaptionQuote calibrate
+    DayCount BaseGuarantee FundMix IncomeStart Index Indices PenaltyOn StepUpOn
 """
 
 

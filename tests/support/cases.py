@@ -8,6 +8,10 @@ finite differences in the factors, extrapolated. Its `simulated` group is by sim
 a holder chooses, its figures that are not maximised are good to 0.02.
 
 calibration.jsonl holds quotes that an independent pricer made from known parameters.
+
+projection.jsonl holds riders as filed, from a plain projection in double precision: in a market
+(the group `terms`), or on one of the made-up sets of scenario-sets.json. ledgers.jsonl holds the
+amounts on anniversaries in lifelib's model of a filed contract.
 """
 
 import json
@@ -21,9 +25,15 @@ from app.importers.named import Catalogue
 from app.schemas.requests import FairFeeRequest
 
 ROOT = Path(__file__).parents[2]
-REFERENCE, RIDERS, CALIBRATIONS = (
+REFERENCE, RIDERS, CALIBRATIONS, PROJECTIONS, LEDGERS = (
     list(map(json.loads, Path(__file__).with_name(name).read_text().splitlines()))
-    for name in ("reference.jsonl", "riders.jsonl", "calibration.jsonl")
+    for name in (
+        "reference.jsonl",
+        "riders.jsonl",
+        "calibration.jsonl",
+        "projection.jsonl",
+        "ledgers.jsonl",
+    )
 )
 MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
 CIR = {
@@ -57,6 +67,17 @@ def rows(*groups):
 
 def rider_rows(*groups):
     return [pytest.param(row, id=row["name"]) for row in RIDERS if row["group"] in groups]
+
+
+def projection_rows(group):
+    return [pytest.param(row, id=row["name"]) for row in PROJECTIONS if row["group"] == group]
+
+
+def filed(name):
+    """The request of a row of the group `terms`."""
+    return next(row for row in PROJECTIONS if (row["group"], row["name"]) == ("terms", name))[
+        "request"
+    ]
 
 
 def reference(name):

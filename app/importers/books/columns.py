@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from app.importers.books.fields import AMOUNTS, FIELDS, RATES, YEARS
+from app.importers.books.fields import FIELDS, IN_CURRENCY, RATES, YEARS
 from app.importers.reader.cells import Cell, folded, text_of, words_of
 from app.importers.reader.choosing import ask
 from app.problems import invalid, shown
@@ -32,16 +32,16 @@ _BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\]|%|\*)$")
 _CURRENCIES = "usd|eur|gbp|chf|jpy|cad|aud"
 # Each unit's words, the fields that can have it, and its size in their own unit.
 _UNITS: tuple[tuple[str, Sequence[str], float], ...] = (
-    (r"thousands?|1?000s?|k|tsd|teur", AMOUNTS, 1e3),
-    (r"millions?|m|mm|mn|mio|mln", AMOUNTS, 1e6),
-    (r"billions?|bn", AMOUNTS, 1e9),
-    (r"cents|pence", AMOUNTS, 0.01),
+    (r"thousands?|1?000s?|k|tsd|teur", IN_CURRENCY, 1e3),
+    (r"millions?|m|mm|mn|mio|mln", IN_CURRENCY, 1e6),
+    (r"billions?|bn", IN_CURRENCY, 1e9),
+    (r"cents|pence", IN_CURRENCY, 0.01),
     (r"months?|mths?|mos?|m|monate", YEARS, 1 / 12),
     (r"quarters|qtrs", YEARS, 1 / 4),
     (r"%|pct|percent|percentage", RATES, 0.01),
     (r"‰|permille", RATES, 0.001),
     (r"bps?|basispoints?", RATES, 1e-4),
-    ("ones", AMOUNTS, 1.0),
+    ("ones", IN_CURRENCY, 1.0),
     (r"days?|weeks?|monthly|quarterly|daily|quarter|hundreds", (), 1.0),
 )
 _PLAIN = re.compile(rf"in|of|per|p|a|pa|annual|annum|yearly|years?|yrs?|y|decimal|{_CURRENCIES}")
@@ -91,7 +91,7 @@ def field_named(heading: Cell) -> str | None:
 
 def unit_factor(heading: Cell, field: str, warnings: list[str]) -> float:
     """What a heading's unit multiplies a field's numbers by. One that cannot apply is refused."""
-    if field not in (*AMOUNTS, *YEARS, *RATES):
+    if field not in (*IN_CURRENCY, *YEARS, *RATES):
         return 1.0
     words = _words(heading)
     factors: set[float] = set()
@@ -142,7 +142,7 @@ def choices_by_field(options: PortfolioOptions) -> dict[str, ColumnChoice]:
                 f"Is no field of a policy. Use one of: {', '.join([*FIELDS, PASS_THROUGH])}.",
             )
         most = {PASS_THROUGH: _MOST_PASSED}.get(field, 1)
-        if len(choice.headings()) > most and field not in (*AMOUNTS, *RATES):
+        if len(choice.headings()) > most and field not in (*IN_CURRENCY, *RATES):
             raise invalid(
                 f"columns.{key}", f"Only amounts and rates can be added up. Give at most {most}."
             )

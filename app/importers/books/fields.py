@@ -38,6 +38,8 @@ PARTS = {
 
 FIELDS = (*BESIDE_THE_REQUEST, *PARTS)
 AMOUNTS = Amounts._fields
+"""Those in which the policies of one product differ."""
+IN_CURRENCY = (*AMOUNTS, "fund_values", "policy_fee", "policy_fee_waived_from")
 YEARS = (
     "years_elapsed",
     "term_years",
@@ -47,6 +49,9 @@ YEARS = (
     "step_up_every_years",
     "step_up_until_age",
     "roll_up_years",
+    "roll_up_ends",
+    "death_benefit_until_age",
+    "roll_up_restarts_until_age",
 )
 RATES = (
     "fee",
@@ -60,6 +65,10 @@ RATES = (
     "locked_rate",
     "utilisation",
     "lapse",
+    "fund_fee",
+    "death_benefit_fee",
+    "death_roll_up_rate",
+    "free_withdrawal",
 )
 _WORDS = (
     "step_up",
@@ -72,8 +81,26 @@ _WORDS = (
     "anniversary_events",
     "death_benefit",
     "death_benefit_reduction",
+    "step_up_on",
+    "penalty_on",
 )
-_FLAGS = ("lifetime", "roll_up_resumes", "roll_up_resets")
+_FLAGS = (
+    "lifetime",
+    "roll_up_resumes",
+    "roll_up_resets",
+    "step_up_rereads_band",
+    "settles_when_empty",
+    "rebalanced",
+)
+_OBJECTS = (
+    "fee_tiers",
+    "joint",
+    "mortality_risk",
+    "base_guarantee",
+    "income_start",
+    "allocation",
+    "fund_values",
+)
 _TRUTHS = {
     "true": True,
     "yes": True,
@@ -106,9 +133,7 @@ def cell_value(name: str, cell: Cell, mark: str | None, factor: float) -> Any:
         return None if folded(cell) == "none" else {"type": "named", "name": text}
     if name in _FLAGS:
         return _TRUTHS.get(folded(cell), text)
-    if name in ("fee_tiers", "joint", "mortality_risk") or (
-        name in RATES and text.startswith(("[", "{"))
-    ):
+    if name in _OBJECTS or (name in RATES and text.startswith(("[", "{"))):
         if factor != 1:
             raise invalid(path_of(name), "JSON holds decimals. Take the unit out of the heading.")
         return read_json(text, path_of(name))
@@ -123,7 +148,7 @@ def cell_value(name: str, cell: Cell, mark: str | None, factor: float) -> Any:
 
 def cell_number(name: str, cell: Cell, mark: str | None, factor: float) -> float:
     """A cell's number in plain amounts, years or decimals."""
-    large = name in AMOUNTS or name == "count"
+    large = name in IN_CURRENCY or name == "count"
     try:
         value = number(
             CURRENCY.sub("", cell) if large and isinstance(cell, str) else cell, mark, large=large

@@ -17,20 +17,31 @@ _NESTED_DATES = {"issue_date": "contract", "birth_date": "policyholder"}
 
 
 def split_numbers(request: dict[str, Any]) -> tuple[dict[str, Any], list[float]]:
-    """A partial request without those of the `NUMBERS` that it gives, and them, NaN if not."""
+    """A partial request without those of the `NUMBERS` that it gives, and them, NaN if not.
+
+    Any values by fund follow those, in the order of the funds' names.
+    """
     request, numbers = dict(request), []
     for name in NUMBERS:
         part = PARTS.get(name)
         holder = request.get(part) if part else request
         value: Any = holder.get(name) if isinstance(holder, dict) else None
-        if type(value) not in (int, float) or not abs(value) < 1e300:
+        if not _is_number(value):
             value = math.nan
         elif part:
             request[part] = {key: item for key, item in request[part].items() if key != name}
         else:
             del request[name]
         numbers.append(float(value))
+    funds = request["state"].get("fund_values") if isinstance(request.get("state"), dict) else None
+    if isinstance(funds, dict) and all(map(_is_number, funds.values())):
+        request["state"] = request["state"] | {"fund_values": dict.fromkeys(funds, 1)}
+        numbers += [float(funds[name]) for name in sorted(funds)]
     return request, numbers
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300
 
 
 def json_settings(text: str) -> tuple[dict[str, Any], int | None]:

@@ -23,6 +23,7 @@ from app.importers.books.fields import (
     AMOUNTS,
     CURRENCY,
     DATES,
+    IN_CURRENCY,
     PARTS,
     RATES,
     YEARS,
@@ -47,7 +48,7 @@ from app.problems import Problem, invalid, shown
 from app.schemas.books import ColumnChoice, ColumnReading, PortfolioOptions
 
 NUMBERS = (*AMOUNTS, "years_elapsed", "count")
-"""The fields in which policies of one product differ."""
+"""The fields in which policies of one product differ. A row's values by fund follow them."""
 
 _NONE, _NO_DATES = (math.nan,) * len(NUMBERS), (None,) * len(DATES)
 _PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{0,20})?")
@@ -229,7 +230,7 @@ class PolicyTable:
                 if choice.unit:
                     factor = chosen_factor(choice.unit, name)
                 elif (factor := unit_factor(headings[column], name, self.warnings)) == 1:
-                    factor = scale if name in AMOUNTS else 1.0
+                    factor = scale if name in IN_CURRENCY else 1.0
                 source = Source(column, factor, codes, bool(choice.unit))
                 self.sources.setdefault(name, []).append(source)
         scaled = (
@@ -260,7 +261,7 @@ class PolicyTable:
                 "The column age could be the age today. Give the age at issue, and head it "
                 "issue_age.",
             )
-        if not names & {"premium", "account_value"}:
+        if not names & {"premium", "account_value", "fund_values"}:
             raise invalid(
                 "file",
                 "Gives neither a premium nor an account_value, so every row would be the default "
@@ -303,10 +304,12 @@ class PolicyTable:
     def records(self) -> Iterator[Record]:
         """Each policy. Once all are read, `warnings` names the rows that were left out."""
         sources, width, needed = self.sources, len(self.headings), 1 + max(self._read_columns())
+        fund_names = self._options.fund_names()
+        funds = sources["fund_values"] if fund_names else []
         others = [
             (name, columns)
             for name, columns in sources.items()
-            if name not in ("id", "status", *NUMBERS, *DATES)
+            if name not in ("id", "status", *NUMBERS, *DATES) and columns is not funds
         ]
         other_columns = [source.column for _, columns in others for source in columns]
         numbers = [(at, name, sources[name]) for at, name in enumerate(NUMBERS) if name in sources]
@@ -330,10 +333,15 @@ class PolicyTable:
                     )
                 for at, field, columns in numbers:
                     values[at] = self._sum(field, columns, cells)
-                key = tuple([cells[column] for column in other_columns])
+                amounts = [self._sum("fund_values", [fund], cells) for fund in funds]
+                if has_funds := not all(map(math.isnan, amounts)):
+                    values += [0.0 if math.isnan(amount) else amount for amount in amounts]
+                key = has_funds, *[cells[column] for column in other_columns]
                 terms = self._known.get(key)
                 if terms is None:
                     terms = self._terms(others, cells)
+                    if has_funds:
+                        terms.setdefault("state", {})["fund_values"] = dict.fromkeys(fund_names, 1)
                     if len(self._known) < _MOST_REMEMBERED:
                         self._known[key] = terms
                 days = [
@@ -345,7 +353,7 @@ class PolicyTable:
                 record = Record(name, row.line, terms, values, days, *described)
             except Problem as problem:
                 record = Record(name or "?", row.line, problem.detail, _NONE, _NO_DATES, *described)
-            if totals.is_policy(row, name, values[: len(AMOUNTS)]):
+            if totals.is_policy(row, name, [*values[: len(AMOUNTS)], *values[len(NUMBERS) :]]):
                 yield record
         self.warnings += totals.warnings()
 

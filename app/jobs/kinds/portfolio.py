@@ -24,6 +24,7 @@ from app.jobs.rows import RowFormat
 from app.problems import Problem, invalid, shown
 from app.schemas.books import MOST_PRODUCTS
 from app.schemas.jobs import MOST_POLICIES
+from engine.arrays import Integers
 from engine.measures.book_results import columns_of
 from engine.scenarios.monthly import path_set_of
 from engine.timeline import ON_DATE_YEARS
@@ -45,7 +46,7 @@ class _Rows:
         self.codes: list[str] = []
         self.passed: list[Sequence[str]] = []
         self.lines, self._products, self._numbers = array("q"), array("q"), array("d")
-        self._path_sets = array("h")
+        self._path_sets, self._starts = array("h"), array("q", [0])
         codes: dict[str, str] = {}
         for record in book.records:
             if len(self.ids) == MOST_POLICIES:
@@ -59,6 +60,7 @@ class _Rows:
             self.codes.append(codes.setdefault(record.product, record.product))
             self._products.append(self.products.setdefault(policy.product, len(self.products)))
             self._numbers.extend(policy.numbers)
+            self._starts.append(len(self._numbers))
             self._path_sets.append(path_set_of(record.id) if policy.simulated else _BY_INDUCTION)
         if len(codes) > MOST_PRODUCTS + 1 and book.options.products is None:
             raise invalid(
@@ -67,9 +69,13 @@ class _Rows:
                 "this one.",
             )
 
+    def _numbers_of(self, rows: Integers) -> list[list[float]]:
+        starts = self._starts
+        return [self._numbers[starts[row] : starts[row + 1]].tolist() for row in rows.tolist()]
+
     def pieces(self) -> Iterator[Json]:
         texts, products = list(self.products), np.asarray(self._products)
-        numbers = np.asarray(self._numbers).reshape(-1, len(NUMBERS))
+        elapsed = np.asarray(self._numbers)[np.asarray(self._starts)[:-1] + ELAPSED]
         path_sets = np.asarray(self._path_sets)
         simulated = path_sets != _BY_INDUCTION
         for path_set in np.unique(path_sets[simulated]).tolist():
@@ -83,10 +89,10 @@ class _Rows:
                     "of": of.tolist(),
                     "block": path_set,
                     "rows": rows.tolist(),
-                    "amounts": numbers[rows].tolist(),
+                    "amounts": self._numbers_of(rows),
                 }
 
-        years = np.floor(np.nan_to_num(numbers[:, ELAPSED]) + ON_DATE_YEARS)
+        years = np.floor(np.nan_to_num(elapsed) + ON_DATE_YEARS)
         order = np.lexsort((years, products))
         order = order[~simulated[order]]
         changes = (np.diff(products[order]) != 0) | (np.diff(years[order]) != 0)
@@ -97,7 +103,7 @@ class _Rows:
                     "product": texts[products[rows[0]]],
                     "split": group.size > ROWS_PER_CHUNK,
                     "rows": rows.tolist(),
-                    "amounts": numbers[rows].tolist(),
+                    "amounts": self._numbers_of(rows),
                 }
 
 
@@ -113,7 +119,11 @@ def plan(book: Book) -> Plan:
     if not rows.ids:
         raise invalid("file" if book.table else "policies", "Holds no policies. Add at least one.")
     outputs = list(dict.fromkeys(options.outputs))
-    settings = settings_of(options) | {"outputs": outputs, "book": uuid.uuid4().hex}
+    settings = settings_of(options) | {
+        "outputs": outputs,
+        "book": uuid.uuid4().hex,
+        "numbers": NUMBERS,
+    }
 
     repeated = [name for name, count in Counter(rows.ids).items() if count > 1 and name]
     warnings = [*file_warnings(book), *policies.warnings()]

@@ -4,6 +4,7 @@ from typing import cast
 
 from engine import limits
 from engine.errors import InputError
+from engine.products.callers import Cohort
 from engine.products.charges import ChargeRates
 from engine.products.dates import Term
 from engine.products.gmwb.terms import Contract, Surrender
@@ -23,7 +24,7 @@ def term(contract: Contract, holder: Policyholder) -> Term:
             "Only a rider has worst_case. For a gmwb contract, use one of: optimal, static, "
             "static_with_surrender, threshold.",
         )
-    for name in ("income_start_age", "utilisation", "lapse", "joint"):
+    for name in ("income_start_age", "income_start", "utilisation", "lapse", "joint"):
         if getattr(holder, name) is not None:
             raise InputError(f"policyholder.{name}", _RIDER_ONLY)
     if holder.behaviour is Behaviour.STATIC_WITH_SURRENDER and contract.surrender is Surrender.NONE:
@@ -45,8 +46,9 @@ def in_units(
     contract: Contract, amounts: Amounts, position: Position
 ) -> tuple[float, PolicyAmounts]:
     """The account, the base, and the account that picked the current period's fee."""
-    if position.locked_rate is not None:
-        raise InputError("state.locked_rate", _RIDER_ONLY)
+    for name in Position._fields[1:]:
+        if getattr(position, name) is not None:
+            raise InputError(f"state.{name}", _RIDER_ONLY)
     for name in EXTRA_AMOUNTS:
         if getattr(amounts, name) is not None:
             raise InputError(f"state.{name}", _RIDER_ONLY)
@@ -62,9 +64,14 @@ def charge_rates(contract: Contract) -> ChargeRates:
     """The whole fee pays for the guarantee."""
     tiers = contract.fee_tiers
     edges = tuple(tier.from_ratio for tier in tiers)
-    return ChargeRates(edges, (contract.fee, *(tier.fee for tier in tiers)), 0.0)
+    return ChargeRates(edges, (contract.fee, *(tier.fee for tier in tiers)))
 
 
-def fits_induction(contract: Contract, position: Position) -> bool:
+def cohorts(contract: Contract, holder: Policyholder, position: Position) -> list[Cohort]:
+    """All its holders behave alike."""
+    return [Cohort(1.0, contract, holder)]
+
+
+def fits_induction(contract: Contract, holder: Policyholder, position: Position) -> bool:
     """It always does."""
     return True

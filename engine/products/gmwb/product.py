@@ -15,6 +15,7 @@ from engine.arrays import Floats
 from engine.compiled import kernel, plain
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.products.annuity import Annuity, Decisions
+from engine.products.charges import FundCharges
 from engine.products.dates import Dates
 from engine.products.flows import WITHDRAW
 from engine.products.gmwb.choice import TIE, best_actions
@@ -40,10 +41,15 @@ class Gmwb(Annuity):
 
     @classmethod
     def resolve(
-        cls, contract: Contract, holder: Policyholder, dates: Dates, _: Position, dividends: float
+        cls,
+        contract: Contract,
+        holder: Policyholder,
+        dates: Dates,
+        _: Position,
+        charges: FundCharges,
     ) -> Self:
         """See `Kind.annuity`."""
-        return cls(Schedule.resolve(contract, holder, dates, dividends))
+        return cls(Schedule.resolve(contract, holder, dates, charges))
 
     @property
     def timeline(self) -> Timeline:

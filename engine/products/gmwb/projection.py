@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Integers
+from engine.arrays import Floats, Integers
 from engine.compiled import implements
 from engine.named_tuples import record_reader, record_type
 from engine.products.dates import Dates
@@ -36,7 +36,7 @@ def opening(contract: Contract, amounts: PolicyAmounts, position: Position) -> H
 
 
 def tables(
-    shared: Sequence[tuple[Contract, Policyholder]], shared_of: Integers, dates: Dates
+    shared: Sequence[tuple[Contract, Policyholder]], shared_of: Integers, dates: Dates, *_: Floats
 ) -> Tables:
     """The holder does not change the terms."""
     return Tables(dates.remaining([_from_issue(contract) for contract, _ in shared], shared_of))

@@ -83,6 +83,7 @@ def events(terms: Terms, before: Holding, action: Action) -> tuple[Holding, Paym
     beyond_account = withdrawal + maturity + surrender - (account - left)
     paid = Payments(
         rider_fee=0.0,
+        policy_fee=0.0,
         death_benefit=heirs,
         death_claim=heirs - account,
         withdrawal=withdrawal,

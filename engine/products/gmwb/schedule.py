@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.grid.axes import SAME, power_of_two
-from engine.products.charges import charges_over
+from engine.products.charges import FundCharges, charges_over
 from engine.products.dates import Dates
 from engine.products.gmwb.policies import charge_rates
 from engine.products.gmwb.rules import Date, Fees, Holder
@@ -52,7 +52,7 @@ class Schedule:
     fee_rates: tuple[float, ...]
     """The yearly fee below the first tier, and then in each."""
     tier_edges: tuple[float, ...]
-    dividend_yield: float
+    fund_charges: FundCharges
     extent: Extent = _NEW_POLICY
     known_base: float | None = None
     """Today's benefit base, if it fixes the base on every date. One slice is then enough."""
@@ -61,7 +61,7 @@ class Schedule:
 
     @classmethod
     def resolve(
-        cls, contract: Contract, holder: Policyholder, dates: Dates, dividend_yield: float
+        cls, contract: Contract, holder: Policyholder, dates: Dates, fund_charges: FundCharges
     ) -> "Schedule":
         """Put the terms and the holder on each of the dates that remain."""
         timeline, rates = dates.timeline(0), charge_rates(contract)
@@ -74,7 +74,7 @@ class Schedule:
             Date(contract.terms(number), Holder(survival, *choices))
             for number, survival in zip(timeline.numbers, dates.survival[0].tolist(), strict=True)
         )
-        return cls(timeline, by_date, rates.rider_fees, rates.tier_edges, dividend_yield)
+        return cls(timeline, by_date, rates.rider_fees, rates.tier_edges, fund_charges)
 
     @cached_property
     def first_fees(self) -> Fees:
@@ -87,7 +87,8 @@ class Schedule:
         return self._fees_over(self.timeline.period)
 
     def _fees_over(self, years: float) -> Fees:
-        kept = charges_over(years, np.array(self.fee_rates, dtype=np.float64), 0.0, 0.0).kept
+        rates = np.array(self.fee_rates, dtype=np.float64)
+        kept = charges_over(years, rates, 0.0, 0.0, *self.fund_charges).kept
         return Fees(np.array(self.tier_edges, dtype=np.float64), kept)
 
     @property

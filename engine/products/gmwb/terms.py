@@ -1,11 +1,12 @@
 """The terms of a GMWB contract, as a user gives them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from engine import limits
 from engine.errors import InputError
+from engine.market.allocation import checked_shares
 from engine.products.gmwb.rules import Terms
 
 
@@ -55,8 +56,13 @@ class Contract:
     step_up_dates: StepUpDates = StepUpDates.ANNIVERSARIES
     bonus_rate: float = 0.0
     surrender: Surrender = Surrender.NONE
+    allocation: Mapping[str, float] | None = None
+    rebalanced: bool = False
 
     def __post_init__(self) -> None:
+        if self.allocation is not None:
+            shares = checked_shares("contract.allocation", self.allocation)
+            object.__setattr__(self, "allocation", shares)
         limits.PREMIUM.check("contract.premium", self.premium)
         limits.TERM_YEARS.check("contract.term_years", self.term_years)
         limits.FEE.check("contract.fee", self.fee)
@@ -101,6 +107,11 @@ class Contract:
     def dates(self) -> int:
         """The number of dates. The first is one period after issue, the last at maturity."""
         return self.term_years * self.withdrawals_per_year
+
+    @property
+    def dates_per_year(self) -> int:
+        """Every date has a withdrawal."""
+        return self.withdrawals_per_year
 
     @property
     def period(self) -> float:

@@ -16,8 +16,16 @@ from engine.market.reach import Reach
 from engine.products.holder import Behaviour
 from engine.products.interface import Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS
+from engine.products.rider.rules import Part
 from engine.products.rider.schedule import Schedule
-from engine.products.rider.states import DEATH_BENEFIT_BASE, HIGH, States, extra_nodes, reachable
+from engine.products.rider.states import (
+    DEATH_BENEFIT_BASE,
+    HIGH,
+    LOW,
+    States,
+    extra_nodes,
+    reachable,
+)
 from engine.products.rider.step import Setting
 
 # Accounts are evenly spaced below about two years' income, and evenly in logs above it.
@@ -76,7 +84,7 @@ def grids(schedule: Schedule, coverage: Coverage, entering: Floats, target: Targ
     statuses, date_starts = reachable(terms, schedule.lapses, place, entering, top)
     # An account seldom carries the extra amount further than this, and beyond it reading is linear.
     likely = max(coverage.account, coverage.most_extra) * _rise(reach, _RATCHET_DEVIATIONS)
-    statuses[:, HIGH] = np.minimum(statuses[:, HIGH], likely)
+    statuses[:, HIGH] = np.maximum(np.minimum(statuses[:, HIGH], likely), statuses[:, LOW])
     highest = max(float(statuses[:, HIGH].max()), 1.0)
 
     core = math.asinh(max(_CORE_SHARE * coverage.account, highest) / _BEND)
@@ -133,13 +141,15 @@ class Settings:
         schedule = self._schedule
         parts: Integers = np.array(schedule.parts, dtype=np.int64)
         for_insurer = schedule.behaviour is Behaviour.WORST_CASE
+        weights = (NET_COST_WEIGHTS if for_insurer else VALUE_WEIGHTS).copy()
+        weights[Part.ACCOUNTS] *= schedule.charges.account_fees
         setting = Setting(
             schedule.terms,
             schedule.survival,
             schedule.lapses,
             schedule.charges,
             parts,
-            (NET_COST_WEIGHTS if for_insurer else VALUE_WEIGHTS)[parts],
+            weights[parts],
             grid.accounts,
             cast(RiderGrid, grid).states,
         ).plain()

@@ -2,10 +2,21 @@
 
 from engine.arrays import Floats
 from engine.compiled import inlined
-from engine.products.rider.rules import Holding, LapseCurve, Terms, fee_due, settle
+from engine.products.rider.rules import (
+    Holding,
+    LapseCurve,
+    Terms,
+    fee_due,
+    guarantee_value,
+    lapse_base,
+    settle,
+)
 
 FIXED_KINKS = 10
 """`list_kinks` finds at most this many, and one more for each point of the lapse curve."""
+
+LEAST_ACCOUNT = 1e-100
+"""An account that is as good as empty, but has not settled."""
 
 # Each round brings a fee on the account itself nearer by the fee's own rate.
 _FEE_ROUNDS = 4
@@ -22,8 +33,8 @@ def list_kinks(
     """
     # The rules themselves tell the base after any credit, and the withdrawal with and without
     # an account to pay it.
-    emptied, unpaid = settle(terms, lapses, 1.0, holding._replace(account=0.0), action)
-    paid = settle(terms, lapses, 1.0, holding._replace(account=holding.base), action)[1]
+    emptied, unpaid = settle(terms, lapses, 1.0, holding._replace(account=LEAST_ACCOUNT), action)
+    funded, paid = settle(terms, lapses, 1.0, holding._replace(account=holding.base), action)
     base, withdrawal = emptied.base, paid.withdrawals
     taken_first = withdrawal if terms.events_after else 0.0
 
@@ -38,10 +49,14 @@ def list_kinks(
         if terms.roll_up_resets:
             kinks[count], count = holding.roll_up_base + taken_first, count + 1
     if terms.lapse_rate > 0:
-        kinks[count], count = withdrawal + terms.fade_below * base, count + 1
+        low = emptied._replace(locked_rate=funded.locked_rate)
+        kinks[count], count = withdrawal + terms.fade_below * lapse_base(terms, low), count + 1
         for moneyness in lapses.moneyness:
             if lapses.moneyness.size > 1 and moneyness > 0:
-                kinks[count], count = withdrawal + base / moneyness, count + 1
+                kinks[count], count = (
+                    withdrawal + guarantee_value(terms, low) / moneyness,
+                    count + 1,
+                )
 
     for kink in range(count):
         account = kinks[kink]

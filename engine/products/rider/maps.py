@@ -60,9 +60,10 @@ class _Drawing:
 
         # A holder whose income has begun withdrew on the last date, as one in force has.
         rates = np.where(schedule.locked_rate, schedule.locked_rate, terms["band_rate"])
-        withdrew = (rates > 0) & np.append(
-            schedule.last_withdrawal_counts, ~terms["events_after"][:-1]
-        )
+        counts = ~terms["events_after"][:-1]
+        for date in np.flatnonzero(terms["income_period"][:-1] == 0).tolist():
+            counts[date] = counts[date - 1] if date else schedule.last_withdrawal_counts
+        withdrew = (rates > 0) & np.append(schedule.last_withdrawal_counts, counts)
         self._statuses = np.zeros((len(timeline), 2, 4))
         self._statuses[:, 1, :2] = np.column_stack([rates, withdrew])
         self._statuses[:, :, 2:] = coverage.most_extra

@@ -12,8 +12,9 @@ from engine.errors import InputError
 from engine.products.charges import ChargeRates
 from engine.products.dates import Term
 from engine.products.holder import Behaviour, Policyholder
+from engine.products.rider.cohorts import cohorts as cohorts
 from engine.products.rider.rules import Holding
-from engine.products.rider.terms import DeathBenefit, FeeBasis, Rider, RollUp
+from engine.products.rider.terms import DeathBenefit, FeeBasis, PenaltyOn, Rider, RollUp, StepUpOn
 from engine.products.state import EXTRA_AMOUNTS, Amounts, PolicyAmounts, Position
 from engine.timeline import position as position_among
 
@@ -25,6 +26,7 @@ MOST_EXTRAS = 1
 
 # Amounts are read as ratios to the base, so a base of 0 is given this share of the unit.
 _LEAST_BASE = 1e-7
+_NO_INCOME = "It needs an income. Leave this out, or add contract.withdrawal_rate."
 
 
 class Extra(NamedTuple):
@@ -46,7 +48,10 @@ def extra_amounts(contract: Rider, position: Position) -> list[Extra]:
     extras = []
     if contract.roll_up_rate and contract.roll_up is not RollUp.COMPOUND:
         earns = contract.roll_up_resumes or not position.locked_rate
-        if earns and position_among(position.years_elapsed, 1)[0] < contract.roll_up_years:
+        if earns and (
+            contract.roll_up_restarts_until_age is not None
+            or _anniversaries(position) < last_credit(contract, position)
+        ):
             extras.append(Extra("roll_up_base", f'roll_up "{contract.roll_up}"'))
     if contract.death_benefit is not DeathBenefit.ACCOUNT:
         extras.append(Extra("death_benefit_base", f'death_benefit "{contract.death_benefit}"'))
@@ -57,9 +62,41 @@ def extra_amounts(contract: Rider, position: Position) -> list[Extra]:
     return extras
 
 
-def fits_induction(contract: Rider, position: Position) -> bool:
-    """Whether it has few enough extra amounts."""
-    return len(extra_amounts(contract, position)) <= MOST_EXTRAS
+def _anniversaries(position: Position) -> int:
+    return position_among(position.years_elapsed, 1)[0]
+
+
+def last_credit(contract: Rider, position: Position) -> int:
+    """The last anniversary that can earn a credit, unless the roll-up restarts."""
+    return contract.roll_up_years if position.roll_up_ends is None else position.roll_up_ends
+
+
+def terms_on_premium(contract: Rider, position: Position) -> list[str]:
+    """Those that still read the premium."""
+    guarantee, found = contract.base_guarantee, []
+    if guarantee and not position.locked_rate and _anniversaries(position) < guarantee.year:
+        found.append("base_guarantee")
+    if contract.penalty_on is PenaltyOn.PREMIUM:
+        found.append('penalty_on "premium"')
+    return found
+
+
+def simulated_terms(contract: Rider, holder: Policyholder, position: Position) -> list[str]:
+    """Those that do not scale with the amounts, or need a state that the grids do not have."""
+    given = {
+        "policy_fee": contract.policy_fee,
+        'step_up_on "highest_date"': contract.step_up_on is StepUpOn.HIGHEST_DATE,
+        "step_up_rereads_band": contract.step_up_rereads_band,
+        "roll_up_restarts_until_age": contract.roll_up_restarts_until_age is not None,
+        "income_start": holder.income_start and not position.locked_rate,
+    }
+    return [name for name, value in given.items() if value] + terms_on_premium(contract, position)
+
+
+def fits_induction(contract: Rider, holder: Policyholder, position: Position) -> bool:
+    """Whether it has few enough extra amounts, and no term that only a simulation follows."""
+    has_room = len(extra_amounts(contract, position)) <= MOST_EXTRAS
+    return has_room and not simulated_terms(contract, holder, position)
 
 
 def term(contract: Rider, holder: Policyholder) -> Term:
@@ -78,8 +115,16 @@ def term(contract: Rider, holder: Policyholder) -> Term:
     by_age = (
         ("contract.withdrawal_rate", isinstance(contract.withdrawal_rate, Sequence)),
         ("contract.step_up_until_age", contract.step_up_until_age is not None),
+        ("contract.death_benefit_until_age", contract.death_benefit_until_age is not None),
+        ("contract.roll_up_restarts_until_age", contract.roll_up_restarts_until_age is not None),
         ("policyholder.income_start_age", holder.income_start_age is not None),
+        ("policyholder.income_start", holder.income_start is not None),
     )
+    if contract.withdrawal_rate is None:
+        if holder.income_start:
+            raise InputError("policyholder.income_start", _NO_INCOME)
+        if holder.lapse and holder.lapse.moneyness_interest is not None:
+            raise InputError("policyholder.lapse.moneyness_interest", _NO_INCOME)
     for field, needs_age in by_age:
         if needs_age and holder.issue_age is None:
             raise InputError(
@@ -99,6 +144,12 @@ def in_units(contract: Rider, amounts: Amounts, position: Position) -> tuple[flo
     """The amounts that the terms use."""
     used = [amounts.account_value, amounts.benefit_base] + [0.0] * len(EXTRA_AMOUNTS)
     extras = extra_amounts(contract, position)
+    if position.locked_rate and contract.withdrawal_rate is None:
+        raise InputError("state.locked_rate", _NO_INCOME)
+    if amounts.premium is None and (needing := terms_on_premium(contract, position)):
+        raise InputError("contract.premium", f"Is required with {needing[0]}. Add it.")
+    if amounts.highest_account and contract.step_up_on is StepUpOn.HIGHEST_DATE:
+        extras.append(Extra("highest_account", "step_up_on"))
     for extra in extras:
         if (amount := getattr(amounts, extra.field)) is None:
             raise InputError(f"state.{extra.field}", f"Is required with {extra.used_by}. Add it.")
@@ -120,4 +171,4 @@ def in_units(contract: Rider, amounts: Amounts, position: Position) -> tuple[flo
 def charge_rates(contract: Rider) -> ChargeRates:
     """The rider's fee is continuous only if it is on the account."""
     rider_fee = contract.fee if contract.fee_on is FeeBasis.ACCOUNT else 0.0
-    return ChargeRates((), (rider_fee,), contract.account_fee)
+    return ChargeRates((), (rider_fee,), contract.account_fee, contract.fund_fee)

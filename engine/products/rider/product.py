@@ -13,10 +13,11 @@ from engine.grid.axes import power_of_two
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.numerics import Method
 from engine.products.annuity import Annuity, Decisions
+from engine.products.charges import FundCharges
 from engine.products.dates import Dates
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
-from engine.products.results import NET_COST_WEIGHTS, VALUE_WEIGHTS, NetCostParts
+from engine.products.results import NET_COST_WEIGHTS, PARTS, VALUE_WEIGHTS
 from engine.products.rider import step
 from engine.products.rider.choice import best_actions
 from engine.products.rider.grids import Coverage, Settings, grids
@@ -50,10 +51,10 @@ class RiderProduct(Annuity):
         holder: Policyholder,
         dates: Dates,
         position: Position,
-        dividend_yield: float,
+        charges: FundCharges,
     ) -> Self:
         """See `Kind.annuity`."""
-        return cls(resolve(contract, holder, dates, position, dividend_yield))
+        return cls(resolve(contract, holder, dates, position, charges))
 
     @property
     def timeline(self) -> Timeline:
@@ -72,14 +73,14 @@ class RiderProduct(Annuity):
 
     @cached_property
     def figures(self) -> Sequence[Figure]:
-        """What the holder makes largest, the other of value and net cost, and the five parts."""
+        """What the holder makes largest, the other of value and net cost, and the parts."""
         schedule, totals = self.schedule, ["value", "net_cost"]
         if schedule.behaviour is Behaviour.WORST_CASE:
             totals.reverse()
         resets = bool(schedule.terms["roll_up_resets"][0])
         return [
             Figure(name, -np.inf, jumps=resets or (schedule.chooses and index > 0))
-            for index, name in enumerate((*totals, *NetCostParts._fields))
+            for index, name in enumerate((*totals, *PARTS))
         ]
 
     @property
@@ -94,7 +95,13 @@ class RiderProduct(Annuity):
                 "numerics.method",
                 "The tree values only the paper's contract. Leave the method out.",
             )
-        extras = self.schedule.extras
+        extras, simulated = self.schedule.extras, self.schedule.simulated_terms
+        if simulated:
+            raise InputError(
+                "contract",
+                f"The induction cannot follow {' or '.join(simulated)}. Drop these terms, or use "
+                'the behaviour "static" with the method "simulation".',
+            )
         if len(extras) > MOST_EXTRAS:
             raise InputError(
                 "contract",
@@ -123,7 +130,7 @@ class RiderProduct(Annuity):
     def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
         """The same, at each policy's own amounts."""
         schedule = self.schedule
-        status, kept = (schedule.locked_rate, schedule.withdrew), schedule.first_charges.kept
+        status, kept = (schedule.locked_rate, schedule.withdrew, 0.0), schedule.first_charges.kept
         given = self.settings.on(grid), continuation, layout.sampled_run
 
         def values(policies: Floats, growth: Floats) -> Floats:
@@ -135,15 +142,17 @@ class RiderProduct(Annuity):
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """Add the continuous fees until the next date, and sum the parts."""
-        accounts, charges = policies[:, 0], self.schedule.first_charges
-        parts = np.zeros((len(policies), len(Part)))
-        parts[:, self.schedule.parts] = expected
-        parts[:, Part.RIDER_FEES] += accounts * charges.rider_fees
-        parts[:, Part.ACCOUNT_FEES] += accounts * charges.account_fees
-        # Rounding can leave a part just below 0, where only a negative dividend can truly put one.
-        signed = parts[:, Part.ACCOUNT_FEES].copy()
-        parts = np.maximum(parts, 0.0)
-        parts[:, Part.ACCOUNT_FEES] = signed
+        accounts, first, later = policies[:, 0], self.schedule.first_charges, self.schedule.charges
+        found = np.zeros((len(Part), len(policies)))
+        found[list(self.schedule.parts)] = expected.T
+        found[Part.RIDER_FEES] += accounts * first.rider_fees
+        # Rounding can leave a part just below 0.
+        claims, death_claims, rider_fees, held, penalties = np.maximum(found, 0.0)
+        account_fees = accounts * first.account_fees + held * later.account_fees
+        contract_fees = accounts * first.contract_fees + held * later.contract_fees
+        parts = np.column_stack(
+            [claims, death_claims, rider_fees, account_fees, penalties, contract_fees]
+        )
         totals = {"value": accounts + parts @ VALUE_WEIGHTS, "net_cost": parts @ NET_COST_WEIGHTS}
         return np.column_stack([*(totals[figure.name] for figure in self.figures[:2]), parts])
 

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.arrays import Flags, Floats, Integers
 from engine.compiled import implements, inlined
 from engine.named_tuples import record_reader
 from engine.products.dates import Dates
 from engine.products.flows import ZERO, Action, Exposure
 from engine.products.holder import Policyholder
 from engine.products.rider import rules
+from engine.products.rider.rules import FILED_TERMS_OFF, LapseCurve, Terms
 from engine.products.rider.rules import Holding as Holding
-from engine.products.rider.rules import LapseCurve, Terms
-from engine.products.rider.schedule import lapse_curve, remaining_terms, status_today
+from engine.products.rider.schedule import is_plain, lapse_curve, remaining_terms, status_today
 from engine.products.rider.terms import Rider
 from engine.products.state import PolicyAmounts, Position
 from engine.products.tiles import HOLDING_ROW, TILE, lay_out_rows, read, settle_tile, write
@@ -27,8 +27,13 @@ class _Lapse(NamedTuple):
 
 TILE_ROWS = lay_out_rows(Holding, _Lapse, first=HOLDING_ROW)
 
-_terms_of = record_reader(Terms)
-_terms_within_a_year = record_reader(Terms, events_before=False, events_after=False, is_last=False)
+# A pass is compiled for each of these, without the code that its constants switch off.
+_NO_EVENTS = dict.fromkeys(("events_before", "events_after", "is_last"), False)
+_any_terms = record_reader(Terms)
+_plain_terms = record_reader(Terms, **FILED_TERMS_OFF)
+_terms_within_a_year = record_reader(Terms, **_NO_EVENTS)
+_plain_terms_within_a_year = record_reader(Terms, **_NO_EVENTS, **FILED_TERMS_OFF)
+_terms_of_a_fee_date = record_reader(Terms, **_NO_EVENTS, income_period=0.0, policy_fee=0.0)
 
 
 class Tables(NamedTuple):
@@ -39,15 +44,21 @@ class Tables(NamedTuple):
     lapse_curves: Floats
     """[point, field of `LapseCurve`, place on the curve]"""
     curve_sizes: Integers
+    are_plain: Flags
+    """Whether a point has none of the terms of `FILED_TERMS_OFF`."""
 
 
 def opening(contract: Rider, amounts: PolicyAmounts, position: Position) -> Holding:
-    """The amounts, the locked rate and the flag for a withdrawal."""
+    """The amounts, and then the status."""
     return Holding._make((*amounts, *status_today(contract, position)))
 
 
 def tables(
-    shared: Sequence[tuple[Rider, Policyholder]], shared_of: Integers, dates: Dates
+    shared: Sequence[tuple[Rider, Policyholder]],
+    shared_of: Integers,
+    dates: Dates,
+    units: Floats,
+    premiums: Floats,
 ) -> Tables:
     """The terms by date, and the curves of the lapse multiplier."""
     curves = [lapse_curve(holder) for _, holder in shared]
@@ -55,15 +66,29 @@ def tables(
     padded = np.zeros((len(curves), len(LapseCurve._fields), sizes.max()))
     for row, curve, size in zip(padded, curves, sizes, strict=True):
         row[:, :size] = curve
-    return Tables(remaining_terms(shared, shared_of, dates), padded[shared_of], sizes[shared_of])
+    terms = remaining_terms(shared, shared_of, dates)
+    are_plain = np.array([is_plain(*pair) for pair in shared])[shared_of]
+    if not are_plain.all():
+        for name in ("policy_fee", "policy_fee_waived_from"):
+            terms[name] /= units[:, None]
+        for name in ("least_base", "penalty_amount"):
+            terms[name] *= (premiums / units)[:, None]
+    return Tables(terms, padded[shared_of], sizes[shared_of], are_plain)
 
 
 @implements(settle_tile, Tables)
 def _settle_tile(tables: Any, point: int, date: int, tile: Any) -> None:
     record, size = tables.terms[point, date], tables.curve_sizes[point]
-    terms = _terms_of(record, tile)
+    terms, plain = _any_terms(record, tile), tables.are_plain[point]
     if terms.events_before or terms.events_after or terms.is_last:
-        _events(tile, terms)
+        if plain:
+            _events(tile, _plain_terms(record, tile))
+        else:
+            _events(tile, terms)
+    elif terms.income_period == 0:
+        _events(tile, _terms_of_a_fee_date(record, tile))
+    elif plain:
+        _events(tile, _plain_terms_within_a_year(record, tile))
     else:
         _events(tile, _terms_within_a_year(record, tile))
     if rules.has_lapses(terms):
@@ -88,7 +113,7 @@ def _lapses(tile: Any, terms: Terms, curve: LapseCurve) -> None:
     number = tile.dtype.type
     first = number(curve.multipliers[0])
     for path in range(TILE):
-        write(tile, path, _Lapse(rules.moneyness_of(read(tile, path, Holding)), first))
+        write(tile, path, _Lapse(rules.moneyness_of(terms, read(tile, path, Holding)), first))
     for point in range(1, curve.moneyness.size):
         start, end, slope = rules.lapse_segment(curve, point)
         segment = number(start), number(end), number(slope)
@@ -97,7 +122,7 @@ def _lapses(tile: Any, terms: Terms, curve: LapseCurve) -> None:
             multiplier += rules.multiplier_change(segment, moneyness)
             write(tile, path, _Lapse(moneyness, multiplier))
     for path in range(TILE):
-        moneyness, multiplier = read(tile, path, _Lapse)
-        lapsing = rules.lapsing(terms, moneyness, multiplier)
+        multiplier = read(tile, path, _Lapse).multiplier
+        lapsing = rules.lapsing(terms, read(tile, path, Holding), multiplier)
         leaving = rules.share_leaving(terms, read(tile, path, Action).kind, lapsing)
         write(tile, path, read(tile, path, Exposure)._replace(leaving=leaving))

@@ -24,4 +24,6 @@ def present_values(parts: NetCostParts) -> NetCostParts:
 def date_flows(number: int, time: float, flows: Flows, accounts: Percentiles) -> RiderDateFlows:
     """Every cash flow."""
     paid = flows.withdrawals, flows.death_benefits, flows.surrenders, flows.maturity
-    return RiderDateFlows(number, time, flows.living, *paid, *flows[:5], accounts)
+    return RiderDateFlows(
+        number, time, flows.living, *paid, *flows[:5], accounts, flows.contract_fees
+    )

@@ -2,6 +2,9 @@
 
 Amounts are ratios to the benefit base. A *status* is a locked rate and the flag for a withdrawal
 this year. Each status has its own nodes for the one extra amount, over the range that it can reach.
+
+Under `settles_when_empty` the value jumps between an empty account and the least that is not. So an
+empty one has statuses of its own, and in the others the node at 0 stands for that least account.
 """
 
 import math
@@ -14,15 +17,18 @@ from engine.compiled import inlined, kernel
 from engine.grid.axes import SAME
 from engine.named_tuples import with_place
 from engine.products.flows import SURRENDER
-from engine.products.rider.kinks import FIXED_KINKS, list_kinks
-from engine.products.rider.rules import Holding, LapseCurve, Terms, is_open, settle
+from engine.products.rider.kinks import FIXED_KINKS, LEAST_ACCOUNT, list_kinks
+from engine.products.rider.rules import Holding, LapseCurve, Terms, is_open, is_settled, settle
 
 ROLL_UP_BASE, DEATH_BENEFIT_BASE, BALANCE = map(
     Holding._fields.index, ("roll_up_base", "death_benefit_base", "remaining_balance")
 )
 """The places in a `Holding` of the extra amounts whose nodes have a rule of their own."""
 
-_BASE_ALONE = Holding(base=1.0)
+_BASE_ALONE = Holding(base=1.0, account=LEAST_ACCOUNT)
+
+SETTLED = 2.0
+"""In place of the flag for a withdrawal, it marks the status of an account that has settled."""
 
 RATE, WITHDREW, LOW, HIGH = range(4)
 """The columns of a table of statuses. The last two bound the extra amount."""
@@ -30,6 +36,7 @@ RATE, WITHDREW, LOW, HIGH = range(4)
 # A kink in the extra amount gets a node if the next is at least this far. Closer ones are as much
 # smaller, since each is one period's interest and deaths.
 _LEAST_BETWEEN_KINKS = 0.02
+_JUST_ABOVE = 1e-12
 
 
 class States(NamedTuple):
@@ -52,14 +59,24 @@ class States(NamedTuple):
 
 @inlined
 def holding_of(place: int, locked_rate: float, withdrew: float, extra: float) -> Holding:
-    """A holding with a base of 1 and an empty account."""
+    """A holding with a base of 1 and the least account."""
     holding = _BASE_ALONE._replace(locked_rate=locked_rate, withdrew=withdrew)
     return with_place(holding, place, extra) if place else holding
 
 
 @inlined
+def account_in(terms: Terms, holding: Holding, node: float) -> float:
+    """The account that a node stands for. Only a policy's own holding can have an empty one."""
+    if not terms.settles:
+        return node
+    return 0.0 if holding.withdrew == SETTLED else max(node, min(holding.account, LEAST_ACCOUNT))
+
+
+@inlined
 def extra_of(place: int, terms: Terms, after: Holding) -> float:
     """The extra amount over the base after a date, or 0 once it no longer matters."""
+    if is_settled(terms, after) and place != BALANCE:
+        return 0.0
     if place == ROLL_UP_BASE:
         earns = terms.rolls_up_later and (terms.roll_up_resumes or after.locked_rate == 0)
         return after.roll_up_base / after.base if earns else 0.0
@@ -69,6 +86,8 @@ def extra_of(place: int, terms: Terms, after: Holding) -> float:
 @inlined
 def _status(terms: Terms, after: Holding) -> tuple[float, float]:
     """The status after a date. Those with the same future are given as one."""
+    if is_settled(terms, after):
+        return after.locked_rate, SETTLED
     rate, flag_matters = after.locked_rate, terms.roll_up_resumes and terms.rolls_up_later
     if rate == 0 and terms.may_wait and (terms.roll_up_resumes or not terms.rolls_up_later):
         rate = terms.final_rate
@@ -95,25 +114,30 @@ def reachable(
     besides those that earlier dates lead to. The extra amount moves one way between the rules'
     kinks, so its range is found from them and from both ends of the accounts.
     """
-    accounts = np.empty(FIXED_KINKS + lapses.moneyness.size + 2)
+    accounts = np.empty(FIXED_KINKS + lapses.moneyness.size + 3)
     statuses, starts = np.empty((8 * dates.size, 4)), np.zeros(dates.size + 1, np.int64)
     for date in range(dates.size):
         terms, start = dates[date], starts[date]
         earlier = statuses[starts[max(date - 1, 0)] : start]
         if date < len(entering):
             earlier = np.concatenate((earlier, entering[date]))
-        if start + SURRENDER * len(earlier) > len(statuses):
-            statuses = np.concatenate((statuses, np.empty((start + SURRENDER * len(earlier), 4))))
+        # Each action leads to one status, and to two more that have settled, now or before.
+        most = start + 3 * SURRENDER * len(earlier)
+        if most > len(statuses):
+            statuses = np.concatenate((statuses, np.empty((most, 4))))
         end = start
         for source, action, bound in np.ndindex(len(earlier), SURRENDER, 2 if place else 1):
             rate, withdrew = earlier[source, RATE], earlier[source, WITHDREW]
             holding = holding_of(place, rate, withdrew, earlier[source, LOW + bound])
             if not is_open(terms, holding, action):
                 continue
-            count = list_kinks(accounts[2:], terms, lapses, holding, action) + 2 if place else 1
-            accounts[0], accounts[1] = 0.0, top_account
+            count = 3 + (list_kinks(accounts[3:], terms, lapses, holding, action) if place else 0)
+            accounts[0], accounts[1], accounts[2] = 0.0, LEAST_ACCOUNT * terms.settles, top_account
+            # On a kink where the account runs out, the side that has not settled is wanted.
+            accounts[3:count] += _JUST_ABOVE * terms.settles
             for account in accounts[:count]:
-                after = settle(terms, lapses, 1.0, holding._replace(account=account), action)[0]
+                before = holding._replace(account=0.0 if withdrew == SETTLED else account)
+                after = settle(terms, lapses, 1.0, before, action)[0]
                 row, extra = (
                     find_status(statuses, start, end, terms, after),
                     extra_of(place, terms, after),
@@ -174,7 +198,9 @@ def _edges(later: Any, place: int, locked_rate: float, low: float, high: float) 
                 edges.append(1 / later[date].floor_growth)
     if place == BALANCE and later.size:
         # At each multiple of the withdrawal, the balance lasts one date longer.
-        withdrawal = locked_rate * later[0].period * later[0].utilisation
+        withdrawal = (
+            locked_rate * max([date.income_period for date in later[:12]]) * later[0].utilisation
+        )
         for count in range(1, later.size + 1 if withdrawal >= _LEAST_BETWEEN_KINKS else 0):
             edges.append(count * withdrawal)
     inside = [edge for edge in edges if low + SAME < edge < high - SAME]

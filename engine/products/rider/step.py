@@ -22,8 +22,25 @@ from engine.named_tuples import row_as
 from engine.products.charges import ContinuousCharges
 from engine.products.flows import Flows
 from engine.products.rider.kinks import FIXED_KINKS, list_kinks
-from engine.products.rider.rules import ACTIONS, Holding, LapseCurve, Terms, is_open, settle
-from engine.products.rider.states import RATE, WITHDREW, States, extra_of, find_status, holding_of
+from engine.products.rider.rules import (
+    ACTIONS,
+    Holding,
+    LapseCurve,
+    Terms,
+    is_open,
+    is_settled,
+    settle,
+)
+from engine.products.rider.states import (
+    RATE,
+    SETTLED,
+    WITHDREW,
+    States,
+    account_in,
+    extra_of,
+    find_status,
+    holding_of,
+)
 
 TIE = 1e-7
 """A gain below this, per unit of the base, is rounding and changes no action."""
@@ -70,13 +87,13 @@ def named(fields: Setting) -> Setting:
 def flows_of(
     cash: Flows, after: Holding, charges: ContinuousCharges
 ) -> tuple[float, float, float, float, float]:
-    """A date's cash flows in the order of `Part`, with the continuous fees until the next."""
+    """A date's cash flows in the order of `Part`, with the continuous fee until the next."""
     account = cash.staying * after.account
     return (
         cash.withdrawal_claims,
         cash.death_claims,
         cash.rider_fees + account * charges.rider_fees,
-        account * charges.account_fees,
+        account,
         cash.surrender_charges,
     )
 
@@ -171,7 +188,11 @@ def _values(
     """Fill U [part, account, factor] for one holding at some rising accounts."""
     terms, (choice, room, kinks, action_kinks, weights) = setting.dates[date], scratch
     count = _sorted_kinks(kinks, action_kinks, terms, setting.lapses, holding, accounts)
-    rows, actions = with_probes(room, accounts, kinks[:count], terms.roll_up_resets), 0
+    jumps = terms.roll_up_resets or terms.settles
+    rows, actions = (
+        with_probes(room, accounts, kinks[: count * (holding.withdrew != SETTLED)], jumps),
+        0,
+    )
     for action in range(_ACTIONS):
         if is_open(terms, holding, action):
             figures = choice.figures[actions]
@@ -218,8 +239,9 @@ def _fill(
     """The equation at the top of this file, into the first rows of out [part, row, factor]."""
     terms, survival, parts = setting.dates[date], setting.survival[date], setting.parts
     (nodes, scales), cell, first, count, extra = setting.accounts, 0, 0, 0, -1.0
+    settled = False
     for row in range(accounts.size):
-        before = holding._replace(account=accounts[row])
+        before = holding._replace(account=account_in(terms, holding, accounts[row]))
         after, cash = settle(terms, setting.lapses, survival, before, action)
         flows = flows_of(cash, after, setting.charges)
         if cash.staying == 0:
@@ -227,9 +249,9 @@ def _fill(
                 fill_row(out, part * out.shape[1] + row, flows[parts[part]])
             continue
         latest = extra_of(setting.states.place, terms, after)
-        if latest != extra:
+        if latest != extra or is_settled(terms, after) != settled:
             first, count = slices_around(setting, date, after, weights)
-            extra = latest
+            extra, settled = latest, is_settled(terms, after)
         ratio = after.account * setting.charges.kept / after.base
         cell = advance(nodes, cell, ratio)
         node, w0, w1, w2, w3 = at = stencil(nodes, scales, cell, ratio)

@@ -55,8 +55,14 @@ def test_a_row_of_dates_and_codes_is_its_quote(service):
 
 
 def test_a_joint_life_comes_from_its_own_columns(service):
-    defaults = SETTINGS["defaults"] | {"numerics": {}}
-    settings = PLAIN | {"defaults": defaults, "columns": {}, "products": None}
+    defaults = request(SETTINGS["defaults"], contract={"allocation": {"equity": 1}})
+    defaults["numerics"] = {}
+    settings = PLAIN | {
+        "defaults": defaults,
+        "columns": {},
+        "products": None,
+        "in_force_statuses": None,
+    }
     content = (
         "id,sex,joint_sex,issue_date,birth_date,joint_birth_date,maturity_date,premium\n"
         "1,M,female,2025-12-31,1950-06-01,1953-06-01,2040-12-31,100\n"
@@ -74,7 +80,9 @@ def test_a_joint_life_comes_from_its_own_columns(service):
 @pytest.mark.parametrize("numerics", [{"method": "simulation"}, {"accuracy": "fast"}])
 def test_a_stress_is_the_book_edited_by_hand(service, numerics):
     stress = {"account": -0.25, "rates": -0.01, "volatility": 0.03, "mortality": -0.5, "lapse": 0.5}
-    settings = request(PLAIN, defaults={"numerics": None})
+    settings = request(
+        PLAIN, defaults={"numerics": None, "contract": {"rebalanced": "accuracy" in numerics}}
+    )
     settings["defaults"]["numerics"] = numerics
     rows = list(csv.DictReader(io.StringIO(FEW)))[:3]
     _, stressed = valued(
@@ -85,7 +93,10 @@ def test_a_stress_is_the_book_edited_by_hand(service, numerics):
     edited = request(
         settings,
         defaults={
-            "market": {"curve": {"rate": 0.03}, "fund": {"volatility": 0.15}},
+            "market": {
+                "curve": {"rate": 0.03},
+                "indices": {"stocks": {"volatility": 0.21}, "bonds": {"volatility": 0.08}},
+            },
             "policyholder": {"lapse": {"rates": 0.06}},
         },
         mortality_by_sex={"male": {"multiplier": 0.7}, "female": {"multiplier": 0.5}},
@@ -104,7 +115,7 @@ def copies(content, count):
 
 
 def test_any_workers_give_the_same_figures_even_if_one_is_killed(service, tmp_path):
-    content = copies(EXTRACT.read_text(), 8)
+    content = copies(FEW, 20)
     settings = request(PLAIN, defaults={"numerics": {"paths": 200}})
     alone = valued(service, content, settings)
     with Service(tmp_path, workers=2) as two:
@@ -247,11 +258,11 @@ def test_an_open_order_of_day_and_month_is_asked_for(service):
 def test_the_check_says_how_a_file_is_read(service):
     found = post(service, FEW.replace("INC4Q", "INC9", 1), SETTINGS, "/v1/portfolio/check").json()
     fields = {own["heading"]: own["fields"] for own in found["columns"]}
-    assert (fields["Bonds"], fields["Gender"], fields["Agent"]) == (["account_value"], ["sex"], [])
+    assert (fields["Bonds"], fields["Gender"], fields["Agent"]) == (["fund_values"], ["sex"], [])
     assert "market.curve" in found["from_defaults"]
     assert ["INC9" in own["message"] for own in found["errors"]] == [True]
     unmapped = post(service, FEW, GMWB, "/v1/portfolio/check").json()
-    assert (len(unmapped["columns"]), unmapped["errors"][0]["field"]) == (11, "file")
+    assert (len(unmapped["columns"]), unmapped["errors"][0]["field"]) == (12, "file")
 
 
 def test_the_command_fails_if_no_row_is_valued_or_with_strict_if_any_is_not(tmp_path):

@@ -18,7 +18,7 @@ from pyarrow import parquet
 
 from app.anniversaries import years_elapsed
 from tests.support.books import post, refusal, valued
-from tests.support.cases import MAKEHAM, ROOT, request
+from tests.support.cases import MAKEHAM, ROOT, filed, request
 from tests.support.files import FAULTS, workbook
 
 DEFAULTS = json.loads((ROOT / "examples" / "book-defaults.json").read_text())
@@ -287,3 +287,49 @@ def test_a_check_sees_every_code_and_fits_a_screen(tmp_path):
     assert lines[0].startswith('Error: Line 502: product: "new" is no known code')
     assert lines[1].startswith("Warning: Rows were left out")
     assert sum(1 + len(line) // 80 for line in lines) < 24
+
+
+def test_a_row_with_funds_and_filed_terms_is_its_quote(service):
+    contract = {
+        "step_up_on": "highest_date",
+        "allocation": None,
+        "base_guarantee": {"year": 9, "multiple": 2},
+    }
+    defaults = request(
+        filed("three indices"),
+        contract=contract,
+        policyholder={"issue_age": 80, "income_start_age": 92},
+    )
+    values = {"small": 70, "bonds": 0, "large": 30}
+    state = {"years_elapsed": 3.6, "benefit_base": 105, "highest_account": 140, "roll_up_ends": 5}
+    quote = request(defaults, contract={"policy_fee": 2}, state=state | {"fund_values": values})
+    expected = service.post("/v1/price", quote)["net_cost"]
+    settings = {"defaults": defaults | {"numerics": {"paths": 8000}}, "outputs": ["net_cost"]}
+    content = f"id,premium,policy_fee,S,B,L,{','.join(state)}\na,100,2,70,,30,3.6,105,140,5\n"
+    columns = {"fund_values": {"small": "S", "large": "L", "bonds": "B"}}
+    (row,) = valued(service, content, settings | {"columns": columns})[1]
+    assert row["net_cost"] == pytest.approx(expected, abs=4 * row["standard_error"] + 0.05)
+    policy = {"id": "a", "contract": {"policy_fee": 2}, "state": quote["state"]}
+    job = service.run("portfolio", settings | {"policies": [policy]})
+    assert service.rows(job["id"]) == [row]
+
+
+def test_rebalanced_rows_are_solved_each_for_its_own_shares(service):
+    holder = {"behaviour": "optimal", "issue_age": 85, "income_start_age": None}
+    contract = {"rebalanced": True, "fees_per_year": 1}
+    defaults = request(filed("three indices"), contract=contract, policyholder=holder)
+    states = [
+        {
+            "years_elapsed": 2,
+            "benefit_base": 100,
+            "fund_values": {"small": small, "bonds": 60 - small},
+        }
+        for small in (0, 60)
+    ]
+    policies = [{"id": str(number), "state": state} for number, state in enumerate(states)]
+    rows = service.rows(
+        service.run("portfolio", {"defaults": defaults, "policies": policies})["id"]
+    )
+    quotes = [service.post("/v1/price", defaults | {"state": state})["value"] for state in states]
+    assert [row["value"] for row in rows] == pytest.approx(quotes, abs=0.01)
+    assert quotes[1] > quotes[0] + 1

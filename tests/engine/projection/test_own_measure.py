@@ -25,7 +25,9 @@ class SteadyReturns:
     def blocks(self):
         for growth in ([0.5, 2.0], [1.0]):
             fund = np.power.outer(growth, YEARS).T
-            yield ScenarioBlock(times=YEARS, fund=fund, cash=1.25 ** YEARS[:, None] + 0 * fund)
+            yield ScenarioBlock(
+                times=YEARS, indices={"fund": fund}, cash=1.25 ** YEARS[:, None] + 0 * fund
+            )
 
 
 class LargestYearlyClaim(SumCollector):

@@ -17,7 +17,7 @@ STATIC = {"behaviour": "static"}
 
 def flat(times, scenarios=1):
     ones = np.ones((len(times), scenarios))
-    return ScenarioBlock(times=np.array(times, float), fund=ones, cash=ones)
+    return ScenarioBlock(times=np.array(times, float), indices={"fund": ones}, cash=ones)
 
 
 @pytest.mark.parametrize("force", [1e-9, 1e-3, 0.3, 2.0, 25.0, 700.0])
@@ -35,8 +35,14 @@ def test_a_date_takes_the_nearest_step_and_the_later_one_in_a_tie():
     [
         ("scenarios", lambda: project(point_of(case(policyholder=STATIC)), flat(range(10)), [])),
         ("policyholder.behaviour", lambda: project(point_of(case()), flat(range(11)), [])),
-        ("scenarios.cash", lambda: ScenarioBlock(times=[0], fund=[[1.0]], cash=[[100.0]])),
-        ("scenarios.cash", lambda: ScenarioBlock(times=[0], fund=[[1.0, 1.0]], cash=[[1.0]])),
+        (
+            "scenarios.cash",
+            lambda: ScenarioBlock(times=[0], indices={"fund": [[1.0]]}, cash=[[100.0]]),
+        ),
+        (
+            "scenarios.fund",
+            lambda: ScenarioBlock(times=[0], indices={"fund": [[1.0, 1.0]]}, cash=[[1.0]]),
+        ),
     ],
     ids=["too short", "no strategy", "not from 1", "ragged"],
 )
@@ -53,7 +59,7 @@ def test_each_scenario_gets_its_own_payoff(scenarios, precision):
     ends, cash = np.linspace(0.2, 1.5, scenarios), np.linspace(1.1, 0.9, scenarios)
     levels = (np.array([np.ones(scenarios), last], precision) for last in (ends, cash))
     block, found = (
-        ScenarioBlock(times=[0, 1], fund=next(levels), cash=next(levels)),
+        ScenarioBlock(times=[0, 1], indices={"fund": next(levels)}, cash=next(levels)),
         PresentValues(),
     )
     put = case(contract={"term_years": 1, "fee": 0}, policyholder=STATIC)

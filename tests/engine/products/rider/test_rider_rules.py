@@ -116,7 +116,9 @@ def test_the_rules_bend_only_at_the_listed_kinks(seed):
 
 def test_the_projection_books_the_continuous_fees():
     terms = {"fee_on": "account", "account_fee": 0.03, "term_years": 1, "withdrawal_rate": 0}
-    flat = ScenarioBlock(times=np.arange(2.0), fund=np.ones((2, 1)), cash=np.ones((2, 1)))
+    flat = ScenarioBlock(
+        times=np.arange(2.0), indices={"fund": np.ones((2, 1))}, cash=np.ones((2, 1))
+    )
     seen = []
 
     class Reader(DateCollector):
