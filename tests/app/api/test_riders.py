@@ -17,7 +17,9 @@ BANDS = [{"from_age": 65, "rate": 0.05}, {"from_age": 60, "rate": 0.04}]
 def test_a_quote_and_one_for_other_amounts_from_the_same_grids(service):
     first = service.post("/v1/price", ROW["request"])
     assert first["net_cost"] == pytest.approx(ROW["net_cost"], abs=0.012)
-    assert first["present_values"] == pytest.approx(ROW["present_values"], abs=0.012)
+    # The whole of this rider's account fee is the insurer's.
+    expected = ROW["present_values"] | {"contract_fees": ROW["present_values"]["account_fees"]}
+    assert first["present_values"] == pytest.approx(expected, abs=0.012)
     larger = request(ROW["request"], contract={"premium": None}, state=state(3.4, 92e3, 121e3))
     second = service.post("/v1/price", larger)
     assert second["cached"]
@@ -33,13 +35,14 @@ def test_each_route_has_the_riders_own_fields(service):
         "rate_vega",
         "rho",
         "key_rate_rho",
+        "delta_by_index",
     }
     components = service.post("/v1/decomposition", RIDER)["components"]
     assert list(components) == ["income", "step_up", "roll_up", "death_benefit"]
     maps = service.post("/v1/policy", request(RIDER, policyholder=CHOOSES))["maps"]
     assert [own["income_begun"] for own in maps] == [False, True]
     simulated = service.post("/v1/simulate", request(RIDER, simulation={"paths": 100}))
-    assert simulated["present_values"].keys() == ROW["present_values"].keys()
+    assert simulated["present_values"].keys() == {*ROW["present_values"], "contract_fees"}
     assert simulated["by_date"][0].keys() >= ROW["present_values"].keys()
 
 

@@ -51,6 +51,8 @@ CASES = {
     ),
 }
 AMOUNTS = {".contract.premium", ".state.account_value", ".state.benefit_base"}
+# These accounts are in one fund, which rebalancing leaves as it is.
+UNREAD = {*AMOUNTS, ".contract.rebalanced"}
 
 
 def key(priced, numerics=None):
@@ -88,7 +90,7 @@ def test_changing_any_input_but_an_amount_changes_the_key(name):
                 other = way()
             except engine.InputError:
                 continue
-            assert (key(other) == key(priced)) == (path in AMOUNTS), path
+            assert (key(other) == key(priced)) == (path in UNREAD), path
             tried += 1
     assert tried > 25
 
