@@ -20,10 +20,11 @@ _VARIANTS = {
     "rates": {"hull_white", "cir", "regime_switching"},
     "fund": {"black_scholes", "merton", "heston", "regime_switching"},
     "contract": {"gmwb", "rider"},
+    "scenarios": {"given", "stored", "generated"},
 }
 # And it puts these after a field that is a number or a list.
 _SHAPES = dict.fromkeys(("penalty", "withdrawal_rate", "rates"), ("number", "list"))
-_SHAPES["account"] = ("number", "object")
+_SHAPES |= dict.fromkeys(("account", "risk_premium"), ("number", "object"))
 _COLUMN_FORMS = re.compile(r"headings|object|by-fund|constrained-str|list\[.*")
 _MESSAGES = {
     "missing": "Is required. Add it.",

@@ -70,6 +70,8 @@ class Settings(BaseSettings):
     stall_seconds: float = Field(default=20, gt=0, le=3600)
     job_seconds: int = Field(default=1800, ge=1)
     job_retention_seconds: int = Field(default=7 * 24 * 3600, ge=1)
+    scenario_megabytes: int = Field(default=2000, ge=1)
+    scenario_retention_seconds: int = Field(default=120 * 24 * 3600, ge=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("cors_origins", mode="before")

@@ -1,10 +1,10 @@
-"""Every measured figure in the docs, in about half an hour: `python -m benchmarks [--write]`."""
+"""Every measured figure in the docs, in about an hour: `python -m benchmarks [--write]`."""
 
 import subprocess
 import sys
 
 NAMES = (
-    *("everyday", "speed", "rider_speed", "calibration", "service", "books"),
+    *("everyday", "speed", "rider_speed", "calibration", "service", "books", "scenarios"),
     *("validation", "accuracy", "rider_validation", "rider_accuracy", "markets"),
     *("soa_tables", "extremes"),
 )

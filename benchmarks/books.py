@@ -1,8 +1,9 @@
-"""Books whose policies all differ, over HTTP: `python -m benchmarks.books [--write]`."""
+"""Books whose policies all differ, over HTTP: `python -m benchmarks.books [simulated|induced]`."""
 
 import json
 import random
 import statistics
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from datetime import date, timedelta
@@ -12,7 +13,7 @@ from typing import Any
 
 from benchmarks.measure import against, best_seconds, duration, publish, seconds
 from benchmarks.service import OPTIMAL, Caller, with_peak
-from tests.support.cases import MAKEHAM, reference, request
+from tests.support.cases import MAKEHAM, filed, reference, request
 from tests.support.processes import Service, until
 
 TODAY = date(2025, 12, 31)
@@ -29,6 +30,19 @@ TWO_AMOUNTS = request(
 ) | {"state": {"death_benefit_base": 50_000, "remaining_balance": 50_000}}
 UNASKED = TWO_AMOUNTS | {"numerics": {}}
 SHORT = request(QUARTERLY, contract={"withdrawals_per_year": 1}, numerics={"paths": 200})
+FUNDS = {
+    "growth": {"weights": {"large": 0.7, "small": 0.3}, "fee": 0.009},
+    "balanced": {"weights": {"large": 0.5, "bonds": 0.4, "cash": 0.1}, "fee": 0.006},
+    "income": {"weights": {"bonds": 1}, "fee": 0.004},
+    "index": {"weights": {"large": 1}, "fee": 0.002},
+    "venture": {"weights": {"small": 1}, "fee": 0.012},
+}
+FILED = request(
+    filed("as filed"),
+    contract={"withdrawals_per_year": 4, "allocation": dict.fromkeys(FUNDS, 0.2)},
+    state=dict.fromkeys(("roll_up_base", "death_benefit_base", "remaining_balance"), 50_000),
+    funds=FUNDS,
+) | {"market": filed("three indices")["market"]}
 GMWB = request(OPTIMAL, market=FLAT, numerics={"accuracy": "fast"})
 RIDER = request(reference("as sold, optimal")["request"], numerics={"accuracy": "fast"})
 
@@ -46,22 +60,35 @@ def extract(policies: int, ages: range = range(55, 76)) -> bytes:
     return "\n".join(lines).encode()
 
 
-def submit(service: Service, content: bytes, defaults: dict[str, Any]) -> str:
+def submit(
+    service: Service, content: bytes, defaults: dict[str, Any], kind: str = "portfolio"
+) -> str:
     """Upload a book."""
     tables = {"male": MAKEHAM | {"multiplier": 1.4}, "female": MAKEHAM}
     form = {"defaults": json.dumps(defaults), "mortality_by_sex": json.dumps(tables)}
     form["valuation_date"] = TODAY.isoformat()
-    return str(
-        service.http.post("/v1/jobs/portfolio", files={"file": content}, data=form).json()["id"]
-    )
+    answer = service.http.post(f"/v1/jobs/{kind}", files={"file": content}, data=form)
+    assert answer.is_success, answer.text
+    return str(answer.json()["id"])
 
 
-def value(service: Service, content: bytes, defaults: dict[str, Any]) -> None:
+def value(
+    service: Service, content: bytes, defaults: dict[str, Any], kind: str = "portfolio"
+) -> None:
     """From the upload to the job's end."""
-    job = submit(service, content, defaults)
+    job = submit(service, content, defaults, kind)
     while not (ended := service.job(job, params={"wait": 20}))["finished_at"]:
         pass
-    assert ended["result"]["failed"] == 0, ended["result"]["warnings"]
+    assert ended["result"]["failed"] == 0, service.rows(job)[:3]
+
+
+def measured(
+    service: Service, unit: float, name: str, work: Callable[[], object], target: int | None
+) -> list[object]:
+    """A row: the time of some work, its target, and the most that any process held."""
+    time, peak, of_workers = with_peak(service, work)
+    memory = f"{of_workers:.0f}", f"{peak:.0f}"
+    return [name, duration(time), f"{time / unit:,.0f}", against(time / unit, target), *memory]
 
 
 def timed(
@@ -71,9 +98,7 @@ def timed(
     # Afterwards every worker and the file reader have started.
     value(service, extract(6000), SHORT)
     for name, content, defaults, target in books:
-        time, peak, of_workers = with_peak(service, partial(value, service, content, defaults))
-        memory = f"{of_workers:.0f}", f"{peak:.0f}"
-        yield [name, duration(time), f"{time / unit:,.0f}", against(time / unit, target), *memory]
+        yield measured(service, unit, name, partial(value, service, content, defaults), target)
 
 
 def simulated(service: Service, unit: float) -> Iterator[list[object]]:
@@ -84,6 +109,7 @@ def simulated(service: Service, unit: float) -> Iterator[list[object]]:
         ("The same with mortality risk", large, RISKY, 525),
         ("The same with two extra amounts, `method` given", large, TWO_AMOUNTS, None),
         ("That with `method` left out", large, UNASKED, 525),
+        ("With the terms of a filed rider, and five funds", large, FILED, 700),
         ("100,000 yearly riders, 200 paths", large, SHORT, None),
         ("1,000,000 of those", extract(1_000_000), SHORT, None),
     ]
@@ -121,5 +147,6 @@ def table(rows: Callable[[Service, float], Iterator[list[object]]]) -> None:
 
 
 if __name__ == "__main__":
-    table(simulated)
-    table(induced)
+    for rows in (simulated, induced):
+        if rows.__name__ in sys.argv or not {"simulated", "induced"} & set(sys.argv):
+            table(rows)

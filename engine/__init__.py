@@ -27,6 +27,7 @@ from engine.measures.decomposition import Decomposition, decompose
 from engine.measures.fair_fee import FairFee, fair_fee
 from engine.measures.greeks import FigureGreeks, Greeks, KeyRate, greeks
 from engine.measures.induced_book import solve_group
+from engine.measures.ledgers import Projection, project_policy
 from engine.measures.price import Valuation, check_work, price
 from engine.measures.simulated_book import simulate_block
 from engine.measures.simulation import Simulation, SimulationStrategy, simulate
@@ -56,6 +57,9 @@ from engine.products.rider.terms import (
     StepUpOn,
 )
 from engine.products.state import Amounts, State
+from engine.scenarios.generated import GeneratedScenarios
+from engine.scenarios.given import GivenScenarios
+from engine.scenarios.sets import AfterEnd, Scenarios
 from engine.version import VERSION
 from engine.warm_up import warm_up
 
@@ -63,6 +67,7 @@ __all__ = [
     "VERSION",
     "Accuracy",
     "AdjustedMortality",
+    "AfterEnd",
     "AgeBand",
     "Amounts",
     "AnniversaryEvents",
@@ -89,6 +94,8 @@ __all__ = [
     "FigureGreeks",
     "FlatCurve",
     "FundMix",
+    "GeneratedScenarios",
+    "GivenScenarios",
     "Greeks",
     "GridCache",
     "Heston",
@@ -117,6 +124,7 @@ __all__ = [
     "Policy",
     "PolicyMap",
     "Policyholder",
+    "Projection",
     "RegimeFund",
     "RegimeRates",
     "Regimes",
@@ -125,6 +133,7 @@ __all__ = [
     "RiderComponents",
     "RiderMap",
     "RollUp",
+    "Scenarios",
     "Simulation",
     "SimulationStrategy",
     "Solution",
@@ -148,6 +157,7 @@ __all__ = [
     "greeks",
     "policy_maps",
     "price",
+    "project_policy",
     "simulate",
     "simulate_block",
     "solve",

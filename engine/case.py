@@ -7,7 +7,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from engine.arrays import Floats
+from engine.errors import InputError
 from engine.market.allocation import Allocation, FundMix, allocation_of
+from engine.market.curves import FlatCurve
+from engine.market.funds import BlackScholes
+from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.plausibility import input_warnings, largest_zero_rates, unused_funds_warnings
 from engine.products.annuity import Annuity
@@ -18,6 +22,14 @@ from engine.products.holder import Policyholder
 from engine.products.interface import Product
 from engine.products.mortality_risk import WithMortalityRisk
 from engine.products.state import EXTRA_AMOUNTS, Amounts, PolicyAmounts, Position, State
+from engine.scenarios.sets import Scenarios
+
+NO_MARKET = Market(
+    curve=FlatCurve(rate=0.0),
+    rates=HullWhite(mean_reversion=0.0, volatility=0.0),
+    fund=BlackScholes(volatility=0.0),
+)
+"""It stands beside scenarios that need none, and nothing is valued in it."""
 
 
 class BookPolicy(NamedTuple):
@@ -57,7 +69,7 @@ class BookPolicy(NamedTuple):
         self.state()
         return kind_of(self.contract).policies.in_units(self.contract, self.amounts, self.position)
 
-    def case(self, market: Market) -> "Case":
+    def case(self, market: Market, scenarios: Scenarios | None = None) -> "Case":
         """The policy as a single quote."""
         contract = replace(self.contract, premium=cast(float, self.amounts.premium))
         return Case(
@@ -66,6 +78,7 @@ class BookPolicy(NamedTuple):
             market=market,
             state=self.state(),
             allocation=self.allocation,
+            scenarios=scenarios,
         )
 
 
@@ -74,13 +87,15 @@ class Case:
     """Everything that a value depends on. Without `state`, the contract is new."""
 
     contract: AnyContract
-    market: Market
+    market: Market = NO_MARKET
     policyholder: Policyholder = field(default_factory=Policyholder)
     state: State | None = None
     funds: Mapping[str, FundMix] = field(default_factory=dict)
     """By the names in the contract's `allocation` and the state's `fund_values`."""
     allocation: Allocation | None = None
     """In place of those three: a book's row has them looked up already."""
+    scenarios: Scenarios | None = None
+    """With them, a figure is the plain mean over them, and the market may be left out."""
 
     row: BookPolicy = field(init=False, repr=False, compare=False)
     """The policy as a book's row."""
@@ -97,6 +112,8 @@ class Case:
 
     def __post_init__(self) -> None:
         contract, holder, state = self.contract, self.policyholder, self.state
+        if self.market is NO_MARKET and self.scenarios is None:
+            raise InputError("market", "Is required. Add it, or scenarios.")
         kind = kind_of(contract)
         position = state.position if state else Position()
         amounts = self.amounts_for(contract.premium, state)
@@ -108,9 +125,9 @@ class Case:
             contract.allocation,
             state.fund_values if state else None,
             contract.rebalanced,
-            self.market.index_names,
+            (self.scenarios or self.market).index_names,
         )
-        charges = FundCharges(self.market.fund.dividend_yield, allocation.fee)
+        charges = FundCharges(self.dividend_yield, allocation.fee)
         annuity = kind.annuity(contract, holder, dates, position, charges)
         (coverage,) = annuity.coverages([policy])
         resolved = {
@@ -132,6 +149,23 @@ class Case:
         if state is None:
             return kind_of(self.contract).policies.amounts_at_issue(premium)
         return Amounts.of(premium, state)
+
+    @property
+    def dividend_yield(self) -> float:
+        """That of the scenarios, or else of the market."""
+        return (self.scenarios or self.market).dividend_yield
+
+    def require_market(self, result: str) -> None:
+        """Refuse a result that scenarios cannot give, unless they move with the market."""
+        if self.scenarios and not self.scenarios.follows_market:
+            raise InputError(
+                "scenarios", f"{result} needs a market. Leave them out, or generate them from it."
+            )
+
+    def refuse_scenarios(self, result: str) -> None:
+        """Refuse a result that no scenarios can give."""
+        if self.scenarios:
+            raise InputError("scenarios", f"{result} needs a market. Leave them out, and give one.")
 
     @property
     def account_market(self) -> Market:
@@ -166,4 +200,5 @@ class Case:
             *self.row[:2], self.row.locked_rate, self.market, rate, timeline.horizon
         )
         held = self.row.allocation.funds if self.row.allocation else ()
+        found += self.scenarios.warnings_until(timeline.horizon) if self.scenarios else []
         return found + unused_funds_warnings(self.funds, held)

@@ -160,6 +160,19 @@ VOLATILITY_STRESS = Range(-1, 1, decimal=True)
 MOST_STRESSES = 20
 POLICY_COUNT = Range(0, 1e9)
 
+SCENARIOS = Range(1, 100_000, whole=True)
+STEPS_PER_YEAR = (1, 2, 4, 12, 52)
+SCENARIO_YEARS = 150
+LEVEL = Range(1e-15, 1e15)
+"""Of an index or of cash, over today's. Single precision holds the ratio of any two."""
+RISK_PREMIUM = Range(-0.25, 0.25, decimal=True)
+SPREAD = Range(-0.1, 0.25, decimal=True)
+INFLATION = Range(-0.1, 0.25, decimal=True)
+CTE_LEVEL = Range(0, 99.99, hint="It is in percent.")
+MOST_CTE_LEVELS = 10
+MOST_RESERVE_SCENARIOS = 20_000
+MOST_LEDGERS = 20
+
 EXPIRY = Range(1e-3, 60, hint="It is in years.")
 SWAP_TENOR = Range(0.08, 60, hint="It is in years.")
 STRIKE_OVER_SPOT = Range(0.05, 10, decimal=True, hint="It is the strike over the spot.")

@@ -12,7 +12,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 import engine
-from app.api import books, health, jobs, quotes, submissions, tables
+from app.api import books, health, jobs, quotes, scenarios, submissions, tables
 from app.api.context import Context
 from app.api.errors import PROBLEM_TYPE, handle_errors
 from app.api.gate import Gate, needs_key
@@ -60,7 +60,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    for module in (quotes, submissions, books, jobs, tables, health):
+    for module in (quotes, submissions, books, jobs, scenarios, tables, health):
         app.include_router(module.router)
     serve_dashboard(app)
     handle_errors(app)

@@ -3,70 +3,71 @@
 import hashlib
 import shutil
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from fastapi import APIRouter, Request, Response
+from pydantic.json_schema import models_json_schema
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.api.bodies import require_json
-from app.api.context import context_of
+from app.api.context import context_of, tables_of
 from app.api.submissions import ACCEPTED, Key, submit
 from app.books.check import check_book
 from app.documents import read_json
-from app.importers.books.importer import read_book
-from app.importers.named import Catalogue
+from app.importers.books.importer import Book, read_book
 from app.importers.reader.sheets import Weight, weight_of
-from app.jobs.kinds import portfolio
+from app.jobs.kinds import portfolio, reserve
 from app.jobs.plan import Json, Plan
 from app.problems import invalid
 from app.schemas import examples
 from app.schemas.books import PortfolioCheck, PortfolioOptions, PortfolioRequest
+from app.schemas.requests import Tables
+from app.schemas.reserve import ReserveOptions, ReserveRequest
 
 router = APIRouter(prefix="/v1", tags=["Jobs"])
 
 _TEXT_FIELDS = ("sheet", "valuation_date", "date_order", "age_basis")
 _LONGEST_SETTING = 8 * 2**20
-_FORM = {
-    "type": "object",
-    "required": ["file"],
-    "properties": {
-        "file": {
-            "type": "string",
-            "format": "binary",
-            "description": "CSV, xlsx or Parquet, with a row for each policy.",
-        },
-        **{
-            name: {
-                "type": "string",
-                "examples": [""],
-                "description": (
-                    f"{field.description}{'' if name in _TEXT_FIELDS else ' As JSON text.'}"
-                ),
-            }
-            for name, field in PortfolioOptions.model_fields.items()
-        },
-    },
-}
-_SCHEMA = PortfolioRequest.model_json_schema(ref_template="#/components/schemas/{model}")
-BOOK_SCHEMAS: dict[str, Any] = _SCHEMA.pop("$defs") | {"PortfolioRequest": _SCHEMA}
-"""Those of the JSON body, which the routes read themselves and FastAPI so does not know."""
+_SCHEMAS = models_json_schema(
+    [(schema, "validation") for schema in (PortfolioRequest, ReserveRequest)],
+    ref_template="#/components/schemas/{model}",
+)
+BOOK_SCHEMAS: dict[str, Any] = _SCHEMAS[1]["$defs"]
+"""Those of the JSON bodies, which the routes read themselves and FastAPI so does not know."""
 
-_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "application/json": {
-                "schema": {"$ref": "#/components/schemas/PortfolioRequest"},
-                "examples": examples.PORTFOLIOS,
-            },
-            "multipart/form-data": {"schema": _FORM},
-        },
+
+def _body(schema: type[PortfolioOptions], its_examples: examples.Examples) -> Json:
+    """A route's body in the OpenAPI schema: JSON, or a file with each setting as a field."""
+    settings = {
+        name: {
+            "type": "string",
+            "examples": [""],
+            "description": f"{field.description}{'' if name in _TEXT_FIELDS else ' As JSON text.'}",
+        }
+        for name, field in schema.model_fields.items()
+        if name != "policies"
     }
-}
+    file = {
+        "type": "string",
+        "format": "binary",
+        "description": "CSV, xlsx or Parquet, with a row for each policy.",
+    }
+    form = {"type": "object", "required": ["file"], "properties": {"file": file, **settings}}
+    content = {
+        "application/json": {
+            "schema": {"$ref": f"#/components/schemas/{schema.__name__}"},
+            "examples": its_examples,
+        },
+        "multipart/form-data": {"schema": form},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+_BODY = _body(PortfolioRequest, examples.PORTFOLIOS)
 
 
 class _Upload(NamedTuple):
@@ -80,27 +81,45 @@ class _Upload(NamedTuple):
 @router.post("/jobs/portfolio", **ACCEPTED, openapi_extra=_BODY)
 async def submit_portfolio(request: Request, key: Key = None) -> Response:
     """Value up to a million policies, from JSON, CSV, xlsx or Parquet. A bad row fails alone."""
-    async with _received(request) as (path, options, weight, digest):
-        pool = context_of(request).pool
-        return await submit(
-            request, key, [digest, options], lambda: pool.read(weight, _plan, path, options)
-        )
+    return await _submit_book(request, key, portfolio.plan, PortfolioOptions)
+
+
+@router.post("/jobs/reserve", **ACCEPTED, openapi_extra=_body(ReserveRequest, examples.RESERVES))
+async def submit_reserve(request: Request, key: Key = None) -> Response:
+    """Give a book's stochastic reserve on some scenarios, in the manner of VM-21."""
+    return await _submit_book(request, key, reserve.plan, ReserveOptions)
 
 
 @router.post("/portfolio/check", openapi_extra=_BODY, response_model_exclude_none=True)
 async def check_portfolio(request: Request) -> PortfolioCheck:
     """Say at once how a book's columns are read, what the defaults give, and its first errors."""
     async with _received(request) as (path, options, weight, _):
-        context = context_of(request)
-        return await context.pool.read(weight, _check, path, options, context.catalogue.folder)
+        inputs = check_book, path, options, PortfolioOptions, tables_of(request)
+        found: PortfolioCheck = await context_of(request).pool.read(weight, _on_book, *inputs)
+    return found
 
 
-def _plan(path: Path, options: Json | None) -> Plan:
-    return portfolio.plan(read_book(path, options))
+async def _submit_book(
+    request: Request,
+    key: str | None,
+    plan: Callable[[Book, Tables], Plan],
+    schema: type[PortfolioOptions],
+) -> Response:
+    async with _received(request) as (path, options, weight, digest):
+        inputs, pool = (plan, path, options, schema, tables_of(request)), context_of(request).pool
+        return await submit(
+            request, key, [digest, options], lambda: pool.read(weight, _on_book, *inputs)
+        )
 
 
-def _check(path: Path, options: Json | None, tables: Path | None) -> PortfolioCheck:
-    return check_book(read_book(path, options), Catalogue(tables))
+def _on_book(
+    work: Callable[[Book, Tables], Any],
+    path: Path,
+    options: Json | None,
+    schema: type[PortfolioOptions],
+    tables: Tables,
+) -> Any:
+    return work(read_book(path, options, schema=schema), tables)
 
 
 @asynccontextmanager
@@ -122,7 +141,7 @@ async def _receive(request: Request, spool: IO[bytes]) -> Json | None:
         async for part in request.stream():
             spool.write(part)
         return None
-    async with request.form(max_files=20, max_fields=20, max_part_size=_LONGEST_SETTING) as form:
+    async with request.form(max_files=40, max_fields=40, max_part_size=_LONGEST_SETTING) as form:
         upload, options = form.get("file"), {}
         if not isinstance(upload, UploadFile):
             raise invalid("file", "Is required. Attach a CSV, xlsx or Parquet file of policies.")

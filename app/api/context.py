@@ -15,6 +15,7 @@ from app.pricing.processes import ProcessPool
 from app.pricing.quoting import quoting_service
 from app.pricing.service import PricingService
 from app.settings import Settings
+from app.store.scenario_sets import OwnedSets
 
 
 class Context:
@@ -30,7 +31,6 @@ class Context:
         self.quotes = quoting_service(
             settings, self.catalogue, self.cache, pricers=pricers, processes=self.processes
         )
-        self.job_pricing = PricingService(self.catalogue, settings.job_seconds, self.cache)
         self.jobs = JobStore(settings.redis_url, settings)
         self.pool = Pool(settings.threads, settings.max_waiting_requests)
         self.metrics = Metrics(self.pool, self.cache, self.jobs)
@@ -41,3 +41,19 @@ def context_of(request: Request) -> Context:
     """The context of the application that a request reached."""
     context: Context = request.app.state.context
     return context
+
+
+def sets_of(request: Request) -> OwnedSets:
+    """The caller's scenario sets."""
+    return OwnedSets(str(context_of(request).settings.redis_url), request.state.owner)
+
+
+def tables_of(request: Request) -> Catalogue:
+    """All that the caller can name."""
+    return context_of(request).catalogue.with_sets(sets_of(request))
+
+
+def job_pricing(request: Request) -> PricingService:
+    """What checks the caller's job before it is stored."""
+    context = context_of(request)
+    return PricingService(tables_of(request), context.settings.job_seconds, context.cache)

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.errors import out_of_room, problem_response
 from app.api.metrics import Metrics
-from app.importers.reader.sheets import PORTFOLIO_BYTES, TABLE_BYTES
+from app.importers.reader.sheets import PORTFOLIO_BYTES, SCENARIO_BYTES, TABLE_BYTES
 from app.problems import Problem
 from app.settings import Settings
 
@@ -26,6 +26,8 @@ _BODY_LIMITS = {
     "/v1/volatilities/import": TABLE_BYTES,
     "/v1/portfolio/check": PORTFOLIO_BYTES,
     "/v1/jobs/portfolio": PORTFOLIO_BYTES,
+    "/v1/jobs/reserve": PORTFOLIO_BYTES,
+    "/v1/scenarios": SCENARIO_BYTES,
 }
 _SLOWEST_BYTES_PER_SECOND = 10_000
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)

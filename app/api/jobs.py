@@ -93,9 +93,7 @@ def get_results(
     record = store.get(job, request.state.owner)
     row_format = record.row_format
     if row_format is None:
-        raise Problem(
-            404, "Only a sweep or a portfolio has rows. This job's answer is its `result`."
-        )
+        raise Problem(404, "Only a sweep or a book has rows. This job's answer is its `result`.")
     if form != "json":
         write = row_format.csv if form == "csv" else row_format.parquet
         return StreamingResponse(

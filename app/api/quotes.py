@@ -2,22 +2,27 @@
 
 import asyncio
 import threading
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Request
+from fastapi import APIRouter, Body, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from app.api.bodies import JsonRoute
-from app.api.context import context_of
+from app.api.context import context_of, tables_of
 from app.isolation import AbandonedError
 from app.pricing.quoting import quote
 from app.schemas import answers, examples
+from app.schemas.ledgers import ProjectionAnswer, ProjectionRequest
 from app.schemas.requests import PolicyRequest, PriceRequest, SimulationRequest
+from app.spreadsheets import csv_lines
 
 router = APIRouter(prefix="/v1", tags=["Quotes"], route_class=JsonRoute, strict_content_type=False)
 
 PriceBody = Annotated[PriceRequest, Body(openapi_examples=examples.pricing())]
 PolicyBody = Annotated[PolicyRequest, Body(openapi_examples=examples.POLICIES)]
+ProjectionBody = Annotated[ProjectionRequest, Body(openapi_examples=examples.PROJECTIONS)]
 SimulationBody = Annotated[
     SimulationRequest, Body(openapi_examples=examples.pricing(simulation={"paths": 20000}))
 ]
@@ -70,6 +75,27 @@ async def simulate(
     return answer
 
 
+@router.post(
+    "/projection",
+    response_model=ProjectionAnswer,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+)
+async def projection(
+    body: ProjectionBody,
+    request: Request,
+    form: Annotated[
+        Literal["json", "csv"], Query(alias="format", description="`csv` gives the ledgers alone.")
+    ] = "json",
+) -> ProjectionAnswer | Response:
+    """Follow one policy along some scenarios, date by date, to audit it against a spreadsheet."""
+    answer: ProjectionAnswer = await _quoted(request, "projection", body)
+    if form == "json":
+        return answer
+    headers = {"Content-Disposition": 'attachment; filename="ledgers.csv"'}
+    content = await run_in_threadpool(csv_lines, answer.table())
+    return Response(content, headers=headers, media_type="text/csv")
+
+
 async def _quoted(request: Request, route: str, body: PriceRequest) -> Any:
     context, abandoned = context_of(request), threading.Event()
 
@@ -80,9 +106,8 @@ async def _quoted(request: Request, route: str, body: PriceRequest) -> Any:
 
     watching = asyncio.create_task(watch())
     try:
-        return await context.pool.run(
-            quote, context.quotes, context.settings, route, body, abandoned
-        )
+        service = replace(context.quotes, tables=tables_of(request))
+        return await context.pool.run(quote, service, context.settings, route, body, abandoned)
     except AbandonedError:
         raise ClientDisconnect from None
     finally:

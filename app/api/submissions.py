@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from app.api.bodies import JsonRoute
-from app.api.context import context_of
+from app.api.context import context_of, job_pricing
 from app.api.errors import json_response
-from app.api.quotes import PolicyBody, PriceBody, SimulationBody
+from app.api.quotes import PolicyBody, PriceBody, ProjectionBody, SimulationBody
 from app.jobs.kinds import calibration, fair_fee, quotes, solve, sweep
 from app.jobs.plan import Plan
 from app.jobs.records import Submitter
@@ -54,7 +54,7 @@ async def submit_fair_fee(
     `no-fair-fee`, with `value_at_zero_fee` and `value_at_maximum_fee`, and for a rider the net
     cost at both.
     """
-    return await _submit_json(request, key, body, fair_fee.plan, context_of(request).job_pricing)
+    return await _submit_json(request, key, body, fair_fee.plan, job_pricing(request))
 
 
 @router.post("/solve", **ACCEPTED)
@@ -68,47 +68,45 @@ async def submit_solve(
     If the target is not between the figures at `low` and at `high`, the job fails with a problem
     whose `type` ends in `no-solution`, with `at_low` and `at_high`.
     """
-    return await _submit_json(request, key, body, solve.plan, context_of(request).job_pricing)
+    return await _submit_json(request, key, body, solve.plan, job_pricing(request))
 
 
 @router.post("/price", **ACCEPTED)
 async def submit_price(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Value a contract that is too heavy for `/v1/price`."""
-    return await _submit_json(
-        request, key, body, quotes.plan, context_of(request).job_pricing, "price"
-    )
+    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "price")
 
 
 @router.post("/greeks", **ACCEPTED)
 async def submit_greeks(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Give Greeks that are too heavy for `/v1/greeks`."""
-    return await _submit_json(
-        request, key, body, quotes.plan, context_of(request).job_pricing, "greeks"
-    )
+    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "greeks")
 
 
 @router.post("/policy", **ACCEPTED)
 async def submit_policy(body: PolicyBody, request: Request, key: Key = None) -> Response:
     """Draw maps that are too heavy for `/v1/policy`."""
-    return await _submit_json(
-        request, key, body, quotes.plan, context_of(request).job_pricing, "policy"
-    )
+    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "policy")
 
 
 @router.post("/decomposition", **ACCEPTED)
 async def submit_decomposition(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Give a decomposition that is too heavy for `/v1/decomposition`."""
     return await _submit_json(
-        request, key, body, quotes.plan, context_of(request).job_pricing, "decomposition"
+        request, key, body, quotes.plan, job_pricing(request), "decomposition"
     )
 
 
 @router.post("/simulate", **ACCEPTED)
 async def submit_simulate(body: SimulationBody, request: Request, key: Key = None) -> Response:
     """Run a simulation that is too heavy for `/v1/simulate`."""
-    return await _submit_json(
-        request, key, body, quotes.plan, context_of(request).job_pricing, "simulate"
-    )
+    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "simulate")
+
+
+@router.post("/projection", **ACCEPTED)
+async def submit_projection(body: ProjectionBody, request: Request, key: Key = None) -> Response:
+    """Run a projection that is too heavy for `/v1/projection`."""
+    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "projection")
 
 
 @router.post("/calibration", **ACCEPTED)
@@ -118,7 +116,7 @@ async def submit_calibration(
     key: Key = None,
 ) -> Response:
     """Fit Hull-White rates to swaptions, and the fund to options."""
-    return await _submit_json(request, key, body, calibration.plan, context_of(request).job_pricing)
+    return await _submit_json(request, key, body, calibration.plan, job_pricing(request))
 
 
 @router.post("/sweep", **ACCEPTED)

@@ -31,7 +31,9 @@ router = APIRouter(prefix="/v1", tags=["Curves and mortality"])
 _Imported = TypeVar("_Imported")
 
 
-class _Upload(Schema):
+class Upload(Schema):
+    """A form with a file. Its empty fields count as left out."""
+
     model_config = ConfigDict(json_schema_extra=blank_in_forms)
 
     file: UploadFile
@@ -43,19 +45,19 @@ class _Upload(Schema):
         return {name: value for name, value in fields.items() if value != ""}
 
 
-class CurveUpload(CurveChoices, _Upload):
+class CurveUpload(CurveChoices, Upload):
     """A curve file, and the choices that it leaves open."""
 
 
-class MortalityUpload(MortalityChoices, _Upload):
+class MortalityUpload(MortalityChoices, Upload):
     """A mortality file, and the choices that it leaves open."""
 
 
-class VolatilityUpload(VolatilityChoices, _Upload):
+class VolatilityUpload(VolatilityChoices, Upload):
     """A file of quotes, and the choices that it leaves open."""
 
 
-class ScaleUpload(ScaleChoices, _Upload):
+class ScaleUpload(ScaleChoices, Upload):
     """An improvement scale's file, and the choices that it leaves open."""
 
 
@@ -112,7 +114,7 @@ def list_mortality(request: Request) -> list[NamedMortality]:
 
 
 async def _read(
-    request: Request, importer: Callable[..., _Imported], upload: _Upload, choices: Schema
+    request: Request, importer: Callable[..., _Imported], upload: Upload, choices: Schema
 ) -> _Imported:
     content = await upload.file.read()
     weight = await run_in_threadpool(weight_of, upload.file.file)

@@ -1,10 +1,12 @@
 """What a book is run with: checking its settings, and saying where each field comes from."""
 
+import uuid
 from collections.abc import Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
+from app.books.products import scenarios_of
 from app.books.rows import Json, settings_of
 from app.documents import merged
 from app.importers.books.fields import path_of
@@ -12,7 +14,9 @@ from app.importers.books.importer import Book
 from app.importers.books.statuses import unread_status_warnings
 from app.problems import field_errors, invalid_fields
 from app.schemas.books import FieldSource, PortfolioOptions
-from app.schemas.requests import PriceRequest
+from app.schemas.requests import PriceRequest, Tables
+from app.schemas.scenarios import GivenScenarios
+from engine.measures.book import check_scenarios
 
 # The fields of a request that a column of dates or sexes gives.
 _DERIVED = {
@@ -25,11 +29,15 @@ _DERIVED = {
 }
 
 
-def check_settings(options: PortfolioOptions) -> None:
-    """The defaults and the products may be incomplete, but not wrong."""
+def checked_settings(options: PortfolioOptions, tables: Tables) -> Json:
+    """As a job stores them. The defaults and the products may be incomplete, but not wrong."""
     _check(options.defaults, "defaults")
     for code, terms in (options.products or {}).items():
         _check(merged(options.defaults, terms), f"products.{code[:80]}")
+    settings = settings_of(options) | {"book": uuid.uuid4().hex}
+    stresses = [stress.to_engine() for stress in options.stresses]
+    check_scenarios(scenarios_of(settings, tables), options.outputs, stresses)
+    return settings
 
 
 def _check(request: Json, field: str) -> None:
@@ -77,7 +85,12 @@ def field_sources(book: Book) -> dict[str, FieldSource]:
 def assumptions(book: Book) -> Json:
     """The settings, and the sources of the fields."""
     sources = {path: source.model_dump() for path, source in field_sources(book).items()}
-    return settings_of(book.options) | {"fields": sources}
+    settings = settings_of(book.options)
+    if isinstance(given := book.options.scenarios, GivenScenarios):
+        shape = {"count": len(given.cash), "steps": len(given.cash[0]) - 1}
+        settings["scenarios"] |= shape | {"indices": list(given.indices)}
+        del settings["scenarios"]["cash"]
+    return settings | {"fields": sources}
 
 
 def file_warnings(book: Book) -> list[str]:

@@ -1,12 +1,12 @@
 """How a book would be read, without valuing any of it."""
 
 import engine
-from app.books.assumptions import check_settings, field_sources, file_warnings
-from app.books.products import product_of
-from app.books.rows import Json, Policies, Policy, settings_of
+from app.books.assumptions import checked_settings, field_sources, file_warnings
+from app.books.products import product_of, scenarios_of
+from app.books.rows import Json, Policies, Policy
 from app.importers.books.fields import FIELDS
 from app.importers.books.importer import Book
-from app.problems import Problem
+from app.problems import REFUSALS, problem_of
 from app.schemas.books import MOST_PRODUCTS, BookError, PortfolioCheck, PortfolioOptions
 from app.schemas.requests import Tables
 from engine.measures.book_results import check_policy
@@ -19,9 +19,9 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
     table, policies = book.table, Policies(book.options)
     refusals = list(table.refusals) if table else []
     try:
-        check_settings(book.options)
-    except Problem as refusal:
-        refusals.append(refusal)
+        settings = checked_settings(book.options, tables)
+    except REFUSALS as refusal:
+        refusals.append(problem_of(refusal))
     errors = [BookError(**entry) for refusal in refusals for entry in refusal.extra["errors"]]
     records, codes, rows = [], set[str](), 0
     for record in [] if table and table.refusals else book.records:
@@ -31,10 +31,9 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
             codes.add(record.product)
         if is_new or rows <= _ROWS:
             records.append(record)
-    settings = settings_of(book.options) | {"book": ""}
     warnings: list[str] = []
     for record in [] if refusals else records:
-        error, remarks = _fault(settings, book.options, policies.policy(record), tables)
+        error, remarks = fault_of(settings, book.options, policies.policy(record), tables)
         warnings += remarks
         if error:
             errors.append(BookError(id=record.id, message=f"{book.place} {record.line}: {error}"))
@@ -54,17 +53,17 @@ def check_book(book: Book, tables: Tables) -> PortfolioCheck:
     )
 
 
-def _fault(
+def fault_of(
     settings: Json, options: PortfolioOptions, policy: Policy, tables: Tables
 ) -> tuple[str | None, tuple[str, ...]]:
+    """Why a policy would not be valued, and its warnings."""
     product = product_of(settings, policy.product, policy.numbers, tables)
     if isinstance(product, str):
         return product, ()
     stresses = [stress.to_engine() for stress in options.stresses]
     try:
         row = product.policy(policy.numbers)
-        return check_policy(
-            row, product.market, product.numerics, options.outputs, stresses
-        ), product.warnings_of(row)
+        inputs = product.market, product.numerics, options.outputs, stresses
+        return check_policy(row, *inputs, scenarios_of(settings, tables)), product.warnings_of(row)
     except engine.InputError as error:
         return str(error), ()

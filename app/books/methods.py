@@ -44,6 +44,7 @@ def simulation_test(request: dict[str, Any]) -> Callable[[float], bool]:
 def _test(terms: str) -> Callable[[float], bool]:
     request = PriceRequest.model_validate(json.loads(terms))
     contract, numerics = request.contract.to_engine(), request.numerics.to_engine()
+    assert request.market
     market = request.market.to_engine(lambda _: FlatCurve.model_validate(_ANY_CURVE))
     holder = request.policyholder
     assert request.state

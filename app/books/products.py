@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cachetools import LRUCache
+from pydantic import TypeAdapter, ValidationError
 
 import engine
 from app.books.rows import COUNT, ELAPSED, Json, request_of
@@ -15,8 +16,10 @@ from app.importers.books.fields import AMOUNTS, PARTS
 from app.importers.books.from_json import split_numbers
 from app.importers.books.table import NUMBERS
 from app.importers.reader.cells import is_missing
-from app.problems import REFUSALS, invalid, problem_of
-from app.schemas.requests import PriceRequest, Tables
+from app.problems import REFUSALS, field_errors, invalid, invalid_fields, problem_of
+from app.schemas.market import Market
+from app.schemas.requests import PriceRequest, Tables, market_beside
+from app.schemas.scenarios import GeneratedScenarios, Scenarios
 from engine import limits
 from engine.market.allocation import Allocation, shares_of
 from engine.plausibility import unused_funds_warnings
@@ -33,11 +36,14 @@ _ZERO_AMOUNTS = (
     "ended. If the policy is new and they are not yet set, give the premium for each."
 )
 
+_SCENARIOS: TypeAdapter[Scenarios] = TypeAdapter(Scenarios)
 _ACCOUNT = NUMBERS.index("account_value")
 
 _Key = tuple[str, str, tuple[bool, ...]]
 # A simulated book meets each of its products again on every set of paths.
 _RECENT: LRUCache[_Key, "Product | str"] = LRUCache(4096)
+# A set holds its latest block, which is large.
+_RECENT_SETS: LRUCache[str, engine.Scenarios] = LRUCache(2)
 _LOCK = threading.Lock()
 
 
@@ -104,6 +110,25 @@ class Product:
         return (*self.warnings, _ZERO_AMOUNTS) if is_suspect else self.warnings
 
 
+def scenarios_of(settings: Json, tables: Tables) -> engine.Scenarios | None:
+    """The set that a whole book runs on, if it has one."""
+    if not settings.get("scenarios"):
+        return None
+    with _LOCK:
+        found = _RECENT_SETS.get(settings["book"])
+    if found is None:
+        given, market = _SCENARIOS.validate_python(settings["scenarios"]), None
+        if isinstance(given, GeneratedScenarios) and not given.market:
+            try:
+                market = Market.model_validate(settings["defaults"].get("market", {}))
+            except ValidationError as failure:
+                raise invalid_fields(field_errors(failure.errors(), "defaults.market")) from None
+        found = given.to_engine(tables, market.to_engine(tables.curve) if market else None)
+        with _LOCK:
+            _RECENT_SETS[settings["book"]] = found
+    return found
+
+
 def product_of(
     settings: Json, text: str, numbers: Sequence[float], tables: Tables
 ) -> Product | str:
@@ -137,7 +162,12 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         del document["state"]
     if settings.get("valuation_date"):
         document["valuation_date"] = settings["valuation_date"]
-    request = PriceRequest.model_validate(document)
+    scenarios = scenarios_of(settings, tables)
+    if "scenarios" in document:
+        raise invalid("scenarios", "A book has one set for all its policies. Move it to the top.")
+    if scenarios and document.get("market") != settings["defaults"].get("market"):
+        raise invalid("market", "On scenarios, a policy cannot have its own. Leave it out.")
+    request = PriceRequest.model_validate(document, context=scenarios and "on_scenarios")
     for field, day in (
         ("contract.issue_date", request.contract.issue_date),
         ("policyholder.birth_date", request.policyholder.birth_date),
@@ -157,8 +187,11 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
             "The row has a joint_sex, but no age for that life. Add this or joint_issue_age, or "
             "empty the sex.",
         )
-    contract, market = request.contract.to_engine(), request.market.to_engine(tables.curve)
-    allocation = request.allocation(contract, market.index_names)
+    contract = request.contract.to_engine()
+    market = market_beside(
+        scenarios, request.market.to_engine(tables.curve) if request.market else None
+    )
+    allocation = request.allocation(contract, (scenarios or market).index_names)
     warnings = unused_funds_warnings(request.engine_funds(), allocation.funds)
     if not any([*given[: len(AMOUNTS)], *given[len(NUMBERS) :]]):
         warnings.append(_DEFAULT_AMOUNTS)
@@ -172,7 +205,7 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         ),
         market=market,
         numerics=request.numerics.to_engine(),
-        setting=json.dumps([document["market"], document.get("numerics")]),
+        setting=json.dumps([document.get("market"), document.get("numerics")]),
         numbers=numbers,
         in_force=request.state is not None,
         locked_rate=state.locked_rate if state else None,

@@ -165,7 +165,7 @@ class Policies:
         )
         product = _Product(
             is_rider and _field(request, "contract", "lifetime", True) is True,
-            simulation_test(request),
+            (lambda _: True) if self._options.scenarios else simulation_test(request),
             '"improvement"' in json.dumps(request.get("policyholder")),
             max(
                 (int(count) for count in counts if count in limits.WITHDRAWALS_PER_YEAR), default=1

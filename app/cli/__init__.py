@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from app.cli import files, processes, requests, tables
+from app.cli.scenarios import SpreadingCommand
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -34,12 +35,14 @@ for command in (
     processes.worker,
     processes.repair_store,
     requests.price,
+    requests.project,
     requests.fair_fee,
     requests.decomposition,
     requests.greeks,
     requests.calibrate,
     tables.sweep,
     tables.portfolio,
+    tables.reserve,
 ):
-    cli.command()(command)
+    cli.command(cls=SpreadingCommand)(command)
 cli.command("import")(files.import_file)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.cli.common import check_writable, file_argument, read_settings, refusals
+from app.cli.scenarios import ScenarioWords, files_among, imported
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -18,18 +19,55 @@ if TYPE_CHECKING:
 _Files = Annotated[list[Path], file_argument("The request as JSON, whole or in parts.")]
 
 
-def price(files: _Files) -> None:
+def price(files: _Files, scenarios: ScenarioWords = None) -> None:
     """Value one contract, and print the answer as JSON."""
     from app.schemas.requests import PriceRequest
 
-    _answer(files, lambda service, body: service.price(PriceRequest.model_validate(body)))
+    _answer(
+        files, lambda service, body: service.price(PriceRequest.model_validate(body)), scenarios
+    )
 
 
-def fair_fee(files: _Files) -> None:
+def project(
+    files: _Files,
+    scenarios: ScenarioWords = None,
+    show: Annotated[
+        str | None, typer.Option(help="The scenarios that get a ledger, such as 1,7.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", dir_okay=False, help="A CSV file for the ledgers."),
+    ] = None,
+) -> None:
+    """Follow one policy along some scenarios, date by date, and print the answer as JSON."""
+    from app.documents import merged
+    from app.schemas.ledgers import ProjectionRequest
+    from app.spreadsheets import csv_lines
+
+    def projected(service: "PricingService", body: Any) -> "BaseModel":
+        if show:
+            numbers = show.replace(",", " ").split()
+            body = merged(
+                body, {"show": [int(each) if each.isdecimal() else each for each in numbers]}
+            )
+        answer = service.projection(ProjectionRequest.model_validate(body))
+        if output:
+            output.write_bytes(csv_lines(answer.table()))
+        return answer.model_copy(update={"ledgers": []}) if output else answer
+
+    check_writable(output, [*files, *files_among(scenarios)])
+    _answer(files, projected, scenarios)
+
+
+def fair_fee(files: _Files, scenarios: ScenarioWords = None) -> None:
     """Find the fee at which a rider's net cost is 0, or a gmwb contract is worth its premium."""
     from app.schemas.requests import FairFeeRequest
 
-    _answer(files, lambda service, body: service.fair_fee(FairFeeRequest.model_validate(body)))
+    _answer(
+        files,
+        lambda service, body: service.fair_fee(FairFeeRequest.model_validate(body)),
+        scenarios,
+    )
 
 
 def decomposition(files: _Files) -> None:
@@ -71,16 +109,19 @@ def calibrate(
 
 
 def _answer(
-    files: list[Path], compute: Callable[["PricingService", Any], "BaseModel"]
+    files: list[Path],
+    compute: Callable[["PricingService", Any], "BaseModel"],
+    scenarios: list[str] | None = None,
 ) -> dict[str, Any]:
     from app.documents import merged, read_json
     from app.importers.named import Catalogue
     from app.pricing.service import PricingService
 
     settings = read_settings()
-    with refusals():
+    with refusals(), imported(scenarios) as ((part,), sets):
         request = reduce(merged, (read_json(path.read_bytes(), path.name) for path in files))
-        service = PricingService(Catalogue(settings.tables_dir), settings.job_seconds)
+        request = request | part if isinstance(request, dict) else request
+        service = PricingService(Catalogue(settings.tables_dir, sets), settings.job_seconds)
         answer = compute(service, request).model_dump(mode="json")
     print(json.dumps(answer, indent=2))
     return answer

@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
+import engine
 from app.documents import read_json
 from app.importers.curves import import_curve, preview
 from app.importers.mortality import import_improvement, import_mortality
@@ -27,6 +28,7 @@ from app.schemas.tables import (
     NamedScale,
     ScaleChoices,
 )
+from app.store.packed_sets import NO_SETS, Sets
 
 _Contents = TypeVar("_Contents", bound=BaseModel)
 
@@ -97,9 +99,23 @@ _KINDS: tuple[_Kind[Any], ...] = (_CURVES, _MORTALITY, _SCALES)
 class Catalogue:
     """The names as they are now. A file is read again when it or its choices change."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.folder, self._lock = folder, threading.Lock()
+    def __init__(self, folder: Path | None, sets: Sets = NO_SETS) -> None:
+        self.folder, self._sets, self._lock = folder, sets, threading.Lock()
         self._read: dict[tuple[str, Path], tuple[object, Any]] = {}
+
+    def with_sets(self, sets: Sets) -> "Catalogue":
+        """The same names, and one caller's scenario sets."""
+        catalogue = Catalogue(self.folder, sets)
+        catalogue._lock, catalogue._read = self._lock, self._read
+        return catalogue
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process reads the files for itself."""
+        return Catalogue, (self.folder, self._sets)
+
+    def scenario_set(self, name: str) -> engine.Scenarios:
+        """A stored set."""
+        return self._sets(name)
 
     def curve(self, name: str) -> AnyCurve:
         """A named curve."""
@@ -249,8 +265,12 @@ def _unwrapped(document: Any, kind: _Kind[Any]) -> Any:
 class FrozenTables:
     """The names as they were when a job was submitted."""
 
-    def __init__(self, frozen: dict[str, Any]) -> None:
-        self._frozen = frozen
+    def __init__(self, frozen: dict[str, Any], sets: Sets = NO_SETS) -> None:
+        self._frozen, self._sets = frozen, sets
+
+    def scenario_set(self, name: str) -> engine.Scenarios:
+        """A stored set."""
+        return self._sets(name)
 
     def curve(self, name: str) -> AnyCurve:
         """A named curve."""

@@ -1,4 +1,4 @@
-"""Running a sweep or a portfolio from the shell, on all cores and without a server."""
+"""Running a job with rows from the shell, on all cores and without a server."""
 
 import multiprocessing
 import sys
@@ -8,7 +8,7 @@ from functools import partial
 
 import engine
 from app.importers.named import FrozenTables
-from app.jobs import kinds
+from app.jobs import kinds, sums
 from app.jobs.plan import LABELS_PER_PAGE, Json, Plan, unpack
 from app.jobs.results import summarise
 from app.jobs.rows import RowFormat
@@ -19,24 +19,33 @@ from app.settings import CORES
 
 def run_locally(
     plan: Plan,
-    tables: Json,
+    tables: FrozenTables,
     seconds: float,
     on_rows: Callable[[int], None],
     *,
     parquet: bool = False,
 ) -> tuple[Json, Iterator[bytes], str | None]:
-    """The job's result, its rows as CSV or Parquet, and the first error met."""
+    """The job's result, its rows as CSV or Parquet, and the first error met.
+
+    `on_rows` is told of each row once in every pass.
+    """
     form = RowFormat(plan.columns)
     stored, summaries = bytearray(plan.rows * form.width), []
     notes: dict[bytes, str] = {}
-    error = None
-    for outcomes in _outcomes(plan, partial(_run_chunk, plan.kind, plan.shared, tables, seconds)):
-        for outcome in outcomes:
-            error = error or outcome.error
-            start = outcome.row * form.width
-            stored[start : start + form.width] = form.encode(outcome, notes)
-        summaries.append(summarise(outcomes))
-        on_rows(len(outcomes))
+    arrays: dict[str, bytes] = {}
+    error, shared = None, plan.shared
+    for passes_left in reversed(range(plan.passes)):
+        for outcomes in _outcomes(plan, partial(_run_chunk, plan.kind, shared, tables, seconds)):
+            arrays |= sums.added(arrays, outcomes)
+            on_rows(len(outcomes))
+            if passes_left:
+                continue
+            for outcome in outcomes:
+                error = error or outcome.error
+                start = outcome.row * form.width
+                stored[start : start + form.width] = form.encode(outcome, notes)
+            summaries.append(summarise(outcomes))
+        shared = shared | {"arrays": sums.totals(arrays)}
 
     def page(index: int) -> Iterator[Json]:
         size = LABELS_PER_PAGE * form.width
@@ -45,7 +54,7 @@ def run_locally(
         return form.decode(unpack(plan.labels[index]), rows, used, "Not valued.")
 
     return (
-        form.result(summaries),
+        form.result(summaries, shared["arrays"]),
         (form.parquet if parquet else form.csv)(map(page, range(len(plan.labels)))),
         error,
     )
@@ -66,9 +75,9 @@ def _outcomes(plan: Plan, run: Callable[[bytes], list[Outcome]]) -> Iterator[lis
 
 
 def _run_chunk(
-    kind: str, shared: Json, tables: Json, seconds: float, chunk: bytes
+    kind: str, shared: Json, tables: FrozenTables, seconds: float, chunk: bytes
 ) -> list[Outcome]:
-    service = PricingService(FrozenTables(tables), seconds)
+    service = PricingService(tables, seconds)
     return [
         outcome
         for piece in unpack(chunk)

@@ -10,6 +10,8 @@ from typing import Any
 PIECES_PER_CHUNK = 32
 ROWS_PER_CHUNK = 4000
 LABELS_PER_PAGE = 1000
+SECOND_PASS = 2**32
+"""What is added to the number of a unit in the second pass."""
 
 Json = dict[str, Any]
 
@@ -40,6 +42,23 @@ class Plan:
     """Of a table: the headings of its `labels`, and the names of its `outputs`."""
     labels: list[bytes] = field(default_factory=list)
     """Packed pages of what identifies each row."""
+    passes: int = 1
+    """With 2, every piece first runs only to add to the job's arrays, and then with them."""
+
+    def scenario_sets(self) -> set[str]:
+        """The ids of the stored sets that it may use."""
+        return set(_ids_in(self.shared))
+
+
+def _ids_in(document: Any) -> Iterator[str]:
+    if isinstance(document, dict):
+        named = [document.get("id")] if document.get("type") == "stored" else []
+        # This is an axis of a sweep.
+        named += document.get("values", []) if document.get("field") == "scenarios.id" else []
+        yield from (name for name in named if isinstance(name, str))
+        document = [] if document.get("type") == "given" else list(document.values())
+    for part in document if isinstance(document, list) else ():
+        yield from _ids_in(part)
 
 
 def chunked(pieces: Iterable[Json], most_rows: int = ROWS_PER_CHUNK) -> Iterator[bytes]:

@@ -68,6 +68,7 @@ class Queue:
                     for job in await asyncio.to_thread(self._store.open_jobs):
                         with suppress(Problem):
                             await self._feed(docket, job)
+                    await asyncio.to_thread(self._store.sweep_sets)
                     due = time.monotonic() + _RECONCILE_SECONDS
                 if news := await asyncio.to_thread(self._store.await_news, 0.5):
                     await self._feed(docket, news)

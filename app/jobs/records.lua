@@ -2,9 +2,9 @@
 -- docs/operation.md describes the keys.
 local change, id = ARGV[1], ARGV[2]
 -- Every key is passed in, as some managed servers require.
-local job, shared, chunks, todo, rows, notes, labels, summaries, holders,
+local job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays,
   open, news, workers, owner_open, listed, expiring, once = unpack(KEYS)
-local parts = {job, shared, chunks, todo, rows, notes, labels, summaries, holders}
+local parts = {job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays}
 
 local function now()
   local time = redis.call('TIME')
@@ -94,8 +94,19 @@ function changes.progress(done, total)
 end
 
 -- Removing the unit from those to do is the compare-and-set: a second delivery writes nothing.
-function changes.commit(unit, following, summary, width, places, encoded, new_notes)
-  if not is_open() or redis.call('ZREM', todo, unit) == 0 then return 0 end
+-- The last arguments are the arrays' new contents by name. If another unit has changed the arrays
+-- since they were read, it returns -1 and writes nothing.
+function changes.commit(unit, following, counter, finished, summary, width, places, encoded,
+    new_notes, additions, ...)
+  if not is_open() or not redis.call('ZSCORE', todo, unit) then return 0 end
+  local adds = select('#', ...) > 0
+  if adds and (redis.call('HGET', job, 'additions') or '0') ~= additions then return -1 end
+  redis.call('ZREM', todo, unit)
+  for at = 1, select('#', ...), 2 do
+    local name, content = select(at, ...)
+    redis.call('HSET', arrays, name, content)
+  end
+  if adds then redis.call('HINCRBY', job, 'additions', 1) end
   redis.call('HDEL', holders, unit)
   if following ~= '' then redis.call('ZADD', todo, following, following) end
   redis.call('HSETNX', summaries, unit, summary)
@@ -107,7 +118,7 @@ function changes.commit(unit, following, summary, width, places, encoded, new_no
     count = count + 1
   end
   for key, note in pairs(cjson.decode(new_notes)) do redis.call('HSET', notes, key, note) end
-  redis.call('HINCRBY', job, 'done', count)
+  redis.call('HINCRBY', job, counter, finished)
   return 1
 end
 
@@ -116,7 +127,7 @@ function changes.finish(status, field, document)
   local finished = now()
   local retention, total = unpack(redis.call('HMGET', job, 'retention', 'total'))
   -- A full server refuses a script whose first write could add data, so this one comes first.
-  redis.call('UNLINK', chunks, todo, holders, summaries)
+  redis.call('UNLINK', chunks, todo, holders, summaries, arrays)
   redis.call('ZREM', open, id)
   redis.call('HSET', job, 'status', status, 'finished_at', finished)
   if field ~= '' then redis.call('HSET', job, field, document) end

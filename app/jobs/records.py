@@ -1,6 +1,7 @@
 """Jobs in Redis. These records are the truth: the queue only says what to look at next.
 
-A unit of work is a chunk from one of its pieces on, numbered chunk × PIECES_PER_CHUNK + piece.
+A unit of work is a chunk from one of its pieces on, numbered chunk × PIECES_PER_CHUNK + piece. In
+a job of two passes, each unit comes again with `SECOND_PASS` added, once all the first are done.
 """
 
 import hashlib
@@ -10,12 +11,14 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import redis
 
-from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, Json, Plan, pack, unpack
+from app.jobs import sums
+from app.jobs.plan import LABELS_PER_PAGE, PIECES_PER_CHUNK, SECOND_PASS, Json, Plan, pack, unpack
 from app.jobs.results import summarise
 from app.jobs.rows import RowFormat
 from app.outcome import Outcome
@@ -23,13 +26,28 @@ from app.problems import Problem, invalid
 from app.settings import Settings
 from app.store.connections import connect
 from app.store.failures import log_failure
+from app.store.packed_sets import Sets
+from app.store.scenario_sets import OwnedSets, job_sets, sweep
+from engine.arrays import Floats
 
 FORMAT = 3
 
 _TIMEOUT_SECONDS = 2.5
 _STAGING_SECONDS = 3600
 _BYTES_PER_WRITE = 2_000_000
-_PARTS = ("", "shared", "chunks", "todo", "rows", "notes", "labels", "summaries", "holders")
+_STALE = -1
+_PARTS = (
+    "",
+    "shared",
+    "chunks",
+    "todo",
+    "rows",
+    "notes",
+    "labels",
+    "summaries",
+    "holders",
+    "arrays",
+)
 _SCRIPT = files("app.jobs").joinpath("records.lua").read_text()
 
 _log = logging.getLogger(__name__)
@@ -62,6 +80,11 @@ class Record(NamedTuple):
         return self.fields["status"] in ("queued", "running")
 
     @property
+    def passes(self) -> int:
+        """As in its `Plan`."""
+        return int(self.fields.get("passes", 1))
+
+    @property
     def row_format(self) -> RowFormat | None:
         """The form of its rows, if it has any."""
         columns = json.loads(self.fields["columns"])
@@ -76,11 +99,13 @@ class Record(NamedTuple):
             else None
             for name in ("created_at", "finished_at")
         }
+        # Each row is counted once in every pass.
+        done = (int(fields["done"]) + int(fields.get("first_pass", 0))) // self.passes
         return {
             "id": self.id,
             "kind": fields["kind"],
             "status": fields["status"],
-            "progress": {"done": int(fields["done"]), "total": int(fields["total"])},
+            "progress": {"done": done, "total": int(fields["total"])},
             "result": json.loads(fields.get("result", "null")),
             "error": json.loads(fields.get("error", "null")),
             **times,
@@ -95,6 +120,7 @@ class JobStore:
     """Every method raises `redis.RedisError` while the server is unreachable."""
 
     def __init__(self, url: str, settings: Settings) -> None:
+        self._url = url
         self._redis: Any = connect(url, _TIMEOUT_SECONDS)
         self._script, self._settings = self._redis.register_script(_SCRIPT), settings
 
@@ -134,9 +160,11 @@ class JobStore:
             "kind": plan.kind,
             "total": plan.rows or 1,
             "columns": json.dumps(plan.columns),
+            "passes": plan.passes,
         }
         try:
             self._stage(job, plan, tables)
+            OwnedSets(self._url, submitter.owner).pin(job, plan.scenario_sets())
             outcome, stored = self._change(
                 "create",
                 job,
@@ -148,8 +176,8 @@ class JobStore:
                 owner=submitter.owner,
                 once=submitter.once,
             )
-        except redis.ResponseError:
-            # The store has refused, so there is no job. After a timeout there might be one.
+        except (redis.ResponseError, Problem):
+            # It was refused, so there is no job. After a timeout there might be one.
             self._discard(job)
             raise
         self._change("prune", "", owner=submitter.owner)
@@ -228,7 +256,16 @@ class JobStore:
 
     def next_units(self, job: str, most: int) -> list[int]:
         """A job's first units that are still to do."""
-        return [int(unit) for unit in self._redis.zrange(_key(job, "todo"), 0, most - 1)]
+        units = [int(unit) for unit in self._redis.zrange(_key(job, "todo"), 0, most - 1)]
+        return [unit for unit in units if unit // SECOND_PASS == units[0] // SECOND_PASS]
+
+    def sets_of(self, job: str) -> Sets:
+        """The stored scenario sets that a job may use."""
+        return partial(job_sets, self._url, job)
+
+    def sweep_sets(self, *deleted: str) -> None:
+        """Free the scenario sets that are deleted or expired, once their jobs have ended."""
+        sweep(self._url, lambda job: bool(self._redis.exists(_key(job, "chunks"))), deleted)
 
     def beat(self, worker: str, seconds: float, units: str) -> None:
         """Say that a worker is alive for so many seconds, with some units in its hands."""
@@ -245,47 +282,61 @@ class JobStore:
 
     def inputs(self, job: str, unit: int) -> tuple[Json, list[Json]] | None:
         """What a unit's pieces share, and the pieces. None once the job has ended."""
-        chunk, first = divmod(unit, PIECES_PER_CHUNK)
+        chunk, first = divmod(unit % SECOND_PASS, PIECES_PER_CHUNK)
         shared, pieces = (
             self._redis.get(_key(job, "shared")),
             self._redis.hget(_key(job, "chunks"), chunk),
         )
-        return (unpack(shared), unpack(pieces)[first:]) if pieces else None
+        arrays = (
+            {"arrays": _totals(self._redis.hgetall(_key(job, "arrays")))}
+            if unit >= SECOND_PASS
+            else {}
+        )
+        # A job that ends loses its chunks and its arrays together.
+        if not (pieces and self._redis.exists(_key(job, "chunks"))):
+            return None
+        return unpack(shared) | arrays, unpack(pieces)[first:]
 
     def report(self, job: str, done: int, total: int) -> bool:
         """Record a single answer's progress. Return whether the job is still wanted."""
         return bool(self._change("progress", job, done, total))
 
     def commit(
-        self,
-        job: str,
-        form: RowFormat,
-        unit: int,
-        following: int | None,
-        outcomes: Sequence[Outcome],
+        self, record: Record, unit: int, following: int | None, outcomes: Sequence[Outcome]
     ) -> None:
         """Write a unit's rows, once. `following` is the unit that holds the rest of its chunk."""
-        notes: dict[bytes, str] = {}
-        rows = b"".join(form.encode(outcome, notes) for outcome in outcomes)
-        self._change(
-            "commit",
-            job,
-            unit,
-            "" if following is None else following,
-            json.dumps(summarise(outcomes)),
-            form.width,
-            " ".join(str(outcome.row) for outcome in outcomes),
-            rows,
+        form, job, notes = record.row_format, record.id, dict[bytes, str]()
+        assert form
+        is_first_pass = record.passes > 1 and unit < SECOND_PASS
+        written = [] if is_first_pass else outcomes
+        rows = b"".join(form.encode(outcome, notes) for outcome in written)
+        arguments = (
+            *(unit, "" if following is None else following),
+            *("first_pass" if is_first_pass else "done", len(outcomes)),
+            json.dumps(summarise(written)),
+            *(form.width, " ".join(str(outcome.row) for outcome in written), rows),
             json.dumps({key.hex(): note for key, note in notes.items()}),
         )
+        names = list({name for outcome in outcomes for name in outcome.arrays})
+        # The arrays are read, added to and written back, unless another worker did so meanwhile.
+        while True:
+            pipeline = self._redis.pipeline().hget(_key(job), "additions")
+            additions, stored = pipeline.hmget(
+                _key(job, "arrays"), ["", *map(json.dumps, names)]
+            ).execute()
+            added = sums.added(dict(zip(names, stored[1:], strict=True)), outcomes)
+            pairs = (part for name in names for part in (json.dumps(name), added[name]))
+            if self._change("commit", job, *arguments, additions or 0, *pairs) != _STALE:
+                return
 
     def conclude(self, job: str) -> None:
         """End a job whose units are all done."""
         pipeline = self._redis.pipeline().exists(_key(job, "todo")).hgetall(_key(job))
-        todo, fields, summaries = pipeline.hvals(_key(job, "summaries")).execute()
+        pipeline.hvals(_key(job, "summaries")).hgetall(_key(job, "arrays"))
+        todo, fields, summaries, arrays = pipeline.execute()
         record = _record(job, fields)
         if not todo and record and record.is_open and (form := record.row_format):
-            self.succeed(job, form.result([json.loads(summary) for summary in summaries]))
+            self.succeed(job, form.result(list(map(json.loads, summaries)), _totals(arrays)))
 
     def succeed(self, job: str, result: Json) -> None:
         """End a job with its result, unless it has ended."""
@@ -339,7 +390,8 @@ class JobStore:
                 if waiting > _BYTES_PER_WRITE:
                     pipeline.execute()
                     waiting = 0
-        units = range(0, len(plan.chunks) * PIECES_PER_CHUNK, PIECES_PER_CHUNK)
+        firsts = range(0, len(plan.chunks) * PIECES_PER_CHUNK, PIECES_PER_CHUNK)
+        units = [unit + SECOND_PASS * number for number in range(plan.passes) for unit in firsts]
         pipeline.zadd(_key(job, "todo"), {unit: unit for unit in units})
         if plan.rows:
             pipeline.setrange(
@@ -348,6 +400,10 @@ class JobStore:
         for part in ("todo", "rows"):
             pipeline.expire(_key(job, part), _STAGING_SECONDS)
         pipeline.execute()
+
+
+def _totals(arrays: dict[bytes, bytes]) -> dict[str, Floats]:
+    return sums.totals({json.loads(name): content for name, content in arrays.items()})
 
 
 def _record(job: str, stored: dict[bytes, bytes]) -> Record | None:

@@ -6,12 +6,14 @@ the rounded sum and what the rounding lost, and the job's sums are the same howe
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 
 import engine
+from app.books.reserving import reserve_result
 from app.jobs.plan import Json
 from app.outcome import Outcome
+from engine.arrays import Floats
 
 _MOST_WARNINGS = 20
 _FLOWS = ("claims", "fees", "in_force")
@@ -38,7 +40,7 @@ def summarise(outcomes: Sequence[Outcome]) -> Json:
     }
 
 
-def table_result(columns: Json, summaries: Sequence[Json]) -> Json:
+def table_result(columns: Json, summaries: Sequence[Json], arrays: Mapping[str, Floats]) -> Json:
     """The result of a job whose `Plan` has some columns."""
     counts: Counter[str] = Counter()
     for summary in summaries:
@@ -62,11 +64,14 @@ def table_result(columns: Json, summaries: Sequence[Json]) -> Json:
     }
     if "summary" not in columns:
         return result
+    totals, missing = _totals(columns, summaries), "and are missing from the totals."
+    if "reserve" in columns:
+        missing = "so the reserve leaves them out, and is wrong. Mend them: their rows say why."
+        del totals["total_standard_errors"], totals["cash_flows"]
+        totals = reserve_result(columns["reserve"], arrays) | totals if result["succeeded"] else {}
     if result["failed"] and "extras" in columns:
-        result["warnings"].insert(
-            0, f"{result['failed']:,} of the rows failed, and are missing from the totals."
-        )
-    return result | _totals(columns, summaries) | dict(columns["summary"])
+        result["warnings"].insert(0, f"{result['failed']:,} of the rows failed, {missing}")
+    return result | totals | dict(columns["summary"])
 
 
 def _totals(columns: Json, summaries: Sequence[Json]) -> Json:

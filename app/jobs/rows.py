@@ -5,7 +5,6 @@ double for each output, stressed output and extra, with NaN for an extra that it
 A note is the JSON of its error and warnings, kept once for all its rows.
 """
 
-import csv
 import hashlib
 import io
 import json
@@ -18,11 +17,12 @@ from typing import Any
 from app.jobs.plan import Json
 from app.jobs.results import table_result
 from app.outcome import Outcome
+from app.spreadsheets import csv_lines
+from engine.arrays import Floats
 
 NO_NOTE = bytes(8)
 
 _ROWS_PER_GROUP = 20_000
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 class RowFormat:
@@ -87,15 +87,15 @@ class RowFormat:
                 row["warnings"] = warnings
             yield row
 
-    def result(self, summaries: Sequence[Json]) -> Json:
-        """A job's result, from the summaries of its parts."""
-        return table_result(self._columns, summaries)
+    def result(self, summaries: Sequence[Json], arrays: Mapping[str, Floats]) -> Json:
+        """A job's result, from the summaries of its parts and the arrays that they added to."""
+        return table_result(self._columns, summaries, arrays)
 
     def csv(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
         """A header, then one block of lines for each page of rows."""
-        yield _csv_lines([self._headings])
+        yield csv_lines([self._headings])
         for page in pages:
-            yield _csv_lines(map(self._cells, page))
+            yield csv_lines(map(self._cells, page))
 
     def parquet(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
         """The same table, with nulls for empty cells. Text needs no guard against formulas."""
@@ -144,17 +144,3 @@ class _Drained(io.RawIOBase):
 
 def _text(value: Any) -> str:
     return value.encode(errors="replace").decode() if isinstance(value, str) else json.dumps(value)
-
-
-def _csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
-    return text.getvalue().encode(errors="replace")
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    if isinstance(value, str):
-        runs = value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-        return f"'{value}" if runs else value
-    return value if isinstance(value, float) else json.dumps(value)

@@ -82,7 +82,8 @@ class Runner:
     def _work(self, record: Record, unit: int, shared: Json, pieces: list[Json]) -> None:
         store, kind, form = self._store, record.fields["kind"], record.row_format
         watch = self._watcher(record.id, reports=form is None)
-        service = PricingService(FrozenTables(shared["tables"]), self._seconds, self._cache, watch)
+        tables = FrozenTables(shared["tables"], store.sets_of(record.id))
+        service = PricingService(tables, self._seconds, self._cache, watch)
         if form is None:
             self._persist(
                 store.succeed,
@@ -96,7 +97,7 @@ class Runner:
             outcomes += kinds.TABULAR[kind](shared, pieces[done], service)
             done += 1
         following = unit + done if done < len(pieces) else None
-        self._persist(store.commit, record.id, form, unit, following, outcomes)
+        self._persist(store.commit, record, unit, following, outcomes)
 
     def _watcher(self, job: str, *, reports: bool) -> Callable[[int, int], None]:
         due = time.monotonic() + _REPORT_SECONDS

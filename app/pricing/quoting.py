@@ -26,6 +26,7 @@ ROUTES = {
     "policy": "policy",
     "decomposition": "decomposition",
     "simulate": "simulation",
+    "projection": "projection",
 }
 """Each route's name under /v1 and /v1/jobs, and its method of the `PricingService`."""
 

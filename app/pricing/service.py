@@ -15,6 +15,7 @@ from app.pricing.prepared import Prepared, PreparedPricers
 from app.pricing.processes import ProcessPool
 from app.schemas import answers
 from app.schemas.calibration import CalibrationAnswer, CalibrationRequest, FittedQuote
+from app.schemas.ledgers import ProjectionAnswer, ProjectionRequest
 from app.schemas.requests import (
     FairFeeRequest,
     PolicyRequest,
@@ -105,6 +106,10 @@ class PricingService:
         return self.without_cache()._answer(
             answers.SimulationAnswer, engine.simulate, request, **options
         )
+
+    def projection(self, request: ProjectionRequest) -> ProjectionAnswer:
+        """The means over some scenarios, and the ledgers of a few."""
+        return self._answer(ProjectionAnswer, engine.project_policy, request, show=request.show)
 
     def fair_fee(self, request: FairFeeRequest) -> answers.FairFeeAnswer:
         """The fee at which the value meets the target."""

@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator
 
 import engine
 from app.problems import invalid
 from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, refusal
 from app.schemas.funds import Name
 from app.schemas.mortality import AgeBasis, MortalityOrName
+from app.schemas.scenarios import Scenarios
 from engine import limits
 from engine.measures.book import BOOK_OUTPUTS
 from engine.measures.stress import RANGES
@@ -125,6 +126,8 @@ class PortfolioOptions(Schema):
     """The codes in the `status` column that mean in force. Other rows are left out, and counted."""
     stresses: Annotated[list[Stress], Field(max_length=limits.MOST_STRESSES)] = []
     """Each is valued on the same random numbers."""
+    scenarios: Annotated[Scenarios | None, IF_ANY] = None
+    """Every policy then runs on the whole set. One that is generated takes the defaults' market."""
     sheet: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] | None = None
     """The workbook's sheet, if several hold policies."""
 
@@ -167,7 +170,7 @@ class PortfolioRequest(PortfolioOptions):
 
 
 class CashFlow(Answer):
-    """One projection year, under the risk-neutral measure and not discounted."""
+    """One projection year: the mean over the market's paths or the scenarios, not discounted."""
 
     year: int
     """1 is the year from the valuation date."""
@@ -191,8 +194,12 @@ class FieldSource(Answer):
 
 
 class Assumptions(PortfolioOptions):
-    """What a book was run with."""
+    """What a book was run with. A reserve adds its own settings."""
 
+    model_config = ConfigDict(extra="allow")
+
+    scenarios: Annotated[dict[str, Any] | None, IF_ANY] = None  # type: ignore[assignment]
+    """As in the request, but for the levels of a given set."""
     fields_: dict[str, FieldSource] = Field(alias="fields")
     """By dotted path."""
 

@@ -237,6 +237,25 @@ PORTFOLIOS: Examples = {
     },
 }
 
+_REAL_WORLD = {"type": "generated", "count": 500, "risk_premium": 0.04}
+PROJECTIONS: Examples = {
+    "rider": {
+        "summary": "A rider on generated scenarios with a risk premium",
+        "value": _RIDER | {"scenarios": _REAL_WORLD, "show": [1, 2]},
+    }
+}
+RESERVES: Examples = {
+    "two_riders": {
+        "summary": "Two riders on generated scenarios, which are no prescribed set",
+        "value": {
+            "defaults": _RIDER,
+            "scenarios": _REAL_WORLD,
+            "expenses": {"per_policy": 100, "inflation": 0.02},
+            "policies": [{"id": "001"}, {"id": "002", "state": _RIDER_STATE}],
+        },
+    }
+}
+
 CALIBRATIONS = {
     "Hull-White and Black-Scholes, to made-up quotes": {
         "value": {

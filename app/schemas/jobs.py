@@ -19,6 +19,8 @@ from app.schemas.answers import (
 from app.schemas.base import Answer, Schema, refusal
 from app.schemas.books import Assumptions, CashFlow
 from app.schemas.calibration import CalibrationAnswer
+from app.schemas.ledgers import ProjectionAnswer
+from app.schemas.reserve import TailCashFlow
 
 MOST_CELLS = 10_000
 MOST_POLICIES = 1_000_000
@@ -94,6 +96,23 @@ class TableResult(Answer):
     """Of a portfolio: the first 100 ids that stand more than once. Every such row is valued."""
 
 
+class ReserveResult(TableResult):
+    """A book's stochastic reserve. If any row `failed`, it leaves that policy out, and is wrong."""
+
+    cte: dict[str, float]
+    """By level: the mean of the largest (100 − level)% of the scenarios' reserves."""
+    cte_standard_errors: dict[str, float]
+    """Their sampling errors, if the scenarios are an independent sample."""
+    account_value: float
+    """Today's accounts × count."""
+    cash_surrender_value: float
+    """Those, less the surrender charges. No scenario's reserve is lower."""
+    scenario_reserves: list[float]
+    """In the set's order."""
+    tail_cash_flows: list[TailCashFlow]
+    """The mean flows of the scenarios that make the first level's CTE."""
+
+
 class Job(Answer):
     """A job. It is kept for 7 days after it ends."""
 
@@ -110,6 +129,8 @@ class Job(Answer):
         "policy",
         "decomposition",
         "simulate",
+        "projection",
+        "reserve",
     ]
     """The route that took it."""
     status: Status
@@ -123,7 +144,9 @@ class Job(Answer):
         | PolicyAnswer
         | DecompositionAnswer
         | SimulationAnswer
+        | ProjectionAnswer
         | PriceAnswer
+        | ReserveResult
         | TableResult
         | CalibrationAnswer
         | None

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Protocol
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
 import engine
 from app import anniversaries
@@ -12,10 +13,12 @@ from app.problems import invalid
 from app.schemas.base import IF_ANY, Day, Schema, Within
 from app.schemas.contract import Contract, Policyholder, State
 from app.schemas.funds import FundMix, Name
-from app.schemas.market import AnyCurve, Market, Named
+from app.schemas.market import Market, Named
 from app.schemas.mortality import AgeBasis, MortalityTables, has_names
 from app.schemas.rider import Rider
+from app.schemas.scenarios import Scenarios, ScenarioSources
 from engine import limits
+from engine.case import NO_MARKET
 from engine.market.allocation import Allocation, allocation_of
 from engine.products.catalogue import AnyContract
 from engine.products.state import Amounts
@@ -33,11 +36,8 @@ def _product(contract: Any) -> str:
 _PRODUCT = Discriminator(_product)
 
 
-class Tables(MortalityTables, Protocol):
+class Tables(MortalityTables, ScenarioSources, Protocol):
     """Where names are looked up. An unknown name raises a `Problem`."""
-
-    def curve(self, name: str) -> AnyCurve:
-        """A named curve."""
 
 
 class Numerics(Schema):
@@ -74,8 +74,10 @@ class PriceRequest(Schema):
     """The terms of a `gmwb` contract, or with `"type": "rider"` of a rider."""
     policyholder: Policyholder = Policyholder()
     """By default an optimal holder who does not die."""
-    market: Market
-    """The market on the valuation day."""
+    scenarios: Annotated[Scenarios | None, IF_ANY] = None
+    """With them, a static holder's figures are the plain means over them."""
+    market: Annotated[Market | None, IF_ANY, Field(validate_default=True)] = None
+    """The market on the valuation day. A given or stored set of scenarios needs none."""
     funds: Annotated[
         Annotated[dict[Name, FundMix], Field(max_length=limits.MOST_FUNDS)] | None, IF_ANY
     ] = None
@@ -89,11 +91,20 @@ class PriceRequest(Schema):
     age_basis: Annotated[AgeBasis | None, IF_ANY] = None
     """The birthday that turns `birth_date` into mortality's whole age. By default the `last`."""
 
+    @field_validator("market")
+    @classmethod
+    def _unless_on_scenarios(cls, market: Market | None, info: ValidationInfo) -> Market | None:
+        """A book's scenarios stand beside its rows, and it then sets the context `on_scenarios`."""
+        if market is None and not (info.data.get("scenarios", True) or info.context):
+            raise PydanticKnownError("missing")
+        return market
+
     def has_names(self) -> bool:
         """Whether any curve or table is given by its name."""
         holder = self.policyholder
         tables = holder.mortality, holder.joint.mortality if holder.joint else None
-        return isinstance(self.market.curve, Named) or any(map(has_names, tables))
+        curve = self.market.curve if self.market else None
+        return isinstance(curve, Named) or any(map(has_names, tables))
 
     def without_amounts(self) -> str:
         """All else, as text."""
@@ -102,12 +113,16 @@ class PriceRequest(Schema):
 
     def to_case(self, tables: Tables) -> engine.Case:
         """The engine's case, with names looked up."""
+        contract, holder = self.contract.to_engine(), self.holder(tables)
+        market = self.market.to_engine(tables.curve) if self.market else None
+        scenarios = self.scenarios.to_engine(tables, market) if self.scenarios else None
         return engine.Case(
-            contract=self.contract.to_engine(),
-            policyholder=self.holder(tables),
-            market=self.market.to_engine(tables.curve),
+            contract=contract,
+            policyholder=holder,
+            market=market_beside(scenarios, market),
             state=self.engine_state(),
             funds=self.engine_funds(),
+            scenarios=scenarios,
         )
 
     def engine_funds(self) -> dict[str, engine.FundMix]:
@@ -168,6 +183,13 @@ class PriceRequest(Schema):
         if self.valuation_date is None:
             raise invalid("valuation_date", f"{needed_by} needs it. Add it, as YYYY-MM-DD.")
         return self.valuation_date
+
+
+def market_beside(
+    scenarios: engine.Scenarios | None, market: engine.Market | None
+) -> engine.Market:
+    """Scenarios that do not follow the market leave it unused."""
+    return market if market and (scenarios is None or scenarios.follows_market) else NO_MARKET
 
 
 class PolicyChoice(Schema):

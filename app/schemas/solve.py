@@ -14,7 +14,7 @@ from app.schemas.requests import PriceRequest, Tables
 from engine import limits
 
 _End = Annotated[float, Within(limits.TARGET_NET_COST)]
-_PRICED = {"contract", "policyholder", "market", "funds", "state"}
+_PRICED = {"contract", "policyholder", "market", "funds", "state", "scenarios"}
 
 
 class SolveRequest(PriceRequest):

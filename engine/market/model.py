@@ -71,6 +71,11 @@ class Market:
         return list(self.fund.indices) if isinstance(self.fund, Indices) else [ONE_INDEX]
 
     @property
+    def dividend_yield(self) -> float:
+        """It leaves the account like a charge."""
+        return self.fund.dividend_yield
+
+    @property
     def lognormal_indices(self) -> Indices:
         """The indices, if they can be mixed continuously."""
         if isinstance(self.fund, Indices):

@@ -19,10 +19,12 @@ from engine.measures.sensitivities import (
     delta_warnings,
     simulated_sensitivities,
 )
+from engine.measures.stress import Stress
 from engine.numerics import Numerics, Resources
 from engine.products.catalogue import AnyContract
 from engine.products.results import PARTS
 from engine.products.state import Amounts, PolicyAmounts
+from engine.scenarios.sets import Scenarios
 from engine.threads import one_thread
 
 _GREEKS = ("delta", "vega", "rho")
@@ -109,7 +111,9 @@ def value_amounts(
     results, reports = np.zeros((units.size, len(outputs))), [ErrorReport(0.0, ())] * units.size
     greeks, names = any(BOOK_OUTPUTS[name][1] for name in outputs), figure_names(case, numerics)
     if is_simulated(case, numerics):
-        groups = _simulated([row.case(case.market) for row in rows], numerics, resources)
+        groups = _simulated(
+            [row.case(case.market, case.scenarios) for row in rows], numerics, resources
+        )
     else:
         groups = _induced(case, numerics, resources, policies, greeks)
     for members, figures, moves, errors in groups:
@@ -152,6 +156,22 @@ def check_outputs(case: Case, numerics: Numerics, outputs: Collection[str]) -> N
         raise InputError("outputs", f"{unknown.pop()} is not one of: {', '.join(BOOK_OUTPUTS)}.")
     if any(BOOK_OUTPUTS[name][0] != "value" for name in outputs):
         require_net_cost(case, numerics, "outputs")
+    check_scenarios(case.scenarios, outputs, ())
+
+
+def check_scenarios(
+    scenarios: Scenarios | None, outputs: Collection[str], stresses: Sequence[Stress]
+) -> None:
+    """Refuse to move the market, if there are scenarios that would not move with it."""
+    if scenarios is None or scenarios.follows_market:
+        return
+    cure = "moves the market, and these scenarios do not follow it. Leave it out, or generate them."
+    for name in outputs:
+        if BOOK_OUTPUTS[name][1] in ("vega", "rho"):
+            raise InputError("outputs", f"{name} {cure}")
+    for stress in stresses:
+        if stress.rates or stress.volatility:
+            raise InputError("stresses", f'"{stress.name}" {cure}')
 
 
 def _induced(

@@ -13,13 +13,17 @@ from engine.case import BookPolicy
 from engine.errors import InputError
 from engine.induction import solver_for
 from engine.market.model import Market
-from engine.measures.book import check_outputs
+from engine.measures.book import check_outputs, check_scenarios
 from engine.measures.price import is_simulated
 from engine.measures.stress import NO_STRESS, Stress
-from engine.numerics import Numerics
+from engine.method import choose_method
+from engine.numerics import Method, Numerics
 from engine.plausibility import input_warnings, largest_zero_rates
 from engine.projection.points import ModelPoints, lay_out
 from engine.scenarios.budget import tail_warnings
+from engine.scenarios.sets import Scenarios
+
+_SIMULATION = Numerics(method=Method.SIMULATION)
 
 
 def columns_of(outputs: Sequence[str], stresses: Sequence[str]) -> list[str]:
@@ -53,6 +57,11 @@ class StressedBook(NamedTuple):
     batches: list[ModelPoints]
     """Those of the policies that are valid under every stress."""
 
+    @property
+    def years(self) -> float:
+        """The time of the last date of any of them."""
+        return max(float(points.dates.times.max()) for points in self.batches)
+
 
 def prepare(
     policies: Sequence[BookPolicy],
@@ -61,11 +70,13 @@ def prepare(
     stresses: Sequence[Stress],
     *,
     simulated: bool = False,
+    scenarios: Scenarios | None = None,
 ) -> tuple[ValuedPolicies, list[StressedBook]]:
     """Results with the inputs' errors and warnings, and the book under none and each stress."""
-    every = [NO_STRESS, *stresses]
+    check_scenarios(scenarios, outputs, stresses)
+    every, world = [NO_STRESS, *stresses], scenarios or market
     weights = np.array([policy.weight for policy in policies])[:, None, None]
-    stressed_policies = [stress.policies(policies, market.index_names) for stress in every]
+    stressed_policies = [stress.policies(policies, world.index_names) for stress in every]
     accounts = np.array(
         [[row.amounts.account_value for row in rows] for rows in stressed_policies]
     ).T
@@ -75,13 +86,20 @@ def prepare(
     result, books = ValuedPolicies(np.zeros(in_totals.shape), in_totals), []
     for stress, moved in zip(every, stressed_policies, strict=True):
         stressed = stress.market(market)
-        batches, errors = lay_out(moved, market.fund.dividend_yield)
+        batches, errors = lay_out(moved, world.dividend_yield)
         for points in batches:
             rates = _zero_rates(points, stressed, errors)
             add_warnings(result, stress, _input_warnings(points, moved, stressed, rates, simulated))
+            if scenarios:
+                add_warnings(result, stress, _horizon_warnings(points, scenarios, errors))
         for row, error in errors.items():
             result.errors.setdefault(row, f"{stress.label}{error}")
         books.append(StressedBook(stress, stressed, moved, batches))
+    for row, policy in enumerate(policies if simulated else ()):
+        try:
+            choose_method(policy, market, _SIMULATION, on_scenarios=bool(scenarios))
+        except InputError as error:
+            result.errors.setdefault(row, str(error))
     return result, [without_rows(book, result.errors) for book in books]
 
 
@@ -116,6 +134,19 @@ def _zero_rates(points: ModelPoints, market: Market, errors: dict[int, InputErro
     return np.concatenate([_zero_rates(points.select(half), market, errors) for half in halves])
 
 
+def _horizon_warnings(
+    points: ModelPoints, scenarios: Scenarios, errors: dict[int, InputError]
+) -> Iterable[tuple[int, Sequence[str]]]:
+    """A point that outlasts the scenarios gets a warning, or an error."""
+    horizons = points.dates.times[:, -1]
+    for point in np.flatnonzero(horizons > scenarios.years):
+        row = int(points.rows[point])
+        try:
+            yield row, scenarios.warnings_until(float(horizons[point]))
+        except InputError as error:
+            errors[row] = error
+
+
 def _input_warnings(
     points: ModelPoints,
     policies: Sequence[BookPolicy],
@@ -143,12 +174,13 @@ def check_policy(
     numerics: Numerics,
     outputs: Sequence[str],
     stresses: Sequence[Stress],
+    scenarios: Scenarios | None = None,
 ) -> str | None:
     """Why a policy would not be valued, as far as that shows before the work starts."""
-    result, _ = prepare([policy], market, outputs, stresses)
+    result, _ = prepare([policy], market, outputs, stresses, scenarios=scenarios)
     if result.errors:
         return result.errors[0]
-    case = policy.case(market)
+    case = policy.case(market, scenarios)
     check_outputs(case, numerics, outputs)
     if not is_simulated(case, numerics):
         solver_for(case.product, case.account_market, numerics)

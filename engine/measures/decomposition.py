@@ -23,6 +23,7 @@ def decompose(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Decomposition:
     """Value the contract with one feature more each time, and take the differences."""
+    case.require_market("A decomposition")
     contracts = case.contract.feature_by_feature()
     distinct: dict[Any, None] = dict.fromkeys(reversed(contracts.values()))
     share = replace(resources, seconds=resources.seconds / len(distinct))

@@ -64,6 +64,7 @@ def greeks(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Greeks:
     """The value and its sensitivities, and those of the net cost if there is one."""
+    case.require_market("A sensitivity to volatility or to rates")
     valuation, moves = _valued(case, numerics, resources)
     warnings = *valuation.warnings, *delta_warnings(case.contract, case.policy[0])
     valuation = replace(valuation, warnings=warnings)

@@ -42,7 +42,7 @@ class Valuation:
 def price(
     case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
 ) -> Valuation:
-    """The risk-neutral value of everything paid to the holder or the heirs."""
+    """The value of everything paid to the holder or the heirs, in a market or on scenarios."""
     return price_and_solver(case, numerics, resources)[0]
 
 
@@ -118,7 +118,8 @@ def by_name(
 
 def is_simulated(case: Case, numerics: Numerics) -> bool:
     """Whether the method chosen for a case is the simulation."""
-    return choose_method(case.row, case.market, numerics) is Method.SIMULATION
+    method = choose_method(case.row, case.market, numerics, on_scenarios=bool(case.scenarios))
+    return method is Method.SIMULATION
 
 
 def figure_names(case: Case, numerics: Numerics) -> Sequence[str]:

@@ -165,7 +165,8 @@ def simulated_sensitivities(
 ) -> tuple[Simulated, SimulatedSensitivities]:
     """A quote's figures and their derivatives. `resources` are those of each simulation."""
     found = simulated_figures(case, numerics, resources)
-    fewer = replace(numerics, paths=numerics.paths or min(found.paths, _PATHS_FOR_DIFFERENCES))
+    paths = numerics.paths or min(found.paths, _PATHS_FOR_DIFFERENCES)
+    fewer = numerics if case.scenarios else replace(numerics, paths=paths)
     simulator = Simulator(
         lambda *moved: simulated_figures(case, fewer, resources, moved).figures[None],
         case.policies,

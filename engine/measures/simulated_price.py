@@ -2,9 +2,11 @@
 
 The same Sobol points are shifted at random several times. Each shift gives an independent estimate,
 and their spread gives the standard error. Blocks of paths are added until that is small enough.
+On a user's scenarios, the figures are the plain means.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +14,25 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats
 from engine.case import Case
-from engine.errors import OutOfTimeError
+from engine.errors import OutOfTimeError, require_finite
 from engine.market.model import Market
+from engine.means import RunningMeans
 from engine.measures.controls import ControlledMeans, HedgingSurprises
 from engine.numerics import Accuracy, Numerics, Resources
-from engine.projection.collectors import FIGURES, PresentValues, risk_neutral_figures
+from engine.projection.collectors import FIGURES, DateCollector, PresentValues, figures_of
+from engine.projection.kernel import Extras
 from engine.projection.loop import project
 from engine.projection.points import ModelPoints, Move, point_of
 from engine.scenarios.blocks import ScenarioBlock
-from engine.scenarios.budget import accuracy_warnings, admit_paths, tail_warnings
+from engine.scenarios.budget import (
+    accuracy_warnings,
+    admit_paths,
+    admit_scenarios,
+    scenario_warnings,
+    tail_warnings,
+)
 from engine.scenarios.risk_neutral import SobolSet
+from engine.scenarios.sets import Scenarios
 from engine.transitions.models import paths_for
 
 _TOLERANCE = Accuracy.FAST.tolerance
@@ -44,6 +55,10 @@ class Simulated(NamedTuple):
 def admit(case: Case, market: Market, numerics: Numerics, resources: Resources) -> int:
     """Refuse paths that are over the budget, and return the most that will be drawn."""
     timeline, cohorts = case.annuity.timeline, len(case.policyholder.income_start or ()) + 1
+    if case.scenarios:
+        case.scenarios.warnings_until(timeline.horizon)
+        admit_scenarios(case.scenarios, resources, timeline.horizon)
+        return len(case.scenarios)
     per_path = paths_for(market, timeline).seconds_per_path
     per_path += _SECONDS_PER_DATE * len(timeline) * cohorts
     if numerics.paths is not None:
@@ -61,8 +76,10 @@ def simulated_figures(
     """A case's figures, or those with its market and its account `moved`, on the same numbers."""
     timeline, (market, move) = case.annuity.timeline, moved or (case.market, Move())
     point = move.applied(point_of(case), slice(1))
-    bonds = np.exp(market.log_discount(timeline.times))
     most = admit(case, market, numerics, resources)
+    if case.scenarios:
+        return figures_on_scenarios(point, case.scenarios.in_market(market), numerics, resources)
+    bonds = np.exp(market.log_discount(timeline.times))
     # Slopes fitted on the very paths that they correct would bias the result. So each half of the
     # shifts is corrected with the slopes of the other.
     halves = [ControlledMeans(len(FIGURES), HedgingSurprises.COUNT) for _ in range(2)]
@@ -96,10 +113,28 @@ def simulated_figures(
     return Simulated(estimates.mean(axis=1), errors, paths, tuple(warnings))
 
 
+def figures_on_scenarios(
+    point: ModelPoints,
+    scenarios: Scenarios,
+    numerics: Numerics,
+    resources: Resources,
+    also: Sequence[DateCollector] = (),
+) -> Simulated:
+    """The plain means of one policy's figures."""
+    means, present_values = RunningMeans(), PresentValues()
+    for block in scenarios.blocks(point.dates.times.max(), np.float64, numerics.seed):
+        project(point, block, [present_values, *also], extras=Extras(received=True))
+        by_cohort = figures_of(point.opening[:, 0], present_values.sums)
+        means.add(require_finite(np.tensordot(point.shares, by_cohort, 1)))
+        resources.report(means.count, len(scenarios))
+    errors = _STANDARD_ERRORS * means.standard_errors
+    return Simulated(means.means, errors, len(scenarios), scenario_warnings(scenarios, numerics))
+
+
 def _samples(point: ModelPoints, block: ScenarioBlock, bonds: Floats) -> Floats:
     """[figure and then control, path]"""
     present_values, controls = PresentValues(), HedgingSurprises(bonds)
     with np.errstate(all="ignore"):
         project(point, block, [present_values, controls])
-        by_cohort = risk_neutral_figures(point.opening[:, 0], present_values.parts)
+        by_cohort = figures_of(point.opening[:, 0], present_values.sums)
     return np.vstack([np.tensordot(point.shares, by_cohort, 1), controls.sums])

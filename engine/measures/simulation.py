@@ -132,6 +132,7 @@ def simulate(
 
     Paths and a seed that are not given are those of the numerics, or else 100,000 and 0.
     """
+    case.refuse_scenarios("This simulation")
     field = "numerics.paths" if paths is None and numerics.paths else "simulation.paths"
     paths, paths_warnings = _setting("paths", paths, numerics.paths, USUAL_PATHS, limits.PATHS)
     seed, seed_warnings = _setting("seed", seed, numerics.seed, 0, limits.SEED)

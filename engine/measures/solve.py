@@ -105,7 +105,8 @@ def solve(
     if excess(low) * excess(high) > 0:
         at_ends = (goal.excess(tried[end]) + goal.amount for end in (low, high))
         raise NoSolutionError(goal.figure, goal.amount, *at_ends)
-    if paths := max(found.paths or 0 for found in tried.values()):
+    paths = max(found.paths or 0 for found in tried.values())
+    if paths and not case_at(low).scenarios:
         # From here on every price follows the same paths, and so moves smoothly.
         numerics = replace(numerics, paths=numerics.paths or paths)
     root = float(

@@ -78,6 +78,7 @@ def policy_maps(
     There is a map for each short rate and each variance or regime. By default those are three
     typical variances or every regime, at the mean rate. A GMWB with neither gets three rates.
     """
+    case.refuse_scenarios("A map")
     if numerics.method is Method.TREE:
         raise InputError(
             "numerics.method", 'The tree knows only its own rates. Use the method "quadrature".'

@@ -61,6 +61,12 @@ class ProjectionRules(Protocol):
     def opening(self, contract: Any, amounts: PolicyAmounts, position: Position) -> Sequence[float]:
         """Today's holding."""
 
+    def state_fields(self, contract: Any, position: Position) -> Sequence[str]:
+        """Those of a holding, after the first two, that the terms use and a `State` has."""
+
+    def surrender_charge_today(self, contract: Any, amounts: Amounts, position: Position) -> float:
+        """That of the contract year now running, on the whole account and in currency."""
+
     def tables(
         self,
         shared: Sequence[tuple[Any, Policyholder]],

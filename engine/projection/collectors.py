@@ -11,12 +11,14 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.products.results import NET_COST_WEIGHTS, PARTS, VALUE_WEIGHTS
+from engine.projection.kernel import FURTHER, SUMMED
 from engine.projection.ledger import Ledger
 from engine.projection.points import ModelPoints
+from engine.scenarios.blocks import Placement
 from engine.timeline import ON_DATE_YEARS
 
 FIGURES = ("value", "net_cost", *PARTS)
-"""What `risk_neutral_figures` gives."""
+"""What `figures_of` gives."""
 
 
 class Binning(NamedTuple):
@@ -27,18 +29,22 @@ class Binning(NamedTuple):
     discounted: bool
     in_currency: bool
     """Whether a point counts in currency and for all its policies, or once and in its own unit."""
+    spreads: Floats | None = None
+    """[point]: a continuous rate at which its flows are discounted further."""
+    pooled: bool = False
+    """Whether the scenarios are added up too, which is quicker."""
 
 
 class SumCollector(ABC):
     """Keeps sums of flows by scenario."""
 
     @abstractmethod
-    def binning(self, points: ModelPoints) -> Binning:
+    def binning(self, points: ModelPoints, placement: Placement) -> Binning:
         """The sums that it wants of a batch."""
 
     @abstractmethod
     def add(self, points: ModelPoints, sums: Floats) -> None:
-        """Take in those sums for one block, as [bin, one of `kernel.SUMMED`, scenario].
+        """Take in those sums for one block, as [bin, one of `SUMMED` or `FURTHER`, scenario].
 
         They have the block's precision. Add up batches and scenarios in double precision.
         """
@@ -55,41 +61,63 @@ class DateCollector(ABC):
 class PresentValues(SumCollector):
     """The `PARTS` of the latest batch on the latest block."""
 
-    parts: Floats
-    """[point, part, scenario], in each point's unit."""
+    sums: Floats
+    """[point, sum, scenario], in each point's unit."""
 
-    def binning(self, points: ModelPoints) -> Binning:
+    @property
+    def parts(self) -> Floats:
+        """[point, part, scenario]"""
+        return self.sums[:, : len(PARTS)]
+
+    def binning(self, points: ModelPoints, placement: Placement) -> Binning:
         """One bin for each point."""
         bins = np.broadcast_to(np.arange(len(points))[:, None], points.dates.times.shape)
         return Binning(bins, discounted=True, in_currency=False)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """Forget the batch before."""
-        self.parts = sums[:, : len(PARTS)]
+        self.sums = sums
 
 
 class YearlyFlows(SumCollector):
     """A book's flows by projection year, not discounted, and summed over all scenarios."""
 
     def __init__(self) -> None:
-        self.sums = np.zeros((0, len(PARTS) + 1))
-        """[year, one of `kernel.SUMMED`]"""
+        self.sums = np.zeros((0, len(SUMMED)))
+        """[year, one of `SUMMED`]"""
 
-    def binning(self, points: ModelPoints) -> Binning:
-        """A date on a year's end belongs to the year that it ends."""
-        years = (points.dates.times - ON_DATE_YEARS).astype(np.int64)
-        return Binning(years, discounted=False, in_currency=True)
+    def binning(self, points: ModelPoints, placement: Placement) -> Binning:
+        """One bin for each year."""
+        years = projection_years(points.dates.times)
+        return Binning(years, discounted=False, in_currency=True, pooled=True)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """The years go on as far as any batch does."""
-        self.sums = np.pad(self.sums, [(0, max(len(sums) - len(self.sums), 0)), (0, 0)])
-        self.sums[: len(sums)] += sums.sum(axis=2, dtype=np.float64)
+        self.sums = padded_sum(self.sums, sums[:, : len(SUMMED), 0])
 
 
-def risk_neutral_figures(accounts: Floats, parts: Floats) -> Floats:
-    """[point, figure, sample], from today's accounts and present values [point, part, sample].
+def projection_years(times: Floats) -> Integers:
+    """Counted from 0. A date on a year's end belongs to the year that it ends."""
+    return (times - ON_DATE_YEARS).astype(np.int64)
 
-    The value is summed from the fees and claims, whose noise is far less than its own.
+
+def padded_sum(total: Floats, more: Floats) -> Floats:
+    """Add to a total, which may be changed. The shorter of the two goes on with zeros."""
+    if len(total) < len(more):
+        total, more = more.astype(np.float64), total
+    total[: len(more)] += more
+    return total
+
+
+def figures_of(accounts: Floats, sums: Floats) -> Floats:
+    """[point, figure, sample], from today's accounts and present values [point, sum, sample].
+
+    The value is what was `received`, if that was summed. Otherwise the scenarios must be
+    risk-neutral, and it is taken from the fees and claims, whose noise is far less than its own.
     """
-    totals = accounts[:, None] + VALUE_WEIGHTS @ parts, NET_COST_WEIGHTS @ parts
-    return np.concatenate([np.stack(totals, axis=1), parts], axis=1)
+    parts = sums[:, : len(PARTS)]
+    if sums.shape[1] == len(FURTHER):
+        values = sums[:, FURTHER.index("received")]
+    else:
+        values = accounts[:, None] + VALUE_WEIGHTS @ parts
+    return np.concatenate([np.stack([values, NET_COST_WEIGHTS @ parts], axis=1), parts], axis=1)

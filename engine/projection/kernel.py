@@ -22,6 +22,7 @@ from engine.products.flows import (
     Payments,
     decrements,
     expected_flows,
+    received,
 )
 from engine.products.results import PARTS
 from engine.products.tiles import (
@@ -41,7 +42,11 @@ MOMENTS = 2
 SUMMED = (*PARTS, "in_force")
 """What a bin holds: those flows, and the chance of being in force after the bin's last date."""
 
+FURTHER = (*SUMMED, "received", "expenses", "accounts")
+"""What it holds if there are `Extras`."""
+
 _PARTS = len(PARTS)
+_RECEIVED, _EXPENSES, _ACCOUNTS = range(len(SUMMED), len(FURTHER))
 
 
 class Points(NamedTuple):
@@ -63,8 +68,10 @@ class Levels(NamedTuple):
 
     funds: Any
     """[fund, step, scenario]"""
-    cash: Any
+    discounts: Any
     force_scales: Any
+    times: Floats
+    """[step]"""
 
 
 class Bins(NamedTuple):
@@ -73,10 +80,27 @@ class Bins(NamedTuple):
     places: Integers
     """[collector, point, date]: the bin that a date's flows go to."""
     weights: Floats
-    """[collector, point, 2]: what its flows are multiplied by, and its chance of being in force."""
+    """[collector, point, date]: what those flows are multiplied by."""
+    policies: Floats
+    """[collector, point]: what its chance of being in force is multiplied by."""
     discounted: Flags
+    pooled: Flags
+    """Whether a collector's tiles all add to the sums of the first."""
     sums: Any
     """[tile, bin, `SUMMED` and scenario], in the tile's precision."""
+
+
+class Extras(NamedTuple):
+    """Sums that few measures need, so that only they pay for them. An empty array is not used."""
+
+    received: bool = False
+    """Whether to sum all that the holder and the heirs are paid."""
+    expenses: Floats = np.zeros((0, 0, 0))
+    """[point, date, 2]: a policy's cost in the point's unit, and that per unit of its account."""
+    account_steps: Integers = np.zeros((0, 0), np.int64)
+    """[point, date]: a later step on which the accounts then in force are summed, or 0."""
+    account_discounts: Any = None
+    """[step, scenario]: what they are discounted by."""
 
 
 @kernel
@@ -86,6 +110,7 @@ def advance(
     levels: Levels,
     placement: Placement,
     bins: Bins,
+    extras: Extras,
     which: tuple[int, int],
     moments: tuple[int, int],
 ) -> None:
@@ -95,12 +120,12 @@ def advance(
     """
     for index in range(len(tiles)):
         tile, first = tiles[index], index * TILE
-        scenarios = first, min(TILE, levels.cash.shape[1] - first)
+        scenarios = first, min(TILE, levels.discounts.shape[1] - first)
         for point in range(*which):
             for moment in range(moments[0], min(moments[1], MOMENTS * points.counts[point])):
                 date = moment // MOMENTS
                 if moment == 0:
-                    _open(tile, points.opening[point])
+                    _open(tile, points.opening[point], scenarios[1])
                 if moment % MOMENTS == 0:
                     _pick_tier(tile, points, point, date)
                     _move_market(tile, points, levels, placement, point, date, scenarios)
@@ -113,11 +138,18 @@ def advance(
                         _scale_deaths(tile, points.survival[point, date], scales)
                 else:
                     settle_tile(points.tables, point, date, tile)
-                    _collect(tile, bins, index, point, date, date + 1 == points.counts[point])
+                    is_last = date + 1 == points.counts[point]
+                    _collect(tile, bins, extras, index, point, date, is_last)
+                    if extras.account_steps.size and extras.account_steps[point, date]:
+                        steps = placement.steps[point, date], extras.account_steps[point, date]
+                        _grow_funds(tile, points, levels, point, steps, scenarios)
+                        discounts = extras.account_discounts[steps[1], first:]
+                        _collect_accounts(tile, bins, index, point, date, discounts, scenarios[1])
 
 
 @inlined
-def _open(tile: Any, holding: Floats) -> None:
+def _open(tile: Any, holding: Floats, count: int) -> None:
+    """Nobody is in force on the places of a tile beyond the block's last scenario."""
     in_force = 0.0
     for amount in range(holding.size):
         for path in range(TILE):
@@ -125,7 +157,7 @@ def _open(tile: Any, holding: Floats) -> None:
     if holding[0] > 0 or holding[1] > 0:
         in_force = 1.0
     for path in range(TILE):
-        write(tile, path, Exposure(in_force, 0.0, 0.0))
+        write(tile, path, Exposure(in_force * (path < count), 0.0, 0.0))
 
 
 @inlined
@@ -194,7 +226,7 @@ def _move_market(
 ) -> None:
     number, (first, count) = tile.dtype.type, scenarios
     steps, carries = placement.steps[point], placement.carries[point]
-    cash, bond = levels.cash[steps[date], first:], number(1 / carries[date])
+    discounts, bond = levels.discounts[steps[date], first:], number(1 / carries[date])
     carry = number(carries[date] / (carries[date - 1] if date else 1.0))
     if _has_funds(points):
         for path in range(count):
@@ -204,12 +236,12 @@ def _move_market(
         _value_funds(tile, points, levels, point, steps[date], times, scenarios)
         for path in range(count):
             now = read(tile, path, FundValues)
-            write(tile, path, MarketMove(carry * now.gross / now.before, bond / cash[path]))
+            write(tile, path, MarketMove(carry * now.gross / now.before, bond * discounts[path]))
     else:
         fund = levels.funds[0, steps[date], first:]
         before = levels.funds[0, steps[date - 1] if date else 0, first:]
         for path in range(count):
-            write(tile, path, MarketMove(carry * fund[path] / before[path], bond / cash[path]))
+            write(tile, path, MarketMove(carry * fund[path] / before[path], bond * discounts[path]))
     scale = number(placement.first_scales[point])
     for path in range(count if date == 0 and scale != 1 else 0):
         growth, discount = read(tile, path, MarketMove)
@@ -268,23 +300,91 @@ def _scale_deaths(tile: Any, survival: float, scales: Any) -> None:
 
 
 @inlined
-def _collect(tile: Any, bins: Bins, index: int, point: int, date: int, is_last: bool) -> None:
+def _bin_of(bins: Bins, collector: int, index: int, point: int, date: int) -> tuple[int, int]:
+    return 0 if bins.pooled[collector] else index, bins.places[collector, point, date]
+
+
+@inlined
+def _weighted(tile: Any, path: int, weight: float, discounted: bool) -> Exposure:
+    exposure = read(tile, path, Exposure)
+    scale = weight * read(tile, path, MarketMove).discount if discounted else weight
+    return exposure._replace(in_force=scale * exposure.in_force)
+
+
+@inlined
+def _flows(tile: Any, path: int, exposure: Exposure) -> Any:
+    paid, charged = read(tile, path, Payments), read(tile, path, Charged)
+    return expected_flows(decrements(exposure), paid, charged)
+
+
+@inlined
+def _collect(
+    tile: Any, bins: Bins, extras: Extras, index: int, point: int, date: int, is_last: bool
+) -> None:
     number = tile.dtype.type
     for collector in range(len(bins.places)):
         places, discounted = bins.places[collector, point], bins.discounted[collector]
-        sums, weight = bins.sums[index, places[date]], number(bins.weights[collector, point, 0])
+        sums = bins.sums[_bin_of(bins, collector, index, point, date)]
+        weight = number(bins.weights[collector, point, date])
         for path in range(TILE):
-            exposure = read(tile, path, Exposure)
-            scale = weight * read(tile, path, MarketMove).discount if discounted else weight
-            chances = decrements(exposure._replace(in_force=scale * exposure.in_force))
-            flows = expected_flows(chances, read(tile, path, Payments), read(tile, path, Charged))
+            flows = _flows(tile, path, _weighted(tile, path, weight, discounted))
             for part in range(_PARTS):
                 sums[part * TILE + path] += flows[part]
+        if extras.received:
+            for path in range(TILE):
+                flows = _flows(tile, path, _weighted(tile, path, weight, discounted))
+                sums[_RECEIVED * TILE + path] += received(flows)
+        if extras.expenses.size:
+            fixed = number(extras.expenses[point, date, 0])
+            of_account = number(extras.expenses[point, date, 1])
+            for path in range(TILE):
+                cost = fixed + of_account * read(tile, path, Charged).account
+                in_force = _weighted(tile, path, weight, discounted).in_force
+                sums[_EXPENSES * TILE + path] += in_force * cost
         if is_last or places[date + 1] != places[date]:
-            weight = number(bins.weights[collector, point, 1])
+            policies = number(bins.policies[collector, point])
             for path in range(TILE):
                 _, _, _, staying = decrements(read(tile, path, Exposure))
-                sums[_PARTS * TILE + path] += weight * staying
+                sums[_PARTS * TILE + path] += policies * staying
+
+
+@inlined
+def _grow_funds(
+    tile: Any,
+    points: Points,
+    levels: Levels,
+    point: int,
+    steps: tuple[int, int],
+    scenarios: tuple[int, int],
+) -> None:
+    """Write the funds' growth from a date's step to a later one as `gross`, which is free now."""
+    first, count = scenarios
+    if _has_funds(points):
+        for path in range(count):
+            now = read(tile, path, FundValues)
+            write(tile, path, now._replace(before=now.net))
+        time = levels.times[steps[1]]
+        _value_funds(tile, points, levels, point, steps[1], (time, time), scenarios)
+        for path in range(count):
+            now = read(tile, path, FundValues)
+            write(tile, path, FundValues(now.before, now.net / now.before, now.before))
+    else:
+        start, end = levels.funds[0, steps[0], first:], levels.funds[0, steps[1], first:]
+        for path in range(count):
+            write(tile, path, FundValues(ONE, end[path] / start[path], ONE))
+
+
+@inlined
+def _collect_accounts(
+    tile: Any, bins: Bins, index: int, point: int, date: int, discounts: Any, count: int
+) -> None:
+    for collector in range(len(bins.places)):
+        sums = bins.sums[_bin_of(bins, collector, index, point, date)]
+        weight = tile.dtype.type(bins.weights[collector, point, date])
+        for path in range(count if bins.discounted[collector] else 0):
+            _, _, _, staying = decrements(read(tile, path, Exposure))
+            account = read(tile, path, Account).account * read(tile, path, FundValues).gross
+            sums[_ACCOUNTS * TILE + path] += weight * staying * account * discounts[path]
 
 
 def empty_tiles(scenarios: int, rows: int, precision: Any) -> Any:

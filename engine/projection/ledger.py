@@ -28,6 +28,8 @@ class Ledger:
     points: ModelPoints
     point: int
     date: int
+    dates: int
+    """How many the point is projected for."""
     block: ScenarioBlock
     step: int
     """The block's step on which the date falls."""

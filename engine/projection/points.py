@@ -228,4 +228,4 @@ def _batch(
 
 def point_of(case: Case) -> ModelPoints:
     """A case as a batch, with a point for each cohort."""
-    return lay_out([case.row], case.market.fund.dividend_yield).batches[0]
+    return lay_out([case.row], case.dividend_yield).batches[0]

@@ -1,1 +1,1 @@
-"""Scenario sets: the growth of the fund and of cash, by step and scenario. They know no product."""
+"""Scenario sets: the growth of indices and of cash, by step and scenario. They know no product."""

@@ -1,6 +1,6 @@
 """A scenario set, as the projection reads it: one block of scenarios at a time."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -26,6 +26,8 @@ class Placement(NamedTuple):
     """What the funds' levels and that of cash are multiplied by on the date."""
     first_scales: Floats
     """[policy]: what the fund's return over cash is multiplied by in the first period."""
+    kept: Integers | None = None
+    """[policy]: how many of its dates are projected, if later ones are dropped."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,7 +42,9 @@ class ScenarioBlock:
     indices: Mapping[str, Any]
     """Total returns, by name."""
     cash: Any
-    """A bank account. A cash flow is discounted by its inverse."""
+    """A bank account."""
+    discounts: Any = None
+    """What a cash flow is discounted by. Left out, it is the inverse of cash."""
     factors: Floats | None = None
     """[step, factor, scenario]: the state of a market model, for a holder who chooses by it."""
     seed: Sequence[int] = (0,)
@@ -63,15 +67,22 @@ class ScenarioBlock:
                 )
         object.__setattr__(self, CASH, given.pop(CASH))
         object.__setattr__(self, "indices", given)
+        discounts = 1 / self.cash if self.discounts is None else self.discounts
+        object.__setattr__(self, "discounts", np.ascontiguousarray(discounts, precision))
 
     @property
     def count(self) -> int:
         """The number of scenarios."""
         return int(self.cash.shape[1])
 
+    @property
+    def index_names(self) -> list[str]:
+        """Those besides cash."""
+        return list(self.indices)
+
     def fund_levels(self, allocation: Allocation | None) -> Any:
         """[fund, step, scenario], before the funds' fees. A rebalanced account is one fund."""
-        allocation = allocation or allocation_of({}, None, None, False, list(self.indices))
+        allocation = allocation or allocation_of({}, None, None, False, self.index_names)
         key = allocation.funds if allocation.drifts else allocation
         if key not in self.mixed:
             if len(self.mixed) >= _MIXES_KEPT:
@@ -82,10 +93,16 @@ class ScenarioBlock:
                 self.mixed[key] = self._rebalanced(allocation)[None]
         return self.mixed[key]
 
+    def _check_indices(self, names: Iterable[str]) -> None:
+        known = [*self.index_names, CASH]
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(
+                "funds",
+                f'The scenarios have no index "{unknown[0]}". They have: {", ".join(known)}.',
+            )
+
     def _index(self, name: str) -> Any:
-        if name != CASH and name not in self.indices:
-            known = ", ".join([*self.indices, CASH])
-            raise InputError("funds", f'The scenarios have no index "{name}". They have: {known}.')
+        self._check_indices([name])
         return self.indices.get(name, self.cash)
 
     def _fund(self, weights: Mapping[str, float]) -> Any:

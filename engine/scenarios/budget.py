@@ -6,6 +6,10 @@ from engine import limits
 from engine.errors import TooHeavyError
 from engine.market.model import Market
 from engine.numerics import Accuracy, Numerics, Resources
+from engine.scenarios.sets import Scenarios
+
+SECONDS_PER_STEP = 1e-7
+"""Measured on one core of an ordinary server: to draw one step of one index on one path."""
 
 # Past this deviation of the log account or discount, rare paths carry the value.
 _WILD_DEVIATION = 2.5
@@ -24,6 +28,27 @@ def admit_paths(
             field=field,
             more_time_helps=True,
         )
+
+
+def admit_scenarios(scenarios: Scenarios, resources: Resources, years: float) -> None:
+    """Refuse a set that would take too long to draw or to read."""
+    steps = years * max(scenarios.steps_per_year, 12)
+    per_scenario = SECONDS_PER_STEP * steps * len(scenarios.index_names)
+    admit_paths("scenarios", resources, len(scenarios), per_scenario)
+
+
+def scenario_warnings(scenarios: Scenarios, numerics: Numerics) -> tuple[str, ...]:
+    """Say which of the numerics a user's scenarios overrule, and if they give no error."""
+    remarks = {
+        "numerics.paths was not used: the figures are the means over all the scenarios.": (
+            numerics.paths not in (None, len(scenarios))
+        ),
+        'numerics.accuracy "high" does not apply to scenarios. More of them lower the error.': (
+            numerics.accuracy is Accuracy.HIGH
+        ),
+        "One scenario shows no sampling error, so that is given as 0.": len(scenarios) == 1,
+    }
+    return tuple(text for text, applies in remarks.items() if applies)
 
 
 def tail_warnings(market: Market, horizon: float) -> list[str]:

@@ -51,6 +51,21 @@ class Antithetic:
         return np.tile(self._random.poisson(mean, self._pairs).astype(np.float64), 2)
 
 
+class Independent:
+    """Pseudo-random numbers, of which no path shares any."""
+
+    def __init__(self, paths: int, random: np.random.Generator) -> None:
+        self._random, self.paths = random, paths
+
+    def normals(self, stream: str | None = None) -> Floats:
+        """All streams are alike."""
+        return self._random.standard_normal(self.paths)
+
+    def counts(self, mean: float) -> Floats:
+        """Poisson counts."""
+        return self._random.poisson(mean, self.paths).astype(np.float64)
+
+
 def sobol_rounds(
     points: int, per_round: int, shifts: int, random: np.random.Generator
 ) -> Iterator[Floats]:

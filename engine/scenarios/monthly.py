@@ -93,4 +93,4 @@ class MonthlySet:
         for levels in (each[1:] for each in (*block.indices.values(), block.cash)):
             # Levels that single precision cannot hold are too rare to carry any value.
             np.clip(levels * bonds, 1e-18, 1e18, out=levels)
-        return block
+        return replace(block, discounts=None)

@@ -35,6 +35,7 @@ REFERENCE, RIDERS, CALIBRATIONS, PROJECTIONS, LEDGERS = (
         "ledgers.jsonl",
     )
 )
+SETS = json.loads(Path(__file__).with_name("scenario-sets.json").read_text())
 MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124}
 CIR = {
     "model": "cir",
@@ -75,9 +76,16 @@ def projection_rows(group):
 
 def filed(name):
     """The request of a row of the group `terms`."""
-    return next(row for row in PROJECTIONS if (row["group"], row["name"]) == ("terms", name))[
-        "request"
-    ]
+    return projection_row("terms", name)["request"]
+
+
+def on_its_set(row):
+    """The request of a row of projection.jsonl, with its scenarios."""
+    return row["request"] | {"scenarios": SETS[row["set"]] | row["set_options"]}
+
+
+def projection_row(group, name):
+    return next(row for row in PROJECTIONS if (row["group"], row["name"]) == (group, name))
 
 
 def reference(name):
@@ -113,4 +121,8 @@ def figures_of(found):
 def size_of(request):
     """The amount per 100 of which a rider's errors are promised."""
     own = request.get("state")
-    return max(own["account_value"], own["benefit_base"]) if own else request["contract"]["premium"]
+    if not own:
+        return request["contract"]["premium"]
+    return max(
+        own.get("account_value") or sum(own.get("fund_values", {}).values()), own["benefit_base"]
+    )

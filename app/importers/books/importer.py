@@ -42,24 +42,30 @@ def holds_json(path: Path) -> bool:
 
 
 def read_book(
-    path: Path, options: dict[str, Any] | None, overrides: dict[str, Any] | None = None
+    path: Path,
+    options: dict[str, Any] | None,
+    overrides: dict[str, Any] | None = None,
+    schema: type[PortfolioOptions] = PortfolioOptions,
 ) -> Book:
     """Read a table with some options, or without them a JSON request, which has its own."""
     if options is None:
         with reading_json("body"):
             text = json_text(path.read_bytes())
         in_file, start = json_settings(text)
-        return Book(json_records(text, start), _settings(in_file | (overrides or {})))
-    settings = _settings(options)
+        return Book(json_records(text, start), _settings(in_file | (overrides or {}), schema))
+    settings = _settings(options, schema)
     sheets, notes = read_sheets(path.read_bytes(), PORTFOLIO_BYTES)
     table = find_table(sheets, settings)
     table.warnings += notes
     return Book(table.records(), settings, table)
 
 
-def _settings(options: dict[str, Any]) -> PortfolioOptions:
-    """The valuation date and the age basis may also stand where a single request has them."""
+def _settings(options: dict[str, Any], schema: type[PortfolioOptions]) -> PortfolioOptions:
+    """The date, the age basis and the scenarios may also stand where a request has them."""
     defaults = options.get("defaults")
-    shared = defaults.keys() & {"valuation_date", "age_basis"} if isinstance(defaults, dict) else ()
-    given = {name: value for name in shared if (value := options["defaults"][name]) is not None}
-    return PortfolioOptions.model_validate(given | options)
+    if isinstance(defaults, dict):
+        shared = defaults.keys() & {"valuation_date", "age_basis", "scenarios"}
+        given = {name: defaults[name] for name in shared if defaults[name] is not None}
+        others = {name: part for name, part in defaults.items() if name != "scenarios"}
+        options = given | options | {"defaults": others}
+    return schema.model_validate(options)

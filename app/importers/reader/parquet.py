@@ -1,9 +1,11 @@
 """A Parquet file as a sheet. Its values go as text, which keeps long ids whole."""
 
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import repeat
+from pathlib import Path
 from typing import Any
 
 import pyarrow
@@ -15,36 +17,49 @@ from app.problems import invalid
 _ROWS_AT_ONCE = 1000
 
 
-def parquet_sheet(content: bytes) -> Sheet:
+def parquet_sheet(source: bytes | Path) -> Sheet:
     """The column names are line 1."""
-    return Sheet("", partial(_rows, content, None), ",", partial(_rows, content))
+    return Sheet("", partial(_rows, source, None), ",", partial(_rows, source))
 
 
-def _rows(content: bytes, wanted: Collection[int] | None) -> Iterator[Row]:
-    try:
-        # In nanoseconds, the year 9999 of an INT96 timestamp would wrap round to 1816.
-        file = parquet.ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="ms")
+def _rows(source: bytes | Path, wanted: Collection[int] | None) -> Iterator[Row]:
+    with _opened(source) as file:
         names, line = file.schema_arrow.names, 1
         yield Row(line, list(names))
         places = range(len(names)) if wanted is None else sorted(wanted)
-        read = [names[place] for place in places]
-        by_name = len(set(names)) == len(names) and not any("." in name for name in read)
-        for batch in file.iter_batches(
-            _ROWS_AT_ONCE, columns=read if by_name else None, use_threads=False
-        ):
-            columns: list[Any] = [repeat("", len(batch)) for _ in names]
-            for place in places:
-                columns[place] = _cells(batch[names[place] if by_name else place])
+        for batch in batches_of(source, places, _ROWS_AT_ONCE):
+            columns: list[Any] = [repeat("", len(batch[0])) for _ in names]
+            for place, column in zip(places, batch, strict=True):
+                columns[place] = cells_of(column)
             for cells in zip(*columns, strict=True):
                 line += 1
                 yield Row(line, list(cells))
+
+
+def batches_of(source: bytes | Path, places: Sequence[int], rows: int) -> Iterator[list[Any]]:
+    """Some columns as pyarrow's arrays, so many rows at a time. The others are not read."""
+    with _opened(source) as file:
+        names = file.schema_arrow.names
+        read = [names[place] for place in places]
+        by_name = len(set(names)) == len(names) and not any("." in name for name in read)
+        for batch in file.iter_batches(rows, columns=read if by_name else None, use_threads=False):
+            yield [batch[names[place] if by_name else place] for place in places]
+
+
+@contextmanager
+def _opened(source: bytes | Path) -> Iterator[Any]:
+    try:
+        # In nanoseconds, the year 9999 of an INT96 timestamp would wrap round to 1816.
+        given = io.BytesIO(source) if isinstance(source, bytes) else source
+        yield parquet.ParquetFile(given, coerce_int96_timestamp_unit="ms")
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError):
         raise invalid(
             "file", "Is a Parquet file that cannot be read. Save it as CSV or xlsx."
         ) from None
 
 
-def _cells(column: Any) -> list[Cell]:
+def cells_of(column: Any) -> list[Cell]:
+    """Those of one of pyarrow's arrays."""
     if types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type

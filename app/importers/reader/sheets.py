@@ -11,10 +11,12 @@ from app.importers.reader.text import decode, text_sheet
 from app.importers.reader.workbooks import OLD_OFFICE, ZIP, workbook_sheets
 from app.problems import Problem, invalid
 
-TABLE_BYTES, PORTFOLIO_BYTES = 30 * 2**20, 200 * 2**20
+TABLE_BYTES, PORTFOLIO_BYTES, SCENARIO_BYTES = 30 * 2**20, 200 * 2**20, 2 * 2**30
+ARROW_RESERVES = 3 * 2**30
+"""The address space that pyarrow claims."""
 
 _UNPACKED_TIMES = 20
-_PARQUET, _ARROW_RESERVES = b"PAR1", 3 * 2**30
+PARQUET = b"PAR1"
 
 
 class Weight(NamedTuple):
@@ -32,8 +34,8 @@ def weight_of(file: IO[bytes]) -> Weight:
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     start = file.read(8)
-    if start.startswith(_PARQUET):
-        return Weight(_UNPACKED_TIMES * size, True, _ARROW_RESERVES)
+    if start.startswith(PARQUET):
+        return Weight(_UNPACKED_TIMES * size, True, ARROW_RESERVES)
     if start.startswith(ZIP):
         with (
             suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError),
@@ -45,7 +47,7 @@ def weight_of(file: IO[bytes]) -> Weight:
 
 def _is_packed(start: bytes) -> bool:
     """Whether a file's first bytes are those of xlsx, xls or Parquet, which unpack to any size."""
-    return start.startswith((ZIP, OLD_OFFICE, _PARQUET + b"\x15"))
+    return start.startswith((ZIP, OLD_OFFICE, PARQUET + b"\x15"))
 
 
 def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
@@ -54,7 +56,7 @@ def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
         raise Problem(
             413, f"The file is over the limit of {limit // 2**20} MB.", kind="content-too-large"
         )
-    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or _is_packed(content)):
+    if content.startswith(PARQUET) and (content.endswith(PARQUET) or _is_packed(content)):
         from app.importers.reader.parquet import parquet_sheet  # noqa: PLC0415 (slow to load)
 
         return [parquet_sheet(content)], []

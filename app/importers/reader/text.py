@@ -47,19 +47,16 @@ def text_sheet(content: bytes, encoding: str) -> Sheet:
     """The one sheet of a text file. Its rows are read as they are needed."""
 
     def lines(size: int | None = None) -> Iterator[str]:
-        stream = io.TextIOWrapper(io.BytesIO(content[:size]), encoding, "ignore", newline="")
-        return (
-            line.replace("\ufeff", "").replace("\x00", "").replace("\x1a", "") for line in stream
-        )
+        return io.TextIOWrapper(io.BytesIO(content[:size]), encoding, "ignore", newline="")
 
-    sample = list(islice(filter(str.strip, lines(_SAMPLE_BYTES)), _SAMPLE_LINES))
+    sample = list(islice(filter(str.strip, map(_cleaned, lines(_SAMPLE_BYTES))), _SAMPLE_LINES))
     declared = _DECLARED.fullmatch(sample[0]) if sample else None
     delimiter = (
         declared[1] if declared else max(_DELIMITERS, key=lambda option: _score(sample, option))
     )
 
     def rows() -> Iterator[Row]:
-        return islice(_split(lines(), delimiter), bool(declared), None)
+        return islice(split_rows(lines(), delimiter), bool(declared), None)
 
     return Sheet("", rows, delimiter)
 
@@ -88,9 +85,15 @@ def _score(sample: list[str], delimiter: str) -> tuple[float, int]:
     return values / (1.5 if delimiter == _GAP else 1), cells
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _cleaned(line: str) -> str:
+    return line.replace("\ufeff", "").replace("\x00", "").replace("\x1a", "")
+
+
+def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
+    """The rows of some lines, of which the first has some number."""
+    lines = map(_cleaned, lines)
     if len(delimiter) > 1:
-        for line, text in enumerate(lines, 1):
+        for line, text in enumerate(lines, first):
             yield Row(line, [cell.strip('"') for cell in re.split(delimiter, text.strip())])
         return
     ended = False
@@ -100,13 +103,14 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         yield from lines
         ended = True
 
-    reader, line = csv.reader(watched(), delimiter=delimiter, skipinitialspace=delimiter != "\t"), 1
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    line = first
     try:
         for cells in reader:
-            if ended and reader.line_num > line:
+            if ended and reader.line_num + first - 1 > line:
                 raise csv.Error
             yield Row(line, [cell.strip() for cell in cells])
-            line = reader.line_num + 1
+            line = reader.line_num + first
     except csv.Error:
         raise invalid(
             "file",

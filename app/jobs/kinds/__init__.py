@@ -5,7 +5,7 @@ from functools import partial
 
 from pydantic import BaseModel
 
-from app.jobs.kinds import calibration, fair_fee, portfolio, quotes, solve, sweep
+from app.jobs.kinds import calibration, fair_fee, portfolio, quotes, reserve, solve, sweep
 from app.jobs.plan import Json
 from app.pricing.quoting import ROUTES
 from app.pricing.service import PricingService
@@ -18,5 +18,5 @@ SINGLE: dict[str, Callable[[Json, PricingService], BaseModel]] = {
 }
 """The kinds with one answer."""
 
-TABULAR = {"sweep": sweep.run, "portfolio": portfolio.run}
+TABULAR = {"sweep": sweep.run, "portfolio": portfolio.run, "reserve": reserve.run}
 """The kinds with rows."""

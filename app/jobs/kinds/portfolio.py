@@ -1,20 +1,20 @@
 """A book of policies, cut into pieces.
 
-Simulated rows go by the set of paths that their id gives them. The others go by product and
-contract year, since those can share their solves.
+Simulated rows go by the set of paths that their id gives them, unless the book has scenarios.
+The others go by product and contract year, since those can share their solves.
 """
 
 import json
 import math
-import uuid
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
-from app.books.assumptions import assumptions, check_settings, file_warnings
-from app.books.rows import ELAPSED, Policies, settings_of
+from app.books.assumptions import assumptions, checked_settings, file_warnings
+from app.books.rows import ELAPSED, Policies
 from app.books.valuing import run
 from app.importers.books.columns import PASS_THROUGH
 from app.importers.books.importer import Book
@@ -24,6 +24,7 @@ from app.jobs.rows import RowFormat
 from app.problems import Problem, invalid, shown
 from app.schemas.books import MOST_PRODUCTS
 from app.schemas.jobs import MOST_POLICIES
+from app.schemas.requests import Tables
 from engine.arrays import Integers
 from engine.measures.book_results import columns_of
 from engine.scenarios.monthly import path_set_of
@@ -34,6 +35,8 @@ __all__ = ["plan", "run"]
 _MOST_REPEATS_LISTED = 100
 # A job of many short chunks keeps every worker busy, and reports its progress often.
 _FEWEST_CHUNKS, _FEWEST_ROWS, _MOST_SIMULATED_ROWS = 16, 64, 1024
+# A piece holds each of its figures on a whole block of scenarios.
+_MOST_ROWS_ON_SCENARIOS = 512
 _BY_INDUCTION = -1
 
 
@@ -47,6 +50,7 @@ class _Rows:
         self.passed: list[Sequence[str]] = []
         self.lines, self._products, self._numbers = array("q"), array("q"), array("d")
         self._path_sets, self._starts = array("h"), array("q", [0])
+        self._on_scenarios = book.options.scenarios is not None
         codes: dict[str, str] = {}
         for record in book.records:
             if len(self.ids) == MOST_POLICIES:
@@ -73,16 +77,24 @@ class _Rows:
         starts = self._starts
         return [self._numbers[starts[row] : starts[row + 1]].tolist() for row in rows.tolist()]
 
+    @property
+    def rows_per_chunk(self) -> int:
+        return max(min(math.ceil(len(self.ids) / _FEWEST_CHUNKS), ROWS_PER_CHUNK), _FEWEST_ROWS)
+
     def pieces(self) -> Iterator[Json]:
         texts, products = list(self.products), np.asarray(self._products)
         elapsed = np.asarray(self._numbers)[np.asarray(self._starts)[:-1] + ELAPSED]
         path_sets = np.asarray(self._path_sets)
         simulated = path_sets != _BY_INDUCTION
-        for path_set in np.unique(path_sets[simulated]).tolist():
-            members = sorted(
-                np.flatnonzero(path_sets == path_set).tolist(), key=self.ids.__getitem__
-            )
-            for rows in np.array_split(members, math.ceil(len(members) / _MOST_SIMULATED_ROWS)):
+        members = np.flatnonzero(simulated).tolist()
+        members.sort(key=lambda row: (self._path_sets[row], self.ids[row]))
+        most = _MOST_SIMULATED_ROWS
+        if self._on_scenarios:
+            # The order mixes the products, so that the pieces' errors move together.
+            path_sets, most = 0 * path_sets, min(self.rows_per_chunk, _MOST_ROWS_ON_SCENARIOS)
+        for path_set, alike in groupby(members, path_sets.tolist().__getitem__):
+            its_rows = list(alike)
+            for rows in np.array_split(its_rows, math.ceil(len(its_rows) / most)):
                 used, of = np.unique(products[rows], return_inverse=True)
                 yield {
                     "products": [texts[index] for index in used],
@@ -107,10 +119,13 @@ class _Rows:
                 }
 
 
-def plan(book: Book) -> Plan:
-    """Refuse what would fail every row, and group the policies into pieces."""
+def plan(book: Book, tables: Tables, outputs: Sequence[str] = ()) -> Plan:
+    """Refuse what would fail every row, and group the policies into pieces.
+
+    Another kind of job gives its own `outputs`.
+    """
     options, policies = book.options, Policies(book.options)
-    check_settings(options)
+    settings = checked_settings(options, tables)
     if book.table and book.table.refusals:
         raise book.table.refusals[0]
     rows = _Rows(book, policies)
@@ -118,12 +133,8 @@ def plan(book: Book) -> Plan:
         raise invalid("in_force_statuses", f"No policy is in force. {book.statuses.warnings()[0]}")
     if not rows.ids:
         raise invalid("file" if book.table else "policies", "Holds no policies. Add at least one.")
-    outputs = list(dict.fromkeys(options.outputs))
-    settings = settings_of(options) | {
-        "outputs": outputs,
-        "book": uuid.uuid4().hex,
-        "numbers": NUMBERS,
-    }
+    outputs = list(outputs or dict.fromkeys(options.outputs))
+    settings |= {"outputs": outputs, "numbers": NUMBERS}
 
     repeated = [name for name, count in Counter(rows.ids).items() if count > 1 and name]
     warnings = [*file_warnings(book), *policies.warnings()]
@@ -138,7 +149,6 @@ def plan(book: Book) -> Plan:
         "assumptions": assumptions(book),
     }
     named = (json.loads(product) for product in rows.products if '"name"' in product)
-    most_rows = min(math.ceil(len(rows.ids) / _FEWEST_CHUNKS), ROWS_PER_CHUNK)
     columns = {
         "labels": ["id"],
         "outputs": outputs,
@@ -158,7 +168,7 @@ def plan(book: Book) -> Plan:
         "portfolio",
         settings,
         frozenset(name for terms in (settings, *named) for name in names_in(terms)),
-        chunks=list(chunked(rows.pieces(), max(most_rows, _FEWEST_ROWS))),
+        chunks=list(chunked(rows.pieces(), rows.rows_per_chunk)),
         rows=len(rows.ids),
         columns=columns,
         labels=list(paged((*label, *passed) for *label, passed in labels)),

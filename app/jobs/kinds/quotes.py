@@ -4,9 +4,14 @@ from app.jobs.plan import Json, Plan, names_in
 from app.pricing.quoting import ROUTES
 from app.pricing.service import PricingService
 from app.schemas.answers import Valued
+from app.schemas.ledgers import ProjectionRequest
 from app.schemas.requests import PolicyRequest, PriceRequest, SimulationRequest
 
-_REQUESTS: dict[str, type[PriceRequest]] = {"policy": PolicyRequest, "simulate": SimulationRequest}
+_REQUESTS: dict[str, type[PriceRequest]] = {
+    "policy": PolicyRequest,
+    "simulate": SimulationRequest,
+    "projection": ProjectionRequest,
+}
 
 
 def plan(request: PriceRequest, service: PricingService, kind: str) -> Plan:

@@ -13,10 +13,11 @@ from engine.products.dates import Dates
 from engine.products.flows import Action, Exposure
 from engine.products.gmwb.rules import Holding as Holding
 from engine.products.gmwb.rules import Terms, events
-from engine.products.gmwb.terms import Contract
+from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Policyholder
-from engine.products.state import PolicyAmounts, Position
+from engine.products.state import Amounts, PolicyAmounts, Position
 from engine.products.tiles import HOLDING_ROW, TILE, lay_out_rows, read, settle_tile, write
+from engine.timeline import position as position_among
 
 TILE_ROWS = lay_out_rows(Holding, first=HOLDING_ROW)
 
@@ -33,6 +34,19 @@ class Tables(NamedTuple):
 def opening(contract: Contract, amounts: PolicyAmounts, position: Position) -> Holding:
     """The account and the base."""
     return Holding(*amounts[:2])
+
+
+def state_fields(contract: Contract, position: Position) -> list[str]:
+    """It has no others."""
+    return []
+
+
+def surrender_charge_today(contract: Contract, amounts: Amounts, position: Position) -> float:
+    """The penalty, unless the account can be had free of it."""
+    if contract.surrender is Surrender.ACCOUNT_FREE:
+        return 0.0
+    passed = position_among(position.years_elapsed, contract.dates_per_year)[0]
+    return contract.terms(passed + 1).penalty * amounts.account_value
 
 
 def tables(

@@ -6,18 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Floats, Integers
-from engine.compiled import implements, inlined
+from engine.compiled import implements, inlined, on_arrays
 from engine.named_tuples import record_reader
 from engine.products.dates import Dates
 from engine.products.flows import ZERO, Action, Exposure
 from engine.products.holder import Policyholder
 from engine.products.rider import rules
+from engine.products.rider.policies import extra_amounts
 from engine.products.rider.rules import FILED_TERMS_OFF, LapseCurve, Terms
 from engine.products.rider.rules import Holding as Holding
-from engine.products.rider.schedule import is_plain, lapse_curve, remaining_terms, status_today
-from engine.products.rider.terms import Rider
-from engine.products.state import PolicyAmounts, Position
+from engine.products.rider.schedule import (
+    is_plain,
+    lapse_curve,
+    penalties,
+    remaining_terms,
+    status_today,
+)
+from engine.products.rider.terms import Rider, StepUpOn
+from engine.products.state import Amounts, PolicyAmounts, Position
 from engine.products.tiles import HOLDING_ROW, TILE, lay_out_rows, read, settle_tile, write
+from engine.timeline import position as position_among
 
 
 class _Lapse(NamedTuple):
@@ -51,6 +59,25 @@ class Tables(NamedTuple):
 def opening(contract: Rider, amounts: PolicyAmounts, position: Position) -> Holding:
     """The amounts, and then the status."""
     return Holding._make((*amounts, *status_today(contract, position)))
+
+
+def state_fields(contract: Rider, position: Position) -> list[str]:
+    """The extra amounts and the status."""
+    used = {
+        "highest_account": contract.step_up_on is StepUpOn.HIGHEST_DATE,
+        "locked_rate": contract.withdrawal_rate is not None,
+        "roll_up_ends": contract.roll_up_restarts_until_age is not None,
+    }
+    extras = [extra.field for extra in extra_amounts(contract, position)]
+    return extras + [name for name, is_used in used.items() if is_used]
+
+
+def surrender_charge_today(contract: Rider, amounts: Amounts, position: Position) -> float:
+    """The next date falls in the contract year that is now running."""
+    passed = position_among(position.years_elapsed, contract.dates_per_year)[0]
+    on_account, on_premium = np.ravel(penalties(contract, np.array([passed + 1])))
+    on_premium *= amounts.premium or 0.0
+    return float(on_arrays(rules.surrender_charge)(on_account, on_premium, amounts.account_value))
 
 
 def tables(

@@ -33,7 +33,7 @@ class SteadyReturns:
 class LargestYearlyClaim(SumCollector):
     claims = 0
 
-    def binning(self, points):
+    def binning(self, points, placement):
         return Binning(points.dates.times.astype(int) - 1, discounted=True, in_currency=True)
 
     def add(self, points, sums):

@@ -1,0 +1,66 @@
+"""What a set's scenarios show of one index: its return, its volatility and the martingale test."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from engine.arrays import Floats
+from engine.means import RunningMeans
+
+# An index fails if it strays from cash by so many standard errors. Every year of every index is
+# tested, so with four, some sound sets in a hundred would fail. It may also stray by this much a
+# year, which allows for a file's rounding.
+_STANDARD_ERRORS, _ROUNDING = 5, 1e-4
+
+
+class IndexStatistics:
+    """They are gathered a block of scenarios at a time."""
+
+    def __init__(self, steps_per_year: int) -> None:
+        self._per_year = steps_per_year
+        self._growth, self._logs, self._pairs, self._over_cash = (RunningMeans() for _ in range(4))
+        self.discounted = RunningMeans()
+        """By year from 1: the level over that of cash. Risk-neutral scenarios make its mean 1."""
+
+    def add(self, levels: Floats, cash: Floats) -> None:
+        """Take in levels [step, scenario] that start from 1."""
+        growth = levels[1:] / levels[:-1]
+        logs = np.log(growth)
+        self._growth.add(growth.ravel())
+        self._logs.add(logs.ravel())
+        if len(logs) > 1:
+            self._pairs.add((logs[1:] * logs[:-1]).ravel())
+        discounted = levels[:: self._per_year] / cash[:: self._per_year]
+        self.discounted.add(discounted[1:])
+        self._over_cash.add(discounted[1:] / discounted[:-1] - 1)
+
+    @property
+    def mean_return(self) -> float:
+        """The mean simple return of a step, compounded over a year."""
+        return math.expm1(min(self._per_year * math.log(self._growth.means), 700))
+
+    @property
+    def volatility(self) -> float:
+        """Yearly, from the steps' log returns."""
+        return math.sqrt(self._logs.variances * self._per_year)
+
+    @property
+    def autocorrelation(self) -> float:
+        """That of a step's log return with the next one's."""
+        if not self._pairs.count or self.volatility < 1e-6:
+            return 0.0
+        return float((self._pairs.means - self._logs.means**2) / self._logs.variances)
+
+    @property
+    def passes_martingale_test(self) -> bool:
+        """Whether its yearly returns over cash sum to 0 up to every year, within their error.
+
+        The mean of a late year's `discounted` rests on rare scenarios, and would often fail a sound
+        set. These sums test the same property, and are close to normal.
+        """
+        returns = self._over_cash
+        years = np.arange(1, np.size(returns.means) + 1)
+        errors = np.sqrt(np.cumsum(returns.standard_errors**2))
+        allowed = stdtrit(years * max(returns.count - 1, 1), ndtr(_STANDARD_ERRORS)) * errors
+        return bool((np.abs(np.cumsum(returns.means)) <= allowed + _ROUNDING * years).all())
