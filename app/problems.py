@@ -1,7 +1,8 @@
 """Every failure as a problem document (RFC 9457), whoever reports it."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Any
 
@@ -22,9 +23,10 @@ _VARIANTS = {
     "contract": {"gmwb", "rider"},
     "scenarios": {"given", "stored", "generated"},
 }
-# And it puts these after a field that is a number or a list.
-_SHAPES = dict.fromkeys(("penalty", "withdrawal_rate", "rates"), ("number", "list"))
-_SHAPES |= dict.fromkeys(("account", "risk_premium"), ("number", "object"))
+# And it puts these after a field that is a number, or else a list or an object.
+_SHAPES = dict.fromkeys(
+    ("penalty", "withdrawal_rate", "rates", "account", "risk_premium"), ("number", "list", "object")
+)
 _COLUMN_FORMS = re.compile(r"headings|object|by-fund|constrained-str|list\[.*")
 _MESSAGES = {
     "missing": "Is required. Add it.",
@@ -95,6 +97,19 @@ def problem_of(error: Exception) -> Problem:
         return Problem(422, f"No solution was found. {error}", kind="no-solution", **vars(error))
     assert isinstance(error, Problem)
     return error
+
+
+@contextmanager
+def within(part: str) -> Iterator[None]:
+    """Put the name of a request's part before the fields that a refusal names."""
+    try:
+        yield
+    except REFUSALS as error:
+        if not (errors := problem_of(error).extra.get("errors")):
+            raise
+        raise invalid_fields(
+            [each | {"field": f"{part}.{each['field']}"} for each in errors]
+        ) from None
 
 
 def field_errors(errors: Iterable[Mapping[str, Any]], prefix: str = "") -> list[dict[str, str]]:

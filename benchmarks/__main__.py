@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 NAMES = (
-    *("everyday", "speed", "rider_speed", "calibration", "service", "books", "scenarios"),
+    *("everyday", "speed", "rider_speed", "calibration", "service", "books", "scenarios", "hedge"),
     *("validation", "accuracy", "rider_validation", "rider_accuracy", "markets"),
     *("soa_tables", "extremes"),
 )

@@ -26,8 +26,10 @@ from engine.measures.book_results import ValuedPolicies
 from engine.measures.decomposition import Decomposition, decompose
 from engine.measures.fair_fee import FairFee, fair_fee
 from engine.measures.greeks import FigureGreeks, Greeks, KeyRate, greeks
+from engine.measures.hedge import Hedge, HedgeResult, hedge_results
 from engine.measures.induced_book import solve_group
 from engine.measures.ledgers import Projection, project_policy
+from engine.measures.mrb import OwnCredit
 from engine.measures.price import Valuation, check_work, price
 from engine.measures.simulated_book import simulate_block
 from engine.measures.simulation import Simulation, SimulationStrategy, simulate
@@ -98,6 +100,8 @@ __all__ = [
     "GivenScenarios",
     "Greeks",
     "GridCache",
+    "Hedge",
+    "HedgeResult",
     "Heston",
     "HullWhite",
     "Improvement",
@@ -119,6 +123,7 @@ __all__ = [
     "NoSolutionError",
     "Numerics",
     "Option",
+    "OwnCredit",
     "ParCurve",
     "PenaltyOn",
     "Policy",
@@ -155,6 +160,7 @@ __all__ = [
     "decompose",
     "fair_fee",
     "greeks",
+    "hedge_results",
     "policy_maps",
     "price",
     "project_policy",

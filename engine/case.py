@@ -45,6 +45,10 @@ class BookPolicy(NamedTuple):
     roll_up_ends: int | None = None
     allocation: Allocation | None = None
     """Without it, the whole account is in the one index."""
+    product: str = ""
+    """A code, by which the cash flows are kept apart."""
+    attributed_fee_ratio: float | None = None
+    issue_credit_spread: float | None = None
 
     @property
     def position(self) -> Position:

@@ -172,6 +172,11 @@ CTE_LEVEL = Range(0, 99.99, hint="It is in percent.")
 MOST_CTE_LEVELS = 10
 MOST_RESERVE_SCENARIOS = 20_000
 MOST_LEDGERS = 20
+BOND_YEARS = Range(0.25, 50)
+REBALANCES = Range(1, max(STEPS_PER_YEAR), whole=True)
+HEDGE_YEARS = Range(0, RIDER_YEARS.high, excludes_low=True)
+TRANSACTION_COST = Range(0, 0.1, decimal=True)
+MOST_HEDGE_STATES = 3_000_000
 
 EXPIRY = Range(1e-3, 60, hint="It is in years.")
 SWAP_TENOR = Range(0.08, 60, hint="It is in years.")

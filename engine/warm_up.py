@@ -16,6 +16,7 @@ from engine.market.hull_white import HullWhite
 from engine.market.model import Market
 from engine.measures.controls import HedgingSurprises
 from engine.measures.greeks import greeks
+from engine.measures.hedge import Hedge, hedge_results
 from engine.measures.price import price
 from engine.measures.simulated_book import simulate_block
 from engine.measures.simulation import simulate
@@ -26,6 +27,7 @@ from engine.products.holder import Behaviour, Policyholder
 from engine.products.rider.terms import Rider
 from engine.projection.loop import project
 from engine.projection.points import point_of
+from engine.scenarios.generated import GeneratedScenarios
 from engine.scenarios.risk_neutral import AntitheticSet
 
 _FAST = Numerics(accuracy=Accuracy.FAST)
@@ -75,3 +77,5 @@ def warm_up_projection_and_rider() -> None:
             project(point_of(case), block, [HedgingSurprises(np.exp(case.log_discounts))])
         simulate_block([case.row], _MARKET, Numerics(paths=4), Resources(), outputs=["value"])
     policy_maps(Case(contract=_RIDER, market=_MARKET), _FAST)
+    world = GeneratedScenarios(market=_MARKET, count=2)
+    hedge_results([case], _FAST, scenarios=world, hedge=Hedge(years=1))

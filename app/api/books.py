@@ -1,12 +1,13 @@
-"""Receiving a book of policies, to check it or to value it."""
+"""Receiving books of policies, to check them or for a job."""
 
 import hashlib
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from pydantic.json_schema import models_json_schema
@@ -18,48 +19,72 @@ from app.api.context import context_of, tables_of
 from app.api.submissions import ACCEPTED, Key, submit
 from app.books.check import check_book
 from app.documents import read_json
-from app.importers.books.importer import Book, read_book
-from app.importers.reader.sheets import Weight, weight_of
-from app.jobs.kinds import portfolio, reserve
+from app.importers.books.importer import (
+    SIDES,
+    Book,
+    holds_json,
+    is_a_book,
+    read_book,
+    read_movement,
+)
+from app.importers.reader.sheets import Weight, weight_of, weight_of_all
+from app.jobs.kinds import hedge, movement, portfolio, reserve
 from app.jobs.plan import Json, Plan
-from app.problems import invalid
+from app.problems import invalid, within
 from app.schemas import examples
+from app.schemas.base import Schema
 from app.schemas.books import PortfolioCheck, PortfolioOptions, PortfolioRequest
+from app.schemas.hedge import HedgeBookRequest, HedgeOptions, HedgeRequest
+from app.schemas.movement import MovementChoice, MovementRequest
 from app.schemas.requests import Tables
 from app.schemas.reserve import ReserveOptions, ReserveRequest
 
 router = APIRouter(prefix="/v1", tags=["Jobs"])
 
-_TEXT_FIELDS = ("sheet", "valuation_date", "date_order", "age_basis")
+_TEXT_FIELDS = ("sheet", "valuation_date", "date_order", "age_basis", "output")
 _LONGEST_SETTING = 8 * 2**20
 _SCHEMAS = models_json_schema(
-    [(schema, "validation") for schema in (PortfolioRequest, ReserveRequest)],
+    [
+        (schema, "validation")
+        for schema in (
+            PortfolioRequest,
+            ReserveRequest,
+            MovementRequest,
+            HedgeRequest,
+            HedgeBookRequest,
+        )
+    ],
     ref_template="#/components/schemas/{model}",
 )
 BOOK_SCHEMAS: dict[str, Any] = _SCHEMAS[1]["$defs"]
 """Those of the JSON bodies, which the routes read themselves and FastAPI so does not know."""
 
 
-def _body(schema: type[PortfolioOptions], its_examples: examples.Examples) -> Json:
-    """A route's body in the OpenAPI schema: JSON, or a file with each setting as a field."""
-    settings = {
-        name: {
-            "type": "string",
-            "examples": [""],
-            "description": f"{field.description}{'' if name in _TEXT_FIELDS else ' As JSON text.'}",
-        }
-        for name, field in schema.model_fields.items()
-        if name != "policies"
-    }
+def _body(
+    schemas: Sequence[type[Schema]],
+    its_examples: examples.Examples,
+    fields: Json,
+    files: Sequence[str] = ("file",),
+) -> Json:
+    """A route's body in the OpenAPI schema: JSON, or a form of files and described fields."""
     file = {
         "type": "string",
         "format": "binary",
         "description": "CSV, xlsx or Parquet, with a row for each policy.",
     }
-    form = {"type": "object", "required": ["file"], "properties": {"file": file, **settings}}
+    texts = {
+        name: {"type": "string", "examples": [""], "description": text}
+        for name, text in fields.items()
+    }
+    form = {
+        "type": "object",
+        "required": list(files),
+        "properties": dict.fromkeys(files, file) | texts,
+    }
+    references = [{"$ref": f"#/components/schemas/{schema.__name__}"} for schema in schemas]
     content = {
         "application/json": {
-            "schema": {"$ref": f"#/components/schemas/{schema.__name__}"},
+            "schema": {"anyOf": references} if references[1:] else references[0],
             "examples": its_examples,
         },
         "multipart/form-data": {"schema": form},
@@ -67,11 +92,27 @@ def _body(schema: type[PortfolioOptions], its_examples: examples.Examples) -> Js
     return {"requestBody": {"required": True, "content": content}}
 
 
-_BODY = _body(PortfolioRequest, examples.PORTFOLIOS)
+def _fields_of(schema: type[Schema]) -> Json:
+    return {
+        name: f"{field.description}{'' if name in _TEXT_FIELDS else ' As JSON text.'}"
+        for name, field in schema.model_fields.items()
+    }
+
+
+_BODY = _body([PortfolioRequest], examples.PORTFOLIOS, _fields_of(PortfolioOptions))
+_RESERVE_BODY = _body([ReserveRequest], examples.RESERVES, _fields_of(ReserveOptions))
+_HEDGE_BODY = _body([HedgeRequest, HedgeBookRequest], examples.HEDGES, _fields_of(HedgeOptions))
+_OF_SIDES = {
+    f"{side}_settings": f"The {side} book's settings, as one JSON object." for side in SIDES
+}
+_MOVEMENT_BODY = _body(
+    [MovementRequest], examples.MOVEMENTS, _OF_SIDES | _fields_of(MovementChoice), SIDES
+)
 
 
 class _Upload(NamedTuple):
-    path: Path
+    paths: list[Path]
+    """Those of a form's files, or that of a JSON body."""
     options: Json | None
     """Those of a form. A JSON body holds its own."""
     weight: Weight
@@ -81,75 +122,121 @@ class _Upload(NamedTuple):
 @router.post("/jobs/portfolio", **ACCEPTED, openapi_extra=_BODY)
 async def submit_portfolio(request: Request, key: Key = None) -> Response:
     """Value up to a million policies, from JSON, CSV, xlsx or Parquet. A bad row fails alone."""
-    return await _submit_book(request, key, portfolio.plan, PortfolioOptions)
+    return await _submit(request, key, partial(_on_book, portfolio.plan, PortfolioOptions))
 
 
-@router.post("/jobs/reserve", **ACCEPTED, openapi_extra=_body(ReserveRequest, examples.RESERVES))
+@router.post("/jobs/reserve", **ACCEPTED, openapi_extra=_RESERVE_BODY)
 async def submit_reserve(request: Request, key: Key = None) -> Response:
     """Give a book's stochastic reserve on some scenarios, in the manner of VM-21."""
-    return await _submit_book(request, key, reserve.plan, ReserveOptions)
+    return await _submit(request, key, partial(_on_book, reserve.plan, ReserveOptions))
+
+
+@router.post("/jobs/movement", **ACCEPTED, openapi_extra=_MOVEMENT_BODY)
+async def submit_movement(request: Request, key: Key = None) -> Response:
+    """Explain why a book's net cost or market risk benefit moved between two dates."""
+    return await _submit(request, key, _plan_movement, SIDES)
+
+
+@router.post("/jobs/hedge", **ACCEPTED, openapi_extra=_HEDGE_BODY)
+async def submit_hedge(request: Request, key: Key = None) -> Response:
+    """Test a hedge of one rider, or of up to 200, on scenarios that may disagree with its model."""
+    return await _submit(request, key, _plan_hedge)
 
 
 @router.post("/portfolio/check", openapi_extra=_BODY, response_model_exclude_none=True)
 async def check_portfolio(request: Request) -> PortfolioCheck:
     """Say at once how a book's columns are read, what the defaults give, and its first errors."""
-    async with _received(request) as (path, options, weight, _):
-        inputs = check_book, path, options, PortfolioOptions, tables_of(request)
-        found: PortfolioCheck = await context_of(request).pool.read(weight, _on_book, *inputs)
+    async with _received(request, ["file"]) as upload:
+        inputs = check_book, PortfolioOptions, upload, tables_of(request)
+        found: PortfolioCheck = await context_of(request).pool.read(
+            upload.weight, _on_book, *inputs
+        )
     return found
 
 
-async def _submit_book(
+async def _submit(
     request: Request,
     key: str | None,
-    plan: Callable[[Book, Tables], Plan],
-    schema: type[PortfolioOptions],
+    plan: Callable[[_Upload, Tables], Plan],
+    files: Sequence[str] = ("file",),
 ) -> Response:
-    async with _received(request) as (path, options, weight, digest):
-        inputs, pool = (plan, path, options, schema, tables_of(request)), context_of(request).pool
-        return await submit(
-            request, key, [digest, options], lambda: pool.read(weight, _on_book, *inputs)
+    async with _received(request, files) as upload:
+        planning = partial(
+            context_of(request).pool.read, upload.weight, plan, upload, tables_of(request)
         )
+        return await submit(request, key, [upload.digest, upload.options], planning)
 
 
 def _on_book(
     work: Callable[[Book, Tables], Any],
-    path: Path,
-    options: Json | None,
     schema: type[PortfolioOptions],
+    upload: _Upload,
     tables: Tables,
 ) -> Any:
-    return work(read_book(path, options, schema=schema), tables)
+    return work(read_book(upload.paths[0], upload.options, schema=schema), tables)
+
+
+def _plan_hedge(upload: _Upload, tables: Tables) -> Plan:
+    (path,) = upload.paths
+    if upload.options is None and not (holds_json(path) and is_a_book(path)):
+        return hedge.plan(read_json(path.read_bytes()), tables)
+    return hedge.plan(read_book(path, upload.options, schema=HedgeOptions), tables)
+
+
+def _plan_movement(upload: _Upload, tables: Tables) -> Plan:
+    if upload.options is None:
+        return movement.plan(*read_movement(upload.paths[0], {}), tables)
+    fields, books = dict(upload.options), []
+    for side, path in zip(SIDES, upload.paths, strict=True):
+        if not isinstance(options := fields.pop(f"{side}_settings", {}), dict):
+            raise invalid(f"{side}_settings", "Must be a JSON object.")
+        with within(side):
+            books.append(
+                read_book(path, None, options) if holds_json(path) else read_book(path, options)
+            )
+    return movement.plan(books[0], books[1], MovementChoice.model_validate(fields).output, tables)
 
 
 @asynccontextmanager
-async def _received(request: Request) -> AsyncIterator[_Upload]:
+async def _received(request: Request, files: Sequence[str]) -> AsyncIterator[_Upload]:
     with tempfile.TemporaryDirectory(prefix="gmwb-") as folder:
-        path = Path(folder) / "book"
-        with path.open("w+b") as spool:
-            options = await _receive(request, spool)
-            weight = await run_in_threadpool(weight_of, spool)
-            spool.seek(0)
-            digest = await run_in_threadpool(hashlib.file_digest, spool, "sha256")
-        yield _Upload(path, options, weight, digest.hexdigest())
+        paths = [Path(folder) / name for name in files]
+        if request.headers.get("content-type", "").lower().startswith("multipart/"):
+            options = await _receive_form(request, paths)
+        else:
+            require_json(request)
+            options, paths = None, paths[:1]
+            with paths[0].open("wb") as spool:
+                async for part in request.stream():
+                    spool.write(part)
+        yield _Upload(paths, options, *await run_in_threadpool(_weight_and_digest, paths))
 
 
-async def _receive(request: Request, spool: IO[bytes]) -> Json | None:
-    """Write the policies to a file. Return a form's options, or None for a JSON body."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/"):
-        require_json(request)
-        async for part in request.stream():
-            spool.write(part)
-        return None
+def _weight_and_digest(paths: Sequence[Path]) -> tuple[Weight, str]:
+    weights, digests = [], []
+    for path in paths:
+        with path.open("rb") as file:
+            weights.append(weight_of(file))
+            file.seek(0)
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return weight_of_all(weights), "".join(digests)
+
+
+async def _receive_form(request: Request, paths: Sequence[Path]) -> Json:
+    """Write each file to the path that has its name, and return the other fields."""
     async with request.form(max_files=40, max_fields=40, max_part_size=_LONGEST_SETTING) as form:
-        upload, options = form.get("file"), {}
-        if not isinstance(upload, UploadFile):
-            raise invalid("file", "Is required. Attach a CSV, xlsx or Parquet file of policies.")
+        for path in paths:
+            if not isinstance(upload := form.get(path.name), UploadFile):
+                raise invalid(
+                    path.name, "Is required. Attach a CSV, xlsx or Parquet file of policies."
+                )
+            with path.open("wb") as spool:
+                await run_in_threadpool(shutil.copyfileobj, upload.file, spool)
+        options, files = {}, [path.name for path in paths]
         for name, value in form.items():
             if name == "sheet" or (name in _TEXT_FIELDS and value != ""):
                 options[name] = str(value) if name == "sheet" else str(value).strip('"')
-            elif name != "file" and value != "":
+            elif name not in files and value != "":
                 text = value if isinstance(value, str) else await value.read(_LONGEST_SETTING)
                 options[name] = read_json(text, name)
-        await run_in_threadpool(shutil.copyfileobj, upload.file, spool)
     return options

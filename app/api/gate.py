@@ -27,6 +27,8 @@ _BODY_LIMITS = {
     "/v1/portfolio/check": PORTFOLIO_BYTES,
     "/v1/jobs/portfolio": PORTFOLIO_BYTES,
     "/v1/jobs/reserve": PORTFOLIO_BYTES,
+    "/v1/jobs/movement": 2 * PORTFOLIO_BYTES,
+    "/v1/jobs/hedge": TABLE_BYTES,
     "/v1/scenarios": SCENARIO_BYTES,
 }
 _SLOWEST_BYTES_PER_SECOND = 10_000

@@ -1,23 +1,37 @@
 """Following jobs: their state, their rows and their cancellation."""
 
 import asyncio
+import tempfile
 import time
+from collections.abc import Iterator
 from itertools import islice
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import IO, Annotated, Literal
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
+from fastapi import Path as InPath
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from app.api.context import context_of
 from app.api.errors import json_response
+from app.importers.reader.sheets import Weight
+from app.jobs.records import JobStore, Record
+from app.jobs.workbook import check_fits, write_workbook
 from app.problems import Problem
-from app.schemas.jobs import MOST_POLICIES, Job, JobPage, RowPage
+from app.schemas.jobs import Job, JobPage, RowPage
+from app.settings import Settings
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 
-_MEDIA = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
-_Id = Annotated[str, Path(alias="id", description="The job's id.")]
+_MEDIA = {
+    "csv": "text/csv",
+    "parquet": "application/vnd.apache.parquet",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+# A cell takes about as long to write as so many bytes of a file take to read.
+_WEIGHT_OF_A_CELL = 20
+_Id = Annotated[str, InPath(alias="id", description="The job's id.")]
 _Offset = Annotated[int, Query(ge=0, le=10**9, description="How many to skip.")]
 
 
@@ -75,37 +89,55 @@ def delete_job(job: _Id, request: Request) -> Response:
         200: {"content": {media: {"schema": {"type": "string"}} for media in _MEDIA.values()}}
     },
 )
-def get_results(
+async def get_results(
     job: _Id,
     request: Request,
     offset: _Offset = 0,
     limit: Annotated[int, Query(ge=1, le=100_000, description="The most rows to return.")] = 1000,
     form: Annotated[
-        Literal["json", "csv", "parquet"],
-        Query(alias="format", description="`csv` and `parquet` stream all rows."),
+        Literal["json", "csv", "parquet", "xlsx"],
+        Query(alias="format", description="The others give all rows, and `xlsx` the result too."),
     ] = "json",
     failed_only: Annotated[
         bool, Query(description="Return only the rows with an error, from `offset` on.")
     ] = False,
 ) -> Response:
-    """Read the rows of a sweep or a portfolio, in input order. One not yet valued says so."""
-    store = context_of(request).jobs
-    record = store.get(job, request.state.owner)
-    row_format = record.row_format
+    """Read the rows of a sweep or a book, in input order. One not yet valued says so."""
+    context = context_of(request)
+    record = await run_in_threadpool(context.jobs.get, job, request.state.owner)
+    row_format, total = record.row_format, int(record.fields["total"])
     if row_format is None:
         raise Problem(404, "Only a sweep or a book has rows. This job's answer is its `result`.")
-    if form != "json":
-        write = row_format.csv if form == "csv" else row_format.parquet
-        return StreamingResponse(
-            write(store.rows(record, row_format, 0, MOST_POLICIES)),
-            media_type=_MEDIA[form],
-            headers={
-                "Content-Disposition": (
-                    f'attachment; filename="{record.fields["kind"]}-{record.id}.{form}"'
-                )
-            },
+    if form == "json":
+        pages = context.jobs.rows(record, row_format, offset, total if failed_only else limit)
+        wanted = (row for page in pages for row in page if "error" in row or not failed_only)
+        return await run_in_threadpool(
+            lambda: json_response({"total": total, "rows": list(islice(wanted, limit))})
         )
-    pages = store.rows(record, row_format, offset, MOST_POLICIES if failed_only else limit)
-    wanted = (row for page in pages for row in page if "error" in row or not failed_only)
-    rows = list(islice(wanted, limit))
-    return json_response({"total": int(record.fields["total"]), "rows": rows})
+    if form == "xlsx":
+        check_fits(total)
+        with tempfile.TemporaryDirectory(prefix="gmwb-") as folder:
+            weight = Weight(_WEIGHT_OF_A_CELL * total * len(next(row_format.table(()))))
+            path = Path(folder) / "workbook"
+            await context.pool.read(weight, _write_workbook, context.settings, record, path)
+            # The open file outlasts its folder.
+            blocks = _blocks(path.open("rb"))
+    else:
+        write = row_format.csv if form == "csv" else row_format.parquet
+        blocks = write(context.jobs.rows(record, row_format, 0, total))
+    name = f"{record.fields['kind']}-{record.id}.{form}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(blocks, media_type=_MEDIA[form], headers=headers)
+
+
+def _write_workbook(settings: Settings, record: Record, path: Path) -> None:
+    form, store = record.row_format, JobStore(str(settings.redis_url), settings)
+    assert form
+    unfinished = {"warnings": [f"The job is {record.fields['status']}, and has no totals."]}
+    pages = store.rows(record, form, 0, int(record.fields["total"]))
+    write_workbook(path, record.document()["result"] or unfinished, form.table(pages))
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        yield from iter(lambda: file.read(2**20), b"")

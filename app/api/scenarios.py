@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.context import context_of, sets_of
 from app.api.errors import json_response
 from app.api.tables import Upload
-from app.importers.reader.sheets import ARROW_RESERVES, Weight, weight_of
+from app.importers.reader.sheets import ARROW_RESERVES, Weight, weight_of, weight_of_all
 from app.importers.scenarios import MOST_FILES, import_scenarios
 from app.schemas.scenarios import ScenarioChoices, ScenarioSet, ScenarioSummary
 from app.store.scenario_sets import OwnedSets
@@ -91,5 +91,4 @@ def _saved(uploads: list[UploadFile], folder: Path) -> tuple[list[tuple[str, Pat
             shutil.copyfileobj(upload.file, copy)
         upload.file.close()
         files.append((upload.filename or "", folder / str(number)))
-    size, packed = sum(each.bytes for each in weights), any(each.packed for each in weights)
-    return files, Weight(size, packed, ARROW_RESERVES)
+    return files, weight_of_all(weights)._replace(reserved=ARROW_RESERVES)

@@ -1,7 +1,8 @@
 """What a book is run with: checking its settings, and saying where each field comes from."""
 
+import json
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,14 +10,15 @@ from pydantic import ValidationError
 from app.books.products import scenarios_of
 from app.books.rows import Json, settings_of
 from app.documents import merged
-from app.importers.books.fields import path_of
+from app.importers.books.fields import OF_ACCOUNTING, path_of
 from app.importers.books.importer import Book
 from app.importers.books.statuses import unread_status_warnings
 from app.problems import field_errors, invalid_fields
 from app.schemas.books import FieldSource, PortfolioOptions
 from app.schemas.requests import PriceRequest, Tables
 from app.schemas.scenarios import GivenScenarios
-from engine.measures.book import check_scenarios
+from engine.market.allocation import CASH, ONE_INDEX
+from engine.measures.outputs import check_scenarios, columns_of, spelled_out
 
 # The fields of a request that a column of dates or sexes gives.
 _DERIVED = {
@@ -36,12 +38,25 @@ def checked_settings(options: PortfolioOptions, tables: Tables) -> Json:
         _check(merged(options.defaults, terms), f"products.{code[:80]}")
     settings = settings_of(options) | {"book": uuid.uuid4().hex}
     stresses = [stress.to_engine() for stress in options.stresses]
-    check_scenarios(scenarios_of(settings, tables), options.outputs, stresses)
-    return settings
+    scenarios = scenarios_of(settings, tables)
+    parts = [options.defaults, *(options.products or {}).values()]
+    indices = scenarios.index_names if scenarios else _indices_in(parts)
+    holds_cash = f'"{CASH}"' in json.dumps([parts, options.fund_names()])
+    outputs = spelled_out(options.outputs, [*indices, *[CASH] * holds_cash])
+    check_scenarios(scenarios, outputs, stresses)
+    stressed = columns_of(outputs, [stress.name for stress in stresses])[len(outputs) :]
+    return settings | {"outputs": outputs, "stressed": stressed}
+
+
+def _indices_in(requests: Sequence[Json]) -> list[str]:
+    markets = [request["market"] for request in requests if request.get("market")]
+    names = [name for market in markets for name in market.get("indices") or ()]
+    return names + [ONE_INDEX] * (not names or any(market.get("fund") for market in markets))
 
 
 def _check(request: Json, field: str) -> None:
     """A request without a `type` may leave that to the rows."""
+    request = {name: part for name, part in request.items() if name not in OF_ACCOUNTING}
     contract = request.get("contract")
     as_rider = {"contract": {"type": "rider"} | contract} if isinstance(contract, dict) else {}
     if (wrong := _faults(request)) and _faults(request | as_rider):

@@ -63,7 +63,7 @@ def fault_of(
     stresses = [stress.to_engine() for stress in options.stresses]
     try:
         row = product.policy(policy.numbers)
-        inputs = product.market, product.numerics, options.outputs, stresses
+        inputs = product.market, product.numerics, settings["outputs"], stresses
         return check_policy(row, *inputs, scenarios_of(settings, tables)), product.warnings_of(row)
     except engine.InputError as error:
         return str(error), ()

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 import engine
 from app.books.rows import COUNT, ELAPSED, Json, request_of
 from app.documents import merged
-from app.importers.books.fields import AMOUNTS, PARTS
+from app.importers.books.fields import AMOUNTS, OF_ACCOUNTING, PARTS
 from app.importers.books.from_json import split_numbers
 from app.importers.books.table import NUMBERS
 from app.importers.reader.cells import is_missing
@@ -38,12 +38,13 @@ _ZERO_AMOUNTS = (
 
 _SCENARIOS: TypeAdapter[Scenarios] = TypeAdapter(Scenarios)
 _ACCOUNT = NUMBERS.index("account_value")
+_OF_ACCOUNTING = list(map(NUMBERS.index, OF_ACCOUNTING))
 
 _Key = tuple[str, str, tuple[bool, ...]]
 # A simulated book meets each of its products again on every set of paths.
 _RECENT: LRUCache[_Key, "Product | str"] = LRUCache(4096)
 # A set holds its latest block, which is large.
-_RECENT_SETS: LRUCache[str, engine.Scenarios] = LRUCache(2)
+_RECENT_SETS: LRUCache[str, engine.Scenarios] = LRUCache(3)
 _LOCK = threading.Lock()
 
 
@@ -52,6 +53,7 @@ class Product:
     """All that the rows of one product share."""
 
     code: str
+    text: str
     contract: AnyContract
     holder: engine.Policyholder
     market: engine.Market
@@ -86,21 +88,23 @@ class Product:
             limits.PREMIUM.check("contract.premium", amounts.premium)
         count = 1.0 if math.isnan(numbers[COUNT]) else numbers[COUNT]
         limits.POLICY_COUNT.check("count", count)
+        ratio, spread = (None if math.isnan(numbers[at]) else numbers[at] for at in _OF_ACCOUNTING)
+        elapsed = numbers[ELAPSED] if self.in_force else 0.0
+        limits.YEARS_ELAPSED.check("state.years_elapsed", elapsed)
         if not self.in_force:
-            new = kind_of(self.contract).policies.amounts_at_issue(amounts.premium)
-            return engine.BookPolicy(
-                self.contract, self.holder, new, weight=count, allocation=allocation
-            )
-        limits.YEARS_ELAPSED.check("state.years_elapsed", numbers[ELAPSED])
+            amounts = kind_of(self.contract).policies.amounts_at_issue(amounts.premium)
         return engine.BookPolicy(
             self.contract,
             self.holder,
             amounts,
-            numbers[ELAPSED],
+            elapsed,
             self.locked_rate,
             count,
             self.roll_up_ends,
             allocation,
+            self.code,
+            ratio,
+            spread,
         )
 
     def warnings_of(self, policy: engine.BookPolicy) -> tuple[str, ...]:
@@ -150,6 +154,8 @@ def product_of(
 def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables) -> Product:
     # In a job of format 1, the terms hold a 1 for each amount that the rows give.
     document, numbers = split_numbers(request_of(settings, terms))
+    if document.get("state") is None:
+        document["state"] = {}
     # Each row's own numbers are checked later, so these only stand in for them.
     for name, in_row, shared in zip(NUMBERS, given, numbers, strict=False):
         if (
@@ -158,6 +164,9 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
             and isinstance(document.get(PARTS[name], {}), dict)
         ):
             document = merged(document, {PARTS[name]: {name: 1}})
+    for name in OF_ACCOUNTING:
+        if document.pop(name, None) is not None:
+            raise invalid(name, "Must be a number.")
     if document.get("state") in ({}, {"locked_rate": None}):
         del document["state"]
     if settings.get("valuation_date"):
@@ -199,6 +208,7 @@ def _product(settings: Json, terms: Json, given: Sequence[bool], tables: Tables)
         warnings.append(_DEFAULT_PREMIUM)
     return Product(
         code=str(terms.get("product", "")),
+        text=json.dumps(terms),
         contract=contract,
         holder=holder.to_engine(
             tables, holder.issue_age, terms.get("issue_year"), request.age_basis, exact_ages

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.books.products import scenarios_of
 from app.books.rows import Json
-from app.books.valuing import groups_of, outcomes_of
+from app.books.valuing import groups_of_piece, outcomes_of
 from app.outcome import Outcome
 from app.pricing.service import PricingService
 from app.schemas.reserve import basis_of
@@ -16,7 +16,7 @@ from engine.measures.reserve import OUTGO, TAIL_FLOWS, ReservePasses, Tail, cte,
 
 def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]:
     """In the second pass, `shared` holds the `arrays` of the first."""
-    failed, groups = groups_of(shared, piece, service)
+    failed, groups = groups_of_piece(shared, piece, service.tables)
     yield from failed
     for _, members in groups:
         _, first, _ = members[0]

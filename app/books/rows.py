@@ -20,6 +20,7 @@ from app.importers.reader.report import listed
 from app.problems import Problem, invalid, shown
 from app.schemas.books import PortfolioOptions
 from engine import limits
+from engine.measures.outputs import wants_mrb
 
 ELAPSED, COUNT = NUMBERS.index("years_elapsed"), NUMBERS.index("count")
 
@@ -135,6 +136,7 @@ class Policies:
 
     def __init__(self, options: PortfolioOptions) -> None:
         self._options, self._settings = options, settings_of(options)
+        self._simulates_all = bool(options.scenarios) or wants_mrb(options.outputs)
         self._products: dict[str, _Product] = {}
         self._texts: dict[tuple[Any, ...], tuple[Json, str]] = {}
         self._remarks: Counter[str] = Counter()
@@ -165,7 +167,7 @@ class Policies:
         )
         product = _Product(
             is_rider and _field(request, "contract", "lifetime", True) is True,
-            (lambda _: True) if self._options.scenarios else simulation_test(request),
+            (lambda _: True) if self._simulates_all else simulation_test(request),
             '"improvement"' in json.dumps(request.get("policyholder")),
             max(
                 (int(count) for count in counts if count in limits.WITHDRAWALS_PER_YEAR), default=1

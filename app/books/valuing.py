@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import engine
 from app.books.products import Product, product_of, scenarios_of
@@ -10,92 +11,144 @@ from app.books.rows import Json
 from app.importers.books.table import NUMBERS
 from app.outcome import Outcome
 from app.pricing.service import PricingService
+from app.schemas.books import Stress
+from app.schemas.requests import Tables
 from engine.arrays import Floats
+from engine.measures.mrb import simulating_for_mrb
+from engine.measures.outputs import wants_mrb
 from engine.method import choose_method
+from engine.projection.collectors import padded_sum
 
-_Member = tuple[int, Product, engine.BookPolicy]
+_Paths = tuple[int, int]
+"""The seed of a set of paths."""
+
+# Format 2 stored these numbers for each row, and format 1 only the first three.
+_EARLIER_NUMBERS = (*engine.Amounts._fields[:6], "years_elapsed", "count")
+
+
+class Member(NamedTuple):
+    """A valid row."""
+
+    row: int
+    product: Product
+    policy: engine.BookPolicy
 
 
 def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]:
     """One outcome for each of the piece's rows."""
-    failed, groups = groups_of(shared, piece, service)
+    failed, groups = groups_of_piece(shared, piece, service.tables)
     yield from failed
     service = service if piece.get("split") else service.without_cache()
+    quotable = (
+        at for at, name in enumerate(shared["outputs"]) if name in ("value", "net_cost", "mrb")
+    )
+    quoted = next(quotable, 0)
+    for paths, members in groups:
+        try:
+            valued = value_group(shared, members, service, paths)
+        except engine.InputError as error:
+            yield from (Outcome(member.row, error=str(error)) for member in members)
+            continue
+        variances = valued.total_variances
+        sums = {} if variances is None else {f"errors:{paths}": (variances**0.5).tolist()}
+        yield from outcomes_of(members, valued, quoted, sums, _flows_by_name(valued))
+
+
+def _flows_by_name(valued: engine.ValuedPolicies) -> dict[str, Floats]:
+    """Those of the whole book, of each product, and of the whole book under each stress."""
+    found: dict[str, Floats] = {}
+    for (stress, code), flows in valued.yearly_flows.items():
+        names = (
+            [f"flows:stress:{stress}"]
+            if stress
+            else ["flows", *[f"flows:product:{code}"] * bool(code)]
+        )
+        for name in names:
+            found[name] = padded_sum(found.get(name, flows[:0]), flows)
+    return found
+
+
+def member_of(
+    settings: Json, row: int, text: str, numbers: Sequence[float], tables: Tables
+) -> Member | str:
+    """A row from its product's text and its numbers, or why it is invalid."""
+    product = product_of(settings, text, numbers, tables)
+    try:
+        return (
+            product if isinstance(product, str) else Member(row, product, product.policy(numbers))
+        )
+    except engine.InputError as error:
+        return str(error)
+
+
+def groups_of_piece(
+    shared: Json, piece: Json, tables: Tables
+) -> tuple[list[Outcome], list[tuple[_Paths | None, list[Member]]]]:
+    """A piece's invalid rows, and the `groups_of` the others."""
+    texts, members, errors = piece.get("products") or [piece["product"]], [], {}
+    for index, (row, numbers) in enumerate(zip(piece["rows"], piece["amounts"], strict=True)):
+        if "numbers" not in shared:
+            by_name = dict(zip(_EARLIER_NUMBERS, numbers, strict=False))
+            numbers = [by_name.get(name, math.nan) for name in NUMBERS]
+        text = texts[piece["of"][index] if "of" in piece else 0]
+        if isinstance(member := member_of(shared, row, text, numbers, tables), str):
+            errors[row] = member
+        else:
+            members.append(member)
     # A job of format 2 gave no paths to rows that were simulated without asking for it.
     paths = (0, piece["block"]) if "block" in piece else (1, piece["rows"][0])
-    outputs = shared["outputs"]
-    quoted = next((at for at, name in enumerate(outputs) if name in ("value", "net_cost")), 0)
-    for simulated, members in groups:
-        try:
-            valued, sums = _valued(shared, members, service, paths if simulated else None), {}
-        except engine.InputError as error:
-            yield from (Outcome(row, error=str(error)) for row, _, _ in members)
-            continue
-        if valued.total_variances is not None and valued.cash_flows is not None:
-            sums = {
-                f"errors:{paths}": (valued.total_variances**0.5).tolist(),
-                "flows": valued.cash_flows.ravel().tolist(),
-            }
-        yield from outcomes_of(members, valued, quoted, sums)
+    failed, groups = groups_of(shared, members, dict.fromkeys(piece["rows"], paths))
+    return [Outcome(row, error=error) for row, error in (errors | failed).items()], groups
 
 
 def groups_of(
-    shared: Json, piece: Json, service: PricingService
-) -> tuple[list[Outcome], list[tuple[bool, list[_Member]]]]:
-    """A piece's invalid rows, and the groups of the others, each simulated or not."""
-    texts, failed = piece.get("products") or [piece["product"]], []
-    groups: defaultdict[tuple[bool, object], list[_Member]] = defaultdict(list)
-    for index, (row, stored) in enumerate(zip(piece["rows"], piece["amounts"], strict=True)):
-        numbers = stored if "numbers" in shared else _from_earlier_format(stored)
-        text = texts[piece["of"][index] if "of" in piece else 0]
-        product = product_of(shared, text, numbers, service.tables)
-        if isinstance(product, str):
-            failed.append(Outcome(row, error=product))
-            continue
+    settings: Json, members: Sequence[Member], paths: Mapping[int, _Paths]
+) -> tuple[dict[int, str], list[tuple[_Paths | None, list[Member]]]]:
+    """The rows that no method serves, and groups that share their `paths` or else their solves."""
+    groups: defaultdict[tuple[_Paths | None, object], list[Member]] = defaultdict(list)
+    failed, on_scenarios, is_mrb = (
+        {},
+        bool(settings.get("scenarios")),
+        wants_mrb(settings["outputs"]),
+    )
+    for member in members:
+        row, product, policy = member
         try:
-            policy = product.policy(numbers)
-            method = choose_method(
-                policy, product.market, product.numerics, on_scenarios="scenarios" in shared
-            )
+            numerics = simulating_for_mrb(policy, product.numerics) if is_mrb else product.numerics
+            method = choose_method(policy, product.market, numerics, on_scenarios=on_scenarios)
         except engine.InputError as error:
-            failed.append(Outcome(row, error=str(error)))
+            failed[row] = str(error)
             continue
-        simulated = method is engine.Method.SIMULATION
-        alike = product.setting if simulated else (text, product.in_force, product.warnings)
-        groups[simulated, alike].append((row, product, policy))
-    return failed, [(simulated, members) for (simulated, _), members in groups.items()]
+        if method is engine.Method.SIMULATION:
+            groups[(0, 0) if on_scenarios else paths[row], product.setting].append(member)
+        else:
+            groups[None, (product.text, product.in_force, product.warnings)].append(member)
+    return failed, [(its_paths, group) for (its_paths, _), group in groups.items()]
 
 
-def _from_earlier_format(stored: Sequence[float]) -> list[float]:
-    """Format 2 stored these numbers, and format 1 only the first three."""
-    names = [name for name in NUMBERS if name != "highest_account"]
-    by_name = dict(zip(names, stored, strict=False))
-    return [by_name.get(name, math.nan) for name in NUMBERS]
-
-
-def _valued(
-    shared: Json, members: Sequence[_Member], service: PricingService, paths: Sequence[int] | None
+def value_group(
+    settings: Json, members: Sequence[Member], service: PricingService, paths: _Paths | None
 ) -> engine.ValuedPolicies:
-    """On a set of paths, or without one by induction."""
-    _, first, _ = members[0]
-    policies = [policy for _, _, policy in members]
-    stresses = [engine.Stress(**stress) for stress in shared.get("stresses", ())]
-    inputs = first.market, first.numerics, service.resources
+    """On a set of paths or the book's scenarios, or without paths by induction."""
+    first, policies = members[0].product, [member.policy for member in members]
+    stresses = [Stress(**stress).to_engine() for stress in settings.get("stresses", ())]
+    inputs, outputs = (first.market, first.numerics, service.resources), settings["outputs"]
     if paths:
         return engine.simulate_block(
             policies,
             *inputs,
-            outputs=shared["outputs"],
+            outputs=outputs,
             stresses=stresses,
             block=paths,
-            scenarios=scenarios_of(shared, service.tables),
+            scenarios=scenarios_of(settings, service.tables),
+            own_credit=engine.OwnCredit(**settings.get("own_credit", {})),
         )
     policies = [each._replace(contract=first.contract, holder=first.holder) for each in policies]
-    return engine.solve_group(policies, *inputs, outputs=shared["outputs"], stresses=stresses)
+    return engine.solve_group(policies, *inputs, outputs=outputs, stresses=stresses)
 
 
 def outcomes_of(
-    members: Sequence[_Member],
+    members: Sequence[Member],
     valued: engine.ValuedPolicies,
     quoted: int,
     sums: Mapping[str, Sequence[float]] = {},

@@ -43,6 +43,8 @@ for command in (
     tables.sweep,
     tables.portfolio,
     tables.reserve,
+    tables.movement,
+    requests.hedge,
 ):
     cli.command(cls=SpreadingCommand)(command)
 cli.command("import")(files.import_file)

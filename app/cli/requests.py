@@ -1,7 +1,8 @@
 """The commands with one answer. Each takes several files, and lays each over those before it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ import typer
 
 from app.cli.common import check_writable, file_argument, read_settings, refusals
 from app.cli.scenarios import ScenarioWords, files_among, imported
+from app.cli.tables import DefaultsFile, SettingsFiles, book_from
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -57,6 +59,30 @@ def project(
 
     check_writable(output, [*files, *files_among(scenarios)])
     _answer(files, projected, scenarios)
+
+
+def hedge(
+    files: Annotated[
+        list[Path], file_argument("A request as JSON, whole or in parts. Or up to 200 policies.")
+    ],
+    settings: SettingsFiles = None,
+    defaults: DefaultsFile = None,
+    scenarios: ScenarioWords = None,
+) -> None:
+    """Test a hedge on scenarios that may disagree with its model, and print the answer as JSON."""
+    from app.importers.books.importer import is_a_book
+    from app.jobs.kinds import hedge as kind
+    from app.schemas.hedge import HedgeOptions
+
+    with _service(scenarios) as (service, part):
+        if is_a_book(files[0]):
+            given: Any = book_from(
+                files[0], [*files[1:], *(settings or ())], defaults, None, part, HedgeOptions
+            )
+        else:
+            given = _request([*filter(None, [defaults]), *files, *(settings or ())], part)
+        answer = kind.run(kind.plan(given, service.tables).shared, service)
+    print(answer.model_dump_json(indent=2))
 
 
 def fair_fee(files: _Files, scenarios: ScenarioWords = None) -> None:
@@ -113,15 +139,25 @@ def _answer(
     compute: Callable[["PricingService", Any], "BaseModel"],
     scenarios: list[str] | None = None,
 ) -> dict[str, Any]:
-    from app.documents import merged, read_json
+    with _service(scenarios) as (service, part):
+        answer = compute(service, _request(files, part)).model_dump(mode="json")
+    print(json.dumps(answer, indent=2))
+    return answer
+
+
+@contextmanager
+def _service(scenarios: list[str] | None) -> Iterator[tuple["PricingService", dict[str, Any]]]:
+    """And the part of a request that names any scenarios."""
     from app.importers.named import Catalogue
     from app.pricing.service import PricingService
 
     settings = read_settings()
     with refusals(), imported(scenarios) as ((part,), sets):
-        request = reduce(merged, (read_json(path.read_bytes(), path.name) for path in files))
-        request = request | part if isinstance(request, dict) else request
-        service = PricingService(Catalogue(settings.tables_dir, sets), settings.job_seconds)
-        answer = compute(service, request).model_dump(mode="json")
-    print(json.dumps(answer, indent=2))
-    return answer
+        yield PricingService(Catalogue(settings.tables_dir, sets), settings.job_seconds), part
+
+
+def _request(files: list[Path], part: dict[str, Any]) -> Any:
+    from app.documents import merged, read_json
+
+    request = reduce(merged, (read_json(path.read_bytes(), path.name) for path in files))
+    return request | part if isinstance(request, dict) else request

@@ -1,4 +1,4 @@
-"""The commands that write rows: sweeps, books and their reserves."""
+"""The commands that write rows: sweeps, books, their reserves and their movements."""
 
 import json
 import sys
@@ -26,13 +26,13 @@ Output = Annotated[
         "--output",
         "-o",
         dir_okay=False,
-        help="The CSV or .parquet file to write, in place of standard output.",
+        help="The CSV, .parquet or .xlsx file to write, in place of standard output.",
     ),
 ]
 _BookFile = Annotated[
     Path, file_argument("A portfolio request as JSON, or policies as CSV, xlsx or Parquet.")
 ]
-_Settings = Annotated[
+SettingsFiles = Annotated[
     list[Path] | None,
     typer.Option(
         exists=True,
@@ -40,7 +40,7 @@ _Settings = Annotated[
         help="The fields of a portfolio request, as a JSON file. A second is laid over the first.",
     ),
 ]
-_Defaults = Annotated[
+DefaultsFile = Annotated[
     Path | None,
     typer.Option(exists=True, dir_okay=False, help="A partial pricing request, as a JSON file."),
 ]
@@ -52,7 +52,16 @@ _Summary = Annotated[
         help="A JSON file for the whole result, with the cash flows and the assumptions.",
     ),
 ]
-_LONG_PARTS = ("cash_flows", "tail_cash_flows", "scenario_reserves", "assumptions")
+_Strict = Annotated[bool, typer.Option("--strict", help="Exit with a failure if any row fails.")]
+_OwnSettings = Annotated[
+    list[Path] | None,
+    typer.Option(exists=True, dir_okay=False, help="Laid over --settings, for this book alone."),
+]
+_OwnScenarios = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE... [NAME=VALUE]...", help="As portfolio's --scenarios."),
+]
+_LONG_PARTS = ("cash_flows", "scenario_reserves", "assumptions", "steps_by_product")
 
 
 def sweep(
@@ -72,8 +81,8 @@ def sweep(
 
 def portfolio(
     file: _BookFile,
-    settings: _Settings = None,
-    defaults: _Defaults = None,
+    settings: SettingsFiles = None,
+    defaults: DefaultsFile = None,
     outputs: Annotated[
         str | None, typer.Option(help="Such as value,net_cost,delta,vega,rho.")
     ] = None,
@@ -81,9 +90,7 @@ def portfolio(
     scenarios: ScenarioWords = None,
     output: Output = None,
     summary: _Summary = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with a failure if any row fails.")
-    ] = False,
+    strict: _Strict = False,
     check: Annotated[
         bool, typer.Option("--check", help="Only say how the file is read, and its first errors.")
     ] = False,
@@ -98,7 +105,7 @@ def portfolio(
     chosen = {"outputs": outputs.replace(",", " ").split()} if outputs else {}
 
     def book(part: _Json) -> "Book":
-        return _book(file, settings, defaults, sheet, chosen | part, PortfolioOptions)
+        return book_from(file, settings, defaults, sheet, chosen | part, PortfolioOptions)
 
     if check:
         with refusals(), imported(scenarios) as ((part,), sets):
@@ -113,8 +120,8 @@ def portfolio(
 
 def reserve(
     file: _BookFile,
-    settings: _Settings = None,
-    defaults: _Defaults = None,
+    settings: SettingsFiles = None,
+    defaults: DefaultsFile = None,
     sheet: _Sheet = None,
     scenarios: ScenarioWords = None,
     output: Output = None,
@@ -125,12 +132,53 @@ def reserve(
     from app.schemas.reserve import ReserveOptions
 
     def planned(tables: "Tables", part: _Json) -> "Plan":
-        return plan(_book(file, settings, defaults, sheet, part, ReserveOptions), tables)
+        return plan(book_from(file, settings, defaults, sheet, part, ReserveOptions), tables)
 
     _run(planned, [file, *(settings or ()), defaults], output, summary, [scenarios], strict=True)
 
 
-def _book(
+def movement(
+    files: Annotated[
+        list[Path], file_argument("The opening book and the closing one, or one JSON request.")
+    ],
+    settings: SettingsFiles = None,
+    opening_settings: _OwnSettings = None,
+    closing_settings: _OwnSettings = None,
+    defaults: DefaultsFile = None,
+    of: Annotated[str | None, typer.Option(help="The figure: net_cost, or mrb.")] = None,
+    opening_scenarios: _OwnScenarios = None,
+    closing_scenarios: _OwnScenarios = None,
+    output: Output = None,
+    summary: _Summary = None,
+    strict: _Strict = False,
+) -> None:
+    """Explain why a book's figure moved between two dates, step by step and for each policy."""
+    from app.importers.books.importer import SIDES, read_movement
+    from app.jobs.kinds.movement import plan
+    from app.problems import within
+    from app.schemas.books import PortfolioOptions
+    from app.schemas.movement import MovementChoice
+
+    chosen, own = {"output": of} if of else {}, (opening_settings or [], closing_settings or [])
+    scenarios = opening_scenarios, closing_scenarios
+    if len(files) > 2 or (len(files) == 1 and any((settings, defaults, *own, *scenarios))):
+        fail("Give two books with their settings, or one JSON request that holds everything.")
+
+    def planned(tables: "Tables", *parts: _Json) -> "Plan":
+        if len(files) == 1:
+            return plan(*read_movement(files[0], chosen), tables)
+        books = []
+        for side, file, its_own, part in zip(SIDES, files, own, parts, strict=True):
+            with within(side):
+                layers = [*(settings or ()), *its_own]
+                books.append(book_from(file, layers, defaults, None, part, PortfolioOptions))
+        return plan(books[0], books[1], MovementChoice.model_validate(chosen).output, tables)
+
+    inputs = [*files, *(settings or ()), *own[0], *own[1], defaults]
+    _run(planned, inputs, output, summary, scenarios, strict)
+
+
+def book_from(
     file: Path,
     settings: list[Path] | None,
     defaults: Path | None,
@@ -138,6 +186,7 @@ def _book(
     overrides: _Json,
     schema: "type[PortfolioOptions]",
 ) -> "Book":
+    """A file's policies, under the settings that a command's options give."""
     from app.documents import merged, read_json
     from app.importers.books.importer import holds_json, read_book
 
@@ -169,24 +218,31 @@ def _run(
     settings = read_settings()
     from app.importers.named import Catalogue, FrozenTables
     from app.jobs.local import run_locally
+    from app.jobs.rows import RowFormat
+    from app.jobs.workbook import check_fits, write_workbook
 
     taken = [*filter(None, inputs), *(file for words in scenarios for file in files_among(words))]
     check_writable(output, taken)
     check_writable(summary, [*taken, *filter(None, [output])])
-    parquet = bool(output and output.suffix.lower() == ".parquet")
+    suffix = output.suffix.lower() if output else ""
     with refusals(), imported(*scenarios) as (parts, sets):
         catalogue = Catalogue(settings.tables_dir, sets)
         plan = planned(catalogue, *parts)
         tables, steps = FrozenTables(catalogue.freeze(plan.names), sets), plan.rows * plan.passes
+        check_fits(plan.rows if suffix == ".xlsx" else 0)
         with typer.progressbar(length=steps, label="Valuing", file=sys.stderr) as bar:
-            result, blocks, error = run_locally(
-                plan, tables, settings.job_seconds, bar.update, parquet=parquet
-            )
-        with output.open("wb") if output else nullcontext(sys.stdout.buffer) as target:
-            target.writelines(blocks)
+            result, pages, error = run_locally(plan, tables, settings.job_seconds, bar.update)
+        form = RowFormat(plan.columns)
+        if output and suffix == ".xlsx":
+            write_workbook(output, result, form.table(pages))
+        else:
+            with output.open("wb") if output else nullcontext(sys.stdout.buffer) as target:
+                target.writelines((form.parquet if suffix == ".parquet" else form.csv)(pages))
         if summary:
             summary.write_text(json.dumps(result, indent=2))
-    short = {name: part for name, part in result.items() if name not in _LONG_PARTS}
+    short = {
+        name: part for name, part in result.items() if not any(long in name for long in _LONG_PARTS)
+    }
     print(json.dumps(short, indent=2), file=sys.stderr)
     if strict is not None and (not result["succeeded"] or (strict and result["failed"])):
         fail(f"{result['failed']:,} of the rows failed. One error: {error}")

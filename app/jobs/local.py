@@ -22,10 +22,8 @@ def run_locally(
     tables: FrozenTables,
     seconds: float,
     on_rows: Callable[[int], None],
-    *,
-    parquet: bool = False,
-) -> tuple[Json, Iterator[bytes], str | None]:
-    """The job's result, its rows as CSV or Parquet, and the first error met.
+) -> tuple[Json, Iterator[Iterator[Json]], str | None]:
+    """The job's result, the pages of its rows, and the first error met.
 
     `on_rows` is told of each row once in every pass.
     """
@@ -53,11 +51,7 @@ def run_locally(
         used = {key: notes[key] for key in form.note_keys(rows)}
         return form.decode(unpack(plan.labels[index]), rows, used, "Not valued.")
 
-    return (
-        form.result(summaries, shared["arrays"]),
-        (form.parquet if parquet else form.csv)(map(page, range(len(plan.labels)))),
-        error,
-    )
+    return form.result(summaries, shared["arrays"]), map(page, range(len(plan.labels))), error
 
 
 def _outcomes(plan: Plan, run: Callable[[bytes], list[Outcome]]) -> Iterator[list[Outcome]]:

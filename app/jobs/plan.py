@@ -8,7 +8,6 @@ from itertools import islice
 from typing import Any
 
 PIECES_PER_CHUNK = 32
-ROWS_PER_CHUNK = 4000
 LABELS_PER_PAGE = 1000
 SECOND_PASS = 2**32
 """What is added to the number of a unit in the second pass."""
@@ -61,7 +60,7 @@ def _ids_in(document: Any) -> Iterator[str]:
         yield from _ids_in(part)
 
 
-def chunked(pieces: Iterable[Json], most_rows: int = ROWS_PER_CHUNK) -> Iterator[bytes]:
+def chunked(pieces: Iterable[Json], most_rows: int = PIECES_PER_CHUNK) -> Iterator[bytes]:
     """Pack pieces into chunks of bounded size."""
     chunk: list[Json] = []
     rows = 0

@@ -6,14 +6,20 @@ the rounded sum and what the rounding lost, and the job's sums are the same howe
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import zip_longest
+from typing import Any
+
+import numpy as np
 
 import engine
+from app.books.movement import STEPS, steps_of
 from app.books.reserving import reserve_result
 from app.jobs.plan import Json
 from app.outcome import Outcome
 from engine.arrays import Floats
+from engine.measures.book_results import YEARLY_FLOWS
+from engine.measures.outputs import RATIO
 
 _MOST_WARNINGS = 20
 _FLOWS = ("claims", "fees", "in_force")
@@ -64,46 +70,89 @@ def table_result(columns: Json, summaries: Sequence[Json], arrays: Mapping[str, 
     }
     if "summary" not in columns:
         return result
-    totals, missing = _totals(columns, summaries), "and are missing from the totals."
-    if "reserve" in columns:
+
+    sums, missing = _sums(summaries), "and are missing from the totals."
+    if "movement" in columns:
+        totals, missing = _movement(sums), "and are left out of every step."
+    elif "reserve" in columns:
         missing = "so the reserve leaves them out, and is wrong. Mend them: their rows say why."
-        del totals["total_standard_errors"], totals["cash_flows"]
-        totals = reserve_result(columns["reserve"], arrays) | totals if result["succeeded"] else {}
+        totals = reserve_result(columns["reserve"], arrays) if result["succeeded"] else {}
+        totals |= _totals(columns, sums) if totals else {}
+        totals.pop("total_standard_errors", None)
+    else:
+        totals = _totals(columns, sums) | _cash_flows(sums.get("flows", []), arrays)
     if result["failed"] and "extras" in columns:
         result["warnings"].insert(0, f"{result['failed']:,} of the rows failed, {missing}")
     return result | totals | dict(columns["summary"])
 
 
-def _totals(columns: Json, summaries: Sequence[Json]) -> Json:
+def _sums(summaries: Sequence[Json]) -> dict[str, list[float]]:
     terms: defaultdict[str, list[Sequence[float]]] = defaultdict(list)
     for summary in summaries:
         # A part of format 1 has only its rounded totals.
         for name, rows in summary.get("sums", {"totals": [summary.get("totals")]}).items():
             terms[name] += rows
-    sums = {name: _column_sums(rows) for name, rows in sorted(terms.items())}
+    return {name: _column_sums(rows) for name, rows in sorted(terms.items())}
+
+
+def _prefixed(prefix: str, named: Mapping[str, Any], form: Callable[[Any], Any]) -> Json:
+    found = (name for name in sorted(named) if name.startswith(prefix))
+    return {name.removeprefix(prefix): form(named[name]) for name in found}
+
+
+def _movement(sums: Mapping[str, Sequence[float]]) -> Json:
+    return {
+        "steps": steps_of(sums.get("totals", [0.0] * len(STEPS))),
+        "steps_by_product": _prefixed("product:", sums, steps_of),
+    }
+
+
+def _totals(columns: Json, sums: Mapping[str, Sequence[float]]) -> Json:
     names = [*columns["outputs"], *columns.get("stressed", ())]
 
     def by_name(values: Iterable[float]) -> dict[str, float]:
-        return dict(zip(names, list(values) or [0.0] * len(names), strict=True))
+        pairs = zip(names, list(values) or [0.0] * len(names), strict=True)
+        return {name: total for name, total in pairs if name.partition(":")[0] != RATIO}
 
     # Parts of a book that share their paths are taken to err together, which is cautious.
     # Format 2 kept the variances of parts that shared none.
     errors = (values for name, values in sums.items() if name.startswith("errors:"))
     variances = [sums.get("variances", []), *([error**2 for error in row] for row in errors)]
-    flows = sums.get("flows", [])
     return {
         "totals": by_name(sums.get("totals", ())),
         "total_standard_errors": by_name(map(math.sqrt, _column_sums(variances))),
-        "totals_by_product": {
-            name.removeprefix("product:"): by_name(values)
-            for name, values in sums.items()
-            if name.startswith("product:")
-        },
-        "cash_flows": [
-            {"year": year, **dict(zip(_FLOWS, flows[start:], strict=False))}
-            for year, start in enumerate(range(0, len(flows), len(_FLOWS)), 1)
-        ],
+        "totals_by_product": _prefixed("product:", sums, by_name),
     }
+
+
+def _cash_flows(earlier: Sequence[float], arrays: Mapping[str, Floats]) -> Json:
+    """`earlier` are the claims, fees and policies by year of any parts of format 2."""
+    whole = _by_year(arrays.get("flows", np.zeros(0)))
+    if earlier:
+        later = [year[name] for year in whole for name in _FLOWS]
+        flows = np.reshape(_column_sums([earlier, later]), (-1, len(_FLOWS))).tolist()
+        rows = (dict(zip(_FLOWS, row, strict=True)) for row in flows)
+        return {"cash_flows": [{"year": year, **row} for year, row in enumerate(rows, 1)]}
+    return {
+        "cash_flows": whole,
+        "cash_flows_by_product": _prefixed("flows:product:", arrays, _by_year),
+        "cash_flows_by_stress": _prefixed("flows:stress:", arrays, _by_year),
+    }
+
+
+def _by_year(flows: Floats) -> list[Json]:
+    rows = flows.reshape(-1, len(YEARLY_FLOWS)).tolist()
+    return [
+        {
+            "year": year,
+            "claims": withdrawals + deaths,
+            "withdrawal_claims": withdrawals,
+            "death_claims": deaths,
+            "fees": fees,
+            "in_force": in_force,
+        }
+        for year, (withdrawals, deaths, fees, in_force) in enumerate(rows, 1)
+    ]
 
 
 def _column_sums(rows: Iterable[Sequence[float]]) -> list[float]:

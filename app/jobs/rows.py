@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
+from app.books.movement import steps_of_row
 from app.jobs.plan import Json
 from app.jobs.results import table_result
 from app.outcome import Outcome
@@ -83,6 +84,7 @@ class RowFormat:
             else:
                 named = zip(self._numbers, outputs, strict=True)
                 row.update(item for item in named if not math.isnan(item[1]))
+                row |= {"steps": steps_of_row(outputs)} if "movement" in self._columns else {}
             if warnings:
                 row["warnings"] = warnings
             yield row
@@ -96,6 +98,11 @@ class RowFormat:
         yield csv_lines([self._headings])
         for page in pages:
             yield csv_lines(map(self._cells, page))
+
+    def table(self, pages: Iterable[Iterable[Json]]) -> Iterator[list[Any]]:
+        """A header, then the cells of each row."""
+        yield self._headings
+        yield from (self._cells(row) for page in pages for row in page)
 
     def parquet(self, pages: Iterable[Iterable[Json]]) -> Iterator[bytes]:
         """The same table, with nulls for empty cells. Text needs no guard against formulas."""

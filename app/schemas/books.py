@@ -1,8 +1,9 @@
 """A book of policies: its settings, and what is reported of it."""
 
+import re
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, field_validator
 
 import engine
 from app.problems import invalid
@@ -11,15 +12,17 @@ from app.schemas.funds import Name
 from app.schemas.mortality import AgeBasis, MortalityOrName
 from app.schemas.scenarios import Scenarios
 from engine import limits
-from engine.measures.book import BOOK_OUTPUTS
+from engine.measures.mrb import CreditOn
+from engine.measures.outputs import BOOK_OUTPUTS, BY_INDEX, BY_KEY_RATE
 from engine.measures.stress import RANGES
 
 MOST_PRODUCTS = 1000
 
-Output: TypeAlias = Literal[tuple(BOOK_OUTPUTS)]  # type: ignore[valid-type]
+Output: TypeAlias = Literal[(*BOOK_OUTPUTS, BY_INDEX, BY_KEY_RATE)]  # type: ignore[valid-type]
 _Heading = Annotated[str, Field(min_length=1, max_length=300)]
 _Headings = _Heading | Annotated[list[_Heading], Field(max_length=500)]
 _AccountMove = Annotated[float, Within(RANGES["account"])]
+_RateMove = Annotated[float, Within(RANGES["rates"])]
 _Code = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
 ColumnUnit = Literal[
     "decimal",
@@ -35,6 +38,18 @@ ColumnUnit = Literal[
 ]
 
 
+def _years(tenor: str) -> float:
+    if not (parts := re.fullmatch(r"([0-9]{1,3}(?:\.[0-9]{1,9})?) ?([ym]?)", tenor.lower())):
+        raise refusal('Write each tenor in years, as "10" or "10y", or in months, as "6m".')
+    return float(parts[1]) / (12 if parts[2] == "m" else 1)
+
+
+def _by_tenor(moves: dict[str, float]) -> dict[str, float]:
+    if len(set(map(_years, moves))) < len(moves):
+        raise refusal("A tenor stands twice. Give each once.")
+    return moves
+
+
 class Stress(Schema):
     """The book with some amounts and assumptions moved. Its figures are named OUTPUT:NAME."""
 
@@ -45,8 +60,17 @@ class Stress(Schema):
         Discriminator(lambda given: "object" if isinstance(given, dict) else "number"),
     ] = 0.0
     """Relative: −0.2 takes a fifth off every account. As an object, it moves each index."""
-    rates: Annotated[float, Within(RANGES["rates"])] = 0.0
-    """Added to the continuous zero rates: −0.01 is 100 basis points lower."""
+    rates: Annotated[
+        Annotated[_RateMove, Tag("number")]
+        | Annotated[
+            dict[str, _RateMove], Field(max_length=200), AfterValidator(_by_tenor), Tag("object")
+        ],
+        Discriminator(lambda given: "object" if isinstance(given, dict) else "number"),
+    ] = 0.0
+    """Added to the continuous zero rates: −0.01 is 100 basis points lower.
+
+    By tenor, as {"1y": -0.01, "10y": 0}, it is linear between those and flat beyond them.
+    """
     volatility: Annotated[float, Within(RANGES["volatility"])] = 0.0
     """Added to the fund's volatility, as for `vega`."""
     mortality: Annotated[float, Within(RANGES["mortality"])] = 0.0
@@ -56,7 +80,19 @@ class Stress(Schema):
 
     def to_engine(self) -> engine.Stress:
         """The engine's stress."""
-        return engine.Stress(**self.fields())
+        by_tenor = isinstance(self.rates, dict) and {
+            _years(at): move for at, move in self.rates.items()
+        }
+        return engine.Stress(**self.fields("rates"), rates=by_tenor or self.rates or 0.0)  # type: ignore[arg-type]
+
+
+class OwnCredit(Schema):
+    """The insurer's own credit, in the market risk benefit."""
+
+    spread: Annotated[float, Within(limits.SPREAD)] = 0.0
+    """Continuous: flows are discounted by a further exp(−spread × t)."""
+    applies_to: CreditOn = CreditOn.BOTH
+    """Whether it discounts the fees too, or the claims alone."""
 
 
 class MortalityBySex(Schema):
@@ -94,7 +130,7 @@ class PortfolioOptions(Schema):
 
     defaults: dict[str, Any] = {}
     """A partial pricing request."""
-    outputs: Annotated[list[Output], Field(min_length=1, max_length=20)] = ["value"]
+    outputs: Annotated[list[Output], Field(min_length=1, max_length=30)] = ["value"]
     """What each row gives, such as ["net_cost", "net_cost_delta"]."""
     valuation_date: Day | None = None
     """Today, as YYYY-MM-DD. Dates of issue and of birth need it."""
@@ -126,6 +162,8 @@ class PortfolioOptions(Schema):
     """The codes in the `status` column that mean in force. Other rows are left out, and counted."""
     stresses: Annotated[list[Stress], Field(max_length=limits.MOST_STRESSES)] = []
     """Each is valued on the same random numbers."""
+    own_credit: OwnCredit = OwnCredit()
+    """For the outputs `mrb`, `mrb_own_credit`, `attributed_fees` and `attributed_fee_ratio`."""
     scenarios: Annotated[Scenarios | None, IF_ANY] = None
     """Every policy then runs on the whole set. One that is generated takes the defaults' market."""
     sheet: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] | None = None
@@ -165,7 +203,8 @@ class PortfolioRequest(PortfolioOptions):
     """Each an `id` and a partial request, merged over the defaults field by field.
 
     Lists, and objects with a new `type` or `model`, are replaced whole. Beside its `id`, a policy
-    may have `product`, `status`, `sex`, `count` and the dates that a row of a file may have.
+    may have `product`, `status`, `sex`, `count`, `attributed_fee_ratio`, `issue_credit_spread`
+    and the dates that a row of a file may have.
     """
 
 
@@ -176,6 +215,10 @@ class CashFlow(Answer):
     """1 is the year from the valuation date."""
     claims: float
     """Withdrawals and death benefits beyond the accounts."""
+    withdrawal_claims: Annotated[float | None, IF_ANY] = None
+    """The first of those."""
+    death_claims: Annotated[float | None, IF_ANY] = None
+    """The second."""
     fees: float
     """The rider's fees."""
     in_force: float

@@ -256,6 +256,32 @@ RESERVES: Examples = {
     }
 }
 
+MOVEMENTS: Examples = {
+    "a_quarter": {
+        "summary": "A quarter in which an account and the rates fall, and a policy is sold",
+        "value": {
+            "opening": {"defaults": _RIDER, "policies": [{"id": "001", "state": _RIDER_STATE}]},
+            "closing": {
+                "defaults": merged(_RIDER, {"market": {"curve": {"rate": 0.04}}}),
+                "policies": [
+                    {
+                        "id": "001",
+                        "state": _RIDER_STATE | {"years_elapsed": 9.75, "account_value": 81000},
+                    },
+                    {"id": "002"},
+                ],
+            },
+        },
+    }
+}
+
+HEDGES: Examples = {
+    "rider": {
+        "summary": "Delta and rho, monthly for ten years, in a world with a risk premium",
+        "value": _RIDER | {"scenarios": _REAL_WORLD, "hedge": {"instruments": ["fund", "bond"]}},
+    }
+}
+
 CALIBRATIONS = {
     "Hull-White and Black-Scholes, to made-up quotes": {
         "value": {

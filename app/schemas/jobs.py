@@ -19,7 +19,9 @@ from app.schemas.answers import (
 from app.schemas.base import Answer, Schema, refusal
 from app.schemas.books import Assumptions, CashFlow
 from app.schemas.calibration import CalibrationAnswer
+from app.schemas.hedge import HedgeAnswer
 from app.schemas.ledgers import ProjectionAnswer
+from app.schemas.movement import MovementOutput, MovementStep
 from app.schemas.reserve import TailCashFlow
 
 MOST_CELLS = 10_000
@@ -79,13 +81,17 @@ class TableResult(Answer):
     warnings: list[str]
     """The rows' warnings, each once, and those about the job."""
     totals: dict[str, float] | None = None
-    """Of a portfolio: the sum of each output × count, and for a delta × the account too."""
+    """Of a portfolio: the sum of each output × count. A delta is also × A, a gamma × A²."""
     total_standard_errors: dict[str, float] | None = None
     """Of a portfolio: the sampling error of each total. It is 0 if no row was simulated."""
     totals_by_product: dict[str, dict[str, float]] | None = None
     """Of a portfolio: the totals of each code in the `product` column."""
     cash_flows: list[CashFlow] | None = None
     """Of a portfolio's simulated rows, without stress: the expected flows by projection year."""
+    cash_flows_by_product: dict[str, list[CashFlow]] | None = None
+    """The same, for each code in the `product` column."""
+    cash_flows_by_stress: dict[str, list[CashFlow]] | None = None
+    """The same, for the whole book under each stress."""
     assumptions: Assumptions | None = None
     """Of a portfolio: what it was run with, and where each field came from."""
     ignored_columns: list[str] | None = None
@@ -113,6 +119,21 @@ class ReserveResult(TableResult):
     """The mean flows of the scenarios that make the first level's CTE."""
 
 
+class MovementResult(TableResult):
+    """Why a book's figure moved. A policy that `failed` in any step is left out of every step."""
+
+    output: MovementOutput
+    """The figure."""
+    steps: list[MovementStep]
+    """From `opening` to `closing`."""
+    steps_by_product: dict[str, list[MovementStep]]
+    """The same, for each code in the `product` column."""
+    opening_assumptions: Assumptions
+    """What the opening book was run with."""
+    closing_assumptions: Assumptions
+    """What the closing book was run with."""
+
+
 class Job(Answer):
     """A job. It is kept for 7 days after it ends."""
 
@@ -131,6 +152,8 @@ class Job(Answer):
         "simulate",
         "projection",
         "reserve",
+        "movement",
+        "hedge",
     ]
     """The route that took it."""
     status: Status
@@ -147,8 +170,10 @@ class Job(Answer):
         | ProjectionAnswer
         | PriceAnswer
         | ReserveResult
+        | MovementResult
         | TableResult
         | CalibrationAnswer
+        | HedgeAnswer
         | None
     )
     """Set once it has succeeded."""
@@ -191,6 +216,8 @@ class Row(Answer):
     """If it is an output. Every other output, and each OUTPUT:STRESS, is a further number."""
     standard_error: float | None = None
     """Of a simulated policy: that of the first of `value` and `net_cost` among the outputs."""
+    steps: list[MovementStep] | None = None
+    """Of a movement: the policy's own."""
     error: str | None = None
     """In place of the outputs: why the row has none."""
     warnings: list[str] | None = None

@@ -183,7 +183,7 @@ class IndexStatistics(Answer):
     volatility: float
     """Yearly, from the steps' log returns."""
     passes_martingale_test: bool
-    """Whether its yearly returns over cash sum to 0 up to every year, within five errors."""
+    """Whether its yearly returns over cash sum to 0 within 4 errors, over 10 years and all."""
     martingale_test: list[MartingaleYear]
     """By year."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
-from engine.grid.axes import Stencil
+from engine.grid.axes import Stencil, factor_weights
 
 
 class FactorLayout(NamedTuple):
@@ -41,6 +41,18 @@ class FactorPlaces(NamedTuple):
         """Linear between rising nodes of one factor, and flat beyond them."""
         places = np.interp(factors, nodes, np.arange(nodes.size, dtype=np.float64))
         return cls(*_corners(places, nodes.size))
+
+    @classmethod
+    def through(cls, nodes: Floats, factors: Floats, count: int) -> "FactorPlaces":
+        """By the polynomial through so many evenly spaced nodes, and flat beyond them."""
+        count, places = min(count, nodes.size), np.interp(factors, nodes, np.arange(nodes.size))
+        firsts = np.clip(places.astype(np.int64) - (count - 1) // 2, 0, nodes.size - count)
+        weights = (
+            factor_weights(np.arange(float(count)), places - firsts, count)
+            if count > 1
+            else np.ones((1, places.size))
+        )
+        return cls(firsts[:, None] + np.arange(count), np.ascontiguousarray(weights.T))
 
     def around(self, inner: "FactorPlaces", run: int) -> "FactorPlaces":
         """The places on two factors, where each node of this one has a `run` of the inner one's."""

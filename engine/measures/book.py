@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,29 +11,22 @@ from engine.arrays import Floats
 from engine.case import Case
 from engine.errors import InputError
 from engine.induction import solver_for
+from engine.measures.outputs import (
+    check_scenarios,
+    output_named,
+    output_warnings,
+    outputs_of,
+    wants_mrb,
+)
 from engine.measures.price import figure_names, is_simulated, require_net_cost
 from engine.measures.sensitivities import (
     InducedSensitivities,
     Sensitivities,
-    delta_warnings,
     simulated_sensitivities,
 )
-from engine.measures.stress import Stress
 from engine.numerics import Numerics, Resources
-from engine.products.catalogue import AnyContract
-from engine.products.results import PARTS
 from engine.products.state import Amounts, PolicyAmounts
-from engine.scenarios.sets import Scenarios
 from engine.threads import one_thread
-
-_GREEKS = ("delta", "vega", "rho")
-BOOK_OUTPUTS: dict[str, tuple[str, str | None]] = {
-    "value": ("value", None),
-    **{greek: ("value", greek) for greek in _GREEKS},
-    **{figure: (figure, None) for figure in ("net_cost", *PARTS)},
-    **{f"net_cost_{greek}": ("net_cost", greek) for greek in _GREEKS},
-}
-"""Each output's figure, and its Greek if it is one."""
 
 _Column = Sequence[float] | Floats
 
@@ -105,11 +97,13 @@ def value_amounts(
 ) -> tuple[Floats, list[ErrorReport]]:
     """[policy, output] for a case with each of some amounts."""
     check_outputs(case, numerics, outputs)
+    if wants_mrb(outputs):
+        raise InputError("outputs", "Only simulate_block gives the market risk benefit.")
     rows = [case.row._replace(amounts=each) for each in amounts]
     checked = [row.in_units() for row in rows]
     units, policies = np.array([unit for unit, _ in checked]), [policy for _, policy in checked]
     results, reports = np.zeros((units.size, len(outputs))), [ErrorReport(0.0, ())] * units.size
-    greeks, names = any(BOOK_OUTPUTS[name][1] for name in outputs), figure_names(case, numerics)
+    greeks, names = any(output_named(name).greek for name in outputs), figure_names(case, numerics)
     if is_simulated(case, numerics):
         groups = _simulated(
             [row.case(case.market, case.scenarios) for row in rows], numerics, resources
@@ -125,53 +119,11 @@ def value_amounts(
     return results, reports
 
 
-def outputs_of(
-    figures: Floats,
-    moves: Sensitivities | None,
-    units: Floats | float,
-    names: Sequence[str],
-    outputs: Sequence[str],
-) -> list[Floats]:
-    """Each output in currency, from figures [policy, figure] in some units, and their moves."""
-
-    @cache
-    def found(greek: str | None) -> Floats:
-        if greek == "delta" and moves:
-            return moves.delta_and_gamma()[0]
-        return units * (getattr(moves, greek)() if greek else figures)
-
-    wanted = (BOOK_OUTPUTS[name] for name in outputs)
-    return [found(greek)[:, names.index(figure)] for figure, greek in wanted]
-
-
-def output_warnings(contract: AnyContract, account: float, outputs: Collection[str]) -> list[str]:
-    """The warnings that some outputs call for, for an account in the product's unit."""
-    has_delta = any(BOOK_OUTPUTS[name][1] == "delta" for name in outputs)
-    return delta_warnings(contract, account) if has_delta else []
-
-
 def check_outputs(case: Case, numerics: Numerics, outputs: Collection[str]) -> None:
     """Refuse outputs that are unknown, or that this case will not have."""
-    if unknown := set(outputs) - set(BOOK_OUTPUTS):
-        raise InputError("outputs", f"{unknown.pop()} is not one of: {', '.join(BOOK_OUTPUTS)}.")
-    if any(BOOK_OUTPUTS[name][0] != "value" for name in outputs):
+    if any(output.figure != "value" for output in list(map(output_named, outputs))):
         require_net_cost(case, numerics, "outputs")
     check_scenarios(case.scenarios, outputs, ())
-
-
-def check_scenarios(
-    scenarios: Scenarios | None, outputs: Collection[str], stresses: Sequence[Stress]
-) -> None:
-    """Refuse to move the market, if there are scenarios that would not move with it."""
-    if scenarios is None or scenarios.follows_market:
-        return
-    cure = "moves the market, and these scenarios do not follow it. Leave it out, or generate them."
-    for name in outputs:
-        if BOOK_OUTPUTS[name][1] in ("vega", "rho"):
-            raise InputError("outputs", f"{name} {cure}")
-    for stress in stresses:
-        if stress.rates or stress.volatility:
-            raise InputError("stresses", f'"{stress.name}" {cure}')
 
 
 def _induced(

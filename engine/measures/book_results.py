@@ -13,7 +13,9 @@ from engine.case import BookPolicy
 from engine.errors import InputError
 from engine.induction import solver_for
 from engine.market.model import Market
-from engine.measures.book import check_outputs, check_scenarios
+from engine.measures.book import check_outputs
+from engine.measures.mrb import check_ratio, simulating_for_mrb
+from engine.measures.outputs import RATIO, check_scenarios, output_named, wants_mrb
 from engine.measures.price import is_simulated
 from engine.measures.stress import NO_STRESS, Stress
 from engine.method import choose_method
@@ -23,12 +25,9 @@ from engine.projection.points import ModelPoints, lay_out
 from engine.scenarios.budget import tail_warnings
 from engine.scenarios.sets import Scenarios
 
+YEARLY_FLOWS = ("withdrawal_claims", "death_claims", "rider_fees", "in_force")
+
 _SIMULATION = Numerics(method=Method.SIMULATION)
-
-
-def columns_of(outputs: Sequence[str], stresses: Sequence[str]) -> list[str]:
-    """The names of a row's figures: the outputs, and then OUTPUT:NAME for each stress."""
-    return [*outputs, *(f"{output}:{stress}" for stress in stresses for output in outputs)]
 
 
 @dataclass
@@ -37,7 +36,10 @@ class ValuedPolicies:
 
     figures: Floats
     in_totals: Floats
-    """What a figure is multiplied by in the totals: the weight, and for a delta the account too."""
+    """What a figure is multiplied by in the totals: the weight, and for a delta the account too.
+
+    For a gamma it is the account's square, and the fee ratio has no total.
+    """
     errors: dict[int, str] = field(default_factory=dict)
     """Why some policies have no figures."""
     warnings: dict[int, Sequence[str]] = field(default_factory=dict)
@@ -46,6 +48,8 @@ class ValuedPolicies:
     """By column: the sampling variance of these policies' total."""
     cash_flows: Floats | None = None
     """[year, flow]: expected claims, fees, and policies in force after the year's last date."""
+    yearly_flows: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    """By the names of the stress and the product: [year, one of `YEARLY_FLOWS`]."""
 
 
 class StressedBook(NamedTuple):
@@ -80,8 +84,8 @@ def prepare(
     accounts = np.array(
         [[row.amounts.account_value for row in rows] for rows in stressed_policies]
     ).T
-    deltas = np.array([name.endswith("delta") for name in outputs])
-    in_totals = weights * np.where(deltas, accounts[:, :, None], 1.0)
+    powers = [output_named(name).account_power for name in outputs]
+    in_totals = weights * accounts[:, :, None] ** powers * [name != RATIO for name in outputs]
     in_totals = in_totals.reshape(len(policies), len(every) * len(outputs))
     result, books = ValuedPolicies(np.zeros(in_totals.shape), in_totals), []
     for stress, moved in zip(every, stressed_policies, strict=True):
@@ -95,8 +99,11 @@ def prepare(
         for row, error in errors.items():
             result.errors.setdefault(row, f"{stress.label}{error}")
         books.append(StressedBook(stress, stressed, moved, batches))
+    needs_ratio = wants_mrb(outputs)
     for row, policy in enumerate(policies if simulated else ()):
         try:
+            if needs_ratio:
+                check_ratio(policy)
             choose_method(policy, market, _SIMULATION, on_scenarios=bool(scenarios))
         except InputError as error:
             result.errors.setdefault(row, str(error))
@@ -177,10 +184,13 @@ def check_policy(
     scenarios: Scenarios | None = None,
 ) -> str | None:
     """Why a policy would not be valued, as far as that shows before the work starts."""
-    result, _ = prepare([policy], market, outputs, stresses, scenarios=scenarios)
+    result, _ = prepare(
+        [policy], market, outputs, stresses, simulated=wants_mrb(outputs), scenarios=scenarios
+    )
     if result.errors:
         return result.errors[0]
     case = policy.case(market, scenarios)
+    numerics = simulating_for_mrb(policy, numerics) if wants_mrb(outputs) else numerics
     check_outputs(case, numerics, outputs)
     if not is_simulated(case, numerics):
         solver_for(case.product, case.account_market, numerics)

@@ -20,8 +20,9 @@ from engine.arrays import Floats, Integers
 from engine.case import BookPolicy
 from engine.errors import InputError
 from engine.market.model import Market
-from engine.measures.book import BOOK_OUTPUTS, ErrorReport, value_amounts
+from engine.measures.book import ErrorReport, value_amounts
 from engine.measures.book_results import StressedBook, ValuedPolicies, add_warnings, prepare
+from engine.measures.outputs import output_named
 from engine.measures.stress import Stress
 from engine.numerics import Numerics, Resources
 from engine.threads import one_thread
@@ -120,9 +121,9 @@ def _interpolated(rows: list[_Row], next_number: int, valuer: _Valuer) -> Floats
     policies, roots = valuer.book.policies, np.sqrt(years_to_date)
     next_date = next_number * (1 / policies[members[0]].contract.dates_per_year)
     middle, half = (roots.max() + roots.min()) / 2, (roots.max() - roots.min()) / 2
-    greeks = [BOOK_OUTPUTS[name][1] for name in valuer.outputs]
-    sizes = np.where([greek == "delta" for greek in greeks], 1.0, units[:, None])
-    moves = [_GREEK_MOVE if greek else 1 for greek in greeks]
+    outputs = list(map(output_named, valuer.outputs))
+    sizes = units[:, None] ** [1.0 - output.account_power for output in outputs]
+    moves = [_GREEK_MOVE ** max(output.account_power, bool(output.greek)) for output in outputs]
     allowed = _SHARE * valuer.numerics.accuracy.tolerance * sizes / moves
 
     figures, open_rows = np.zeros(allowed.shape), np.arange(members.size)

@@ -47,6 +47,10 @@ class Sensitivities(ABC):
         """In the account, with every other amount held."""
 
     @abstractmethod
+    def delta_in(self, index: str) -> Floats:
+        """In a relative move of one index."""
+
+    @abstractmethod
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
         """The figures as a function of a bump's number."""
 
@@ -99,6 +103,12 @@ class InducedSensitivities(Sensitivities):
             return reader.figures(np.column_stack([accounts, policies[:, 1:]]))
 
         return _in_account(figures, policies, ratio, 2)
+
+    def delta_in(self, index: str) -> Floats:
+        """The account does not drift, so an index moves nothing else."""
+        assert self._allocation
+        moved = self._policies[:, :1] * self._allocation.exposures().get(index, 0.0)
+        return moved * self.delta_and_gamma()[0]
 
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
         solver, mesh = self._solver, self._mesh

@@ -22,13 +22,22 @@ from engine.case import BookPolicy
 from engine.errors import require_finite
 from engine.market.model import Market
 from engine.means import RunningMeans
-from engine.measures.book import output_warnings, outputs_of
 from engine.measures.book_results import (
+    YEARLY_FLOWS,
     StressedBook,
     ValuedPolicies,
     add_warnings,
     prepare,
 )
+from engine.measures.mrb import (
+    MRB_FIGURES,
+    NOT_RISK_NEUTRAL,
+    OwnCredit,
+    mrb_figures,
+    ratio_at_issue,
+    spreads_of,
+)
+from engine.measures.outputs import RATIO, output_warnings, outputs_of, wants_mrb
 from engine.measures.sensitivities import SimulatedSensitivities, Simulator
 from engine.measures.stress import Stress
 from engine.numerics import Numerics, Resources
@@ -38,6 +47,7 @@ from engine.projection.collectors import (
     SumCollector,
     YearlyFlows,
     figures_of,
+    padded_sum,
 )
 from engine.projection.kernel import SUMMED, Extras
 from engine.projection.loop import project
@@ -53,6 +63,7 @@ from engine.scenarios.budget import (
 from engine.scenarios.monthly import MonthlySet, months_needed
 from engine.scenarios.sets import BLOCK, Scenarios
 from engine.threads import one_thread
+from engine.timeline import ON_DATE_YEARS
 
 BOOK_PATHS = 1000
 
@@ -61,7 +72,7 @@ _SAMPLES = 100
 # A smaller move of the market would be lost in the rounding of single precision.
 _LEAST_BUMP = 5e-4
 # Rho's bump is sized for the longest policy there can be, and so is the same in every book.
-_LONGEST = np.array([limits.RIDER_YEARS.high])
+_LONGEST = np.arange(1.0, limits.RIDER_YEARS.high + 1)
 
 
 class _Paths(NamedTuple):
@@ -84,8 +95,18 @@ def simulate_block(
     stresses: Sequence[Stress] = (),
     block: Sequence[int] = (0,),
     scenarios: Scenarios | None = None,
+    own_credit: OwnCredit = OwnCredit(),
 ) -> ValuedPolicies:
     """Value policies on some scenarios, or on the paths that `numerics.seed` and `block` give."""
+    credit = own_credit if wants_mrb(outputs) else None
+    if credit:
+        inputs: dict[str, Any] = {"block": block, "scenarios": scenarios, "own_credit": credit}
+        policies = _with_ratios(
+            policies,
+            partial(
+                simulate_block, market=market, numerics=numerics, resources=resources, **inputs
+            ),
+        )
     result, books = prepare(
         policies, market, outputs, stresses, simulated=True, scenarios=scenarios
     )
@@ -94,23 +115,27 @@ def simulate_block(
     if scenarios:
         parts, count = _of_scenarios(books, scenarios, numerics, resources), len(scenarios)
         remarks = scenario_warnings(scenarios, numerics)
+        remarks += (NOT_RISK_NEUTRAL,) if credit and not scenarios.is_risk_neutral else ()
     else:
         count = 2 * _SAMPLES * math.ceil((numerics.paths or BOOK_PATHS) / (2 * _SAMPLES))
         parts = [_of_market(books, count, (int(numerics.seed or 0), *block), resources)]
         remarks = tuple(accuracy_warnings(numerics))
 
-    rows, flows = _policies(books[0])[0], YearlyFlows()
+    rows, flows = _policies(books[0])[0], [YearlyFlows() for _ in books]
     by_column = [(RunningMeans(), RunningMeans()) for _ in range(result.figures.shape[1])]
     for paths in parts:
         for number, book in enumerate(books):
             with np.errstate(all="ignore"):
-                found = _outputs(book, paths, resources, outputs, [] if number else [flows])
+                found = _outputs(book, paths, resources, outputs, credit, flows[number])
             for column, samples in enumerate(found, number * len(outputs)):
                 by_column[column][0].add(samples)
                 by_column[column][1].add(result.in_totals[rows, column] @ samples)
     result.standard_errors = np.zeros_like(result.figures)
     for column, (by_policy, _) in enumerate(by_column):
         result.figures[rows, column] = by_policy.means
+        if outputs[column % len(outputs)] == RATIO:
+            # A mean of equal numbers may round past 1, and could then not be given back.
+            result.figures[rows, column] = [policies[row].attributed_fee_ratio for row in rows]
         result.standard_errors[rows, column] = by_policy.standard_errors
     result.total_variances = np.array([total.standard_errors**2 for _, total in by_column])
     for book in books:
@@ -119,10 +144,39 @@ def simulate_block(
             for row, account in zip(rows.tolist(), _policies(book)[1][:, 0].tolist(), strict=True)
         )
         add_warnings(result, book.stress, warnings)
-    yearly = dict(zip(SUMMED, require_finite(flows.sums).T / count, strict=True))
-    claims = yearly["withdrawal_claims"] + yearly["death_claims"]
-    result.cash_flows = np.column_stack([claims, yearly["rider_fees"], yearly["in_force"]])
+    _add_flows(result, books, flows, count)
     return result
+
+
+def _with_ratios(
+    policies: Sequence[BookPolicy], value: Callable[..., ValuedPolicies]
+) -> list[BookPolicy]:
+    """A new policy's fee ratio is found first, on the same paths. No stress then moves it."""
+    found = list(policies)
+    rows = [
+        row
+        for row, policy in enumerate(policies)
+        if policy.attributed_fee_ratio is None and policy.years_elapsed <= ON_DATE_YEARS
+    ]
+    if rows:
+        with_all_fees = [policies[row]._replace(attributed_fee_ratio=1.0) for row in rows]
+        valued = value(with_all_fees, outputs=["mrb", "attributed_fees"])
+        for row, (benefit, fees) in zip(rows, valued.figures.tolist(), strict=True):
+            ratio = ratio_at_issue(max(benefit + fees, 0.0), fees)
+            found[row] = policies[row]._replace(attributed_fee_ratio=ratio)
+    return found
+
+
+def _add_flows(
+    result: ValuedPolicies, books: Sequence[StressedBook], flows: Sequence[YearlyFlows], paths: int
+) -> None:
+    total, kept = np.zeros((0, len(YEARLY_FLOWS))), list(map(SUMMED.index, YEARLY_FLOWS))
+    for book, collector in zip(books, flows, strict=True):
+        for code, sums in collector.sums.items():
+            result.yearly_flows[book.stress.name, code] = require_finite(sums[:, kept]) / paths
+    for code in flows[0].sums:
+        total = padded_sum(total, result.yearly_flows["", code])
+    result.cash_flows = np.column_stack([total[:, :2].sum(axis=1), total[:, 2:]])
 
 
 def _of_market(
@@ -169,12 +223,13 @@ def _outputs(
     paths: _Paths,
     resources: Resources,
     outputs: Sequence[str],
-    also: Sequence[SumCollector],
+    credit: OwnCredit | None,
+    flows: YearlyFlows,
 ) -> list[Floats]:
     """Each output as [policy, sample], in the order of `_policies`."""
     rows, opening, units = _policies(book)
-    run = partial(_figures, book, rows, paths, resources)
-    figures = run(book.market, Move(), also)
+    run = partial(_figures, book, rows, paths, resources, credit)
+    figures = run(book.market, Move(), [flows])
 
     def moved(market: Market, move: Move) -> Floats:
         same = move.accounts is None or np.array_equal(move.accounts, opening[:, 0])
@@ -186,7 +241,7 @@ def _outputs(
 
     simulator = Simulator(moved, opening, _LEAST_BUMP)
     moves = SimulatedSensitivities(book.market, _LONGEST, figures, simulator)
-    return outputs_of(figures, moves, units[:, None, None], FIGURES, outputs)
+    return outputs_of(figures, moves, units[:, None, None], (*FIGURES, *MRB_FIGURES), outputs)
 
 
 def _figures(
@@ -194,26 +249,33 @@ def _figures(
     rows: Integers,
     paths: _Paths,
     resources: Resources,
+    credit: OwnCredit | None,
     market: Market,
     move: Move,
     also: Sequence[SumCollector],
 ) -> Floats:
-    """[policy, figure, sample] in each policy's unit."""
+    """[policy, figure, sample] in each policy's unit. With a `credit`, `MRB_FIGURES` follow."""
     places = [np.searchsorted(rows, points.rows) for points in book.batches]
     batches = list(map(move.applied, book.batches, places))
-    present_values, done = PresentValues(), 0
+    spreads = [spreads_of(points, book.policies, credit) if credit else [] for points in batches]
     sums: list[Any] = [0.0] * len(batches)
+    done = 0
     for block in paths.blocks(market):
         for batch, points in enumerate(batches):
             resources.report(batch, len(batches))
-            project(points, block, [present_values, *also], extras=paths.extras)
-            found = present_values.sums
-            by_sample = found.reshape(*found.shape[:2], -1, paths.samples)
-            sums[batch] += by_sample.sum(axis=2, dtype=np.float64)
+            collectors = [PresentValues(), *map(PresentValues, spreads[batch])]
+            project(points, block, [*collectors, *also], extras=paths.extras)
+            by_sample = (
+                each.sums.reshape(*each.sums.shape[:2], -1, paths.samples) for each in collectors
+            )
+            sums[batch] += np.array([each.sum(axis=2, dtype=np.float64) for each in by_sample])
         done += block.count
-    figures = np.zeros((rows.size, len(FIGURES), paths.samples))
+    figures = np.zeros((rows.size, len(FIGURES) + len(MRB_FIGURES) * bool(credit), paths.samples))
     for points, policies, its_sums in zip(batches, places, sums, strict=True):
-        by_point = figures_of(points.opening[:, 0], its_sums * (paths.samples / done))
+        means = its_sums * (paths.samples / done)
+        by_point = figures_of(points.opening[:, 0], means[0])
+        if credit:
+            by_point = np.hstack([by_point, mrb_figures(points, book.policies, credit, means)])
         firsts = np.flatnonzero(np.diff(policies, prepend=-1))
         figures[policies[firsts]] = np.add.reduceat(by_point * points.shares[:, None, None], firsts)
     return require_finite(figures)

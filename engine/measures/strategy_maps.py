@@ -173,7 +173,7 @@ class _Solver:
                 "On some dates a short rate is so unlikely that it lies at or beyond the grid's "
                 "edge. The actions there are those of a rate nearer to the curve."
             )
-        whole = ValueSurface(self.case, self.numerics, self.resources, annuity=annuity, kept=False)
+        whole = ValueSurface(self.case, self.numerics, self.resources, annuity=annuity, kept=0)
         for date, surface in whole.backwards():
             for view in range(self.views if date in dates else 0):
                 rate, state = self.short_rate(view, date), self.shown[view].state

@@ -31,7 +31,8 @@ class Stress:
     name: str
     account: float | Mapping[str, float] = 0.0
     """Of the whole account, or by index."""
-    rates: float = 0.0
+    rates: float | Mapping[float, float] = 0.0
+    """For all tenors, or by tenor in years: linear between those, and flat beyond them."""
     volatility: float = 0.0
     mortality: float = 0.0
     lapse: float = 0.0
@@ -39,15 +40,21 @@ class Stress:
     def __post_init__(self) -> None:
         for name, accepted in RANGES.items():
             given = getattr(self, name)
-            for move in (
-                given.values() if name == "account" and isinstance(given, Mapping) else [given]
-            ):
+            is_several = name in ("account", "rates") and isinstance(given, Mapping)
+            for move in given.values() if is_several else [given]:
                 accepted.check(f"stresses.{name}", move)
+        for tenor in self.rates if isinstance(self.rates, Mapping) else ():
+            limits.TENOR.check("stresses.rates", tenor)
 
     def market(self, market: Market) -> Market:
         """Shift the continuous zero rates, and the fund's volatility as vega does."""
         if self.rates and market.curve is not None:
-            market = replace(market, curve=ShiftedCurve(market.curve, (1.0,), (self.rates,)))
+            shifts = self.rates if isinstance(self.rates, Mapping) else {1.0: self.rates}
+            tenors, moves = zip(*sorted(shifts.items()), strict=True)
+            market = replace(market, curve=ShiftedCurve(market.curve, tenors, moves))
+        elif isinstance(self.rates, Mapping):
+            if self.rates:
+                raise InputError("stresses.rates", "A shift by tenor needs market.curve. Add it.")
         elif self.rates and market.rates.regime_count:
             market = _moved("rates", market.rho_bump(np.ones(1)), self.rates)
         elif self.rates:

@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
-from engine.arrays import Floats, Integers
-from engine.grid.factors import FactorPlaces
+from engine.arrays import Flags, Floats, Integers
+from engine.grid.factors import FactorLayout, FactorPlaces
+from engine.products.charges import ContinuousCharges
 from engine.products.interface import Grid, Product
 from engine.products.state import PolicyAmounts
 
@@ -57,3 +58,35 @@ class Annuity(Product):
     @abstractmethod
     def seconds_to_decide(self, grid: Grid) -> float:
         """The estimated time to `decide` for one state on every date."""
+
+
+@runtime_checkable
+class Hedgeable(Protocol):
+    """An annuity whose grids hold its net cost, so that a hedger can read it between the dates."""
+
+    def charges_over(self, years: float) -> ContinuousCharges:
+        """Those of a part of a period."""
+
+    def net_cost_before(
+        self,
+        grid: Grid,
+        date: int,
+        continuation: Floats,
+        layout: FactorLayout,
+        today: PolicyAmounts,
+    ) -> Floats:
+        """The net cost just before a date, as [slice, account, factor], given the date's J."""
+
+    def read_net_cost(
+        self,
+        grid: Grid,
+        date: int,
+        values: Floats,
+        holdings: Floats,
+        accounts: Floats,
+        places: FactorPlaces,
+    ) -> tuple[Floats, Flags]:
+        """Read values on the slices of `net_cost_before`, and say which states are off the grid.
+
+        The holdings are as the date before left them, and the accounts take the place of theirs.
+        """

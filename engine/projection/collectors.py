@@ -64,6 +64,10 @@ class PresentValues(SumCollector):
     sums: Floats
     """[point, sum, scenario], in each point's unit."""
 
+    def __init__(self, spreads: Floats | None = None) -> None:
+        """With `spreads` [point], it serves one batch."""
+        self._spreads = spreads
+
     @property
     def parts(self) -> Floats:
         """[point, part, scenario]"""
@@ -72,7 +76,7 @@ class PresentValues(SumCollector):
     def binning(self, points: ModelPoints, placement: Placement) -> Binning:
         """One bin for each point."""
         bins = np.broadcast_to(np.arange(len(points))[:, None], points.dates.times.shape)
-        return Binning(bins, discounted=True, in_currency=False)
+        return Binning(bins, discounted=True, in_currency=False, spreads=self._spreads)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """Forget the batch before."""
@@ -80,20 +84,27 @@ class PresentValues(SumCollector):
 
 
 class YearlyFlows(SumCollector):
-    """A book's flows by projection year, not discounted, and summed over all scenarios."""
+    """A book's flows by product and projection year, not discounted, and summed over scenarios."""
 
     def __init__(self) -> None:
-        self.sums = np.zeros((0, len(SUMMED)))
+        self.sums: dict[str, Floats] = {}
         """[year, one of `SUMMED`]"""
 
     def binning(self, points: ModelPoints, placement: Placement) -> Binning:
-        """One bin for each year."""
+        """Each product's years follow those of the one before."""
         years = projection_years(points.dates.times)
-        return Binning(years, discounted=False, in_currency=True, pooled=True)
+        self._codes, of = np.unique(points.products, return_inverse=True)
+        lengths = np.zeros(self._codes.size, np.int64)
+        np.maximum.at(lengths, of, years[:, -1] + 1)
+        self._ends = lengths.cumsum()
+        bins = years + (self._ends - lengths)[of, None]
+        return Binning(bins, discounted=False, in_currency=True, pooled=True)
 
     def add(self, points: ModelPoints, sums: Floats) -> None:
         """The years go on as far as any batch does."""
-        self.sums = padded_sum(self.sums, sums[:, : len(SUMMED), 0])
+        by_product = np.split(sums[:, : len(SUMMED), 0], self._ends[:-1])
+        for code, flows in zip(self._codes, by_product, strict=True):
+            self.sums[code] = padded_sum(self.sums.get(code, flows[:0]), flows)
 
 
 def projection_years(times: Floats) -> Integers:

@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import Floats, Integers
 from engine.case import BookPolicy, Case
 from engine.errors import InputError
-from engine.market.allocation import Allocation
+from engine.market.allocation import CASH, Allocation
 from engine.mortality.risk import MortalityRisk
 from engine.products.callers import Cohort, ProjectionRules
 from engine.products.catalogue import AnyContract, kind_of
@@ -42,6 +42,8 @@ class ModelPoints:
     shared_of: Integers
     rows: Integers
     """The places in the book."""
+    products: Any
+    """The policies' codes, as an array of objects."""
     units: Floats
     """In currency."""
     premiums: Floats
@@ -73,7 +75,7 @@ class ModelPoints:
 
     def after(self, index: str, move: float) -> "ModelPoints":
         """The points if an index makes a relative move today."""
-        weights = [1.0]
+        weights = [float(index != CASH)]
         if self.allocation:
             funds, exposure = self.allocation.funds, self.allocation.exposures().get(index, 0.0)
             by_fund = [fund.weights.get(index, 0.0) for fund in funds]
@@ -168,7 +170,9 @@ def lay_out(policies: Sequence[BookPolicy], dividend_yield: float = 0.0) -> Laid
     for members in alike.values():
         # Points whose dates fall together read the same steps of a block, which stay in the cache.
         per_year = members[0][0].policy.contract.dates_per_year
-        members.sort(key=lambda cohorts: cohorts[0].policy.years_elapsed * per_year % 1)
+        members.sort(
+            key=lambda each: (each[0].policy.product, each[0].policy.years_elapsed * per_year % 1)
+        )
         size = _BATCH // max(map(len, members))
         for start in range(0, len(members), size):
             batch = _batch([*chain(*members[start : start + size])], dividend_yield, errors)
@@ -213,6 +217,7 @@ def _batch(
         shared=[cohorts[first][1:] for first in firsts],
         shared_of=shared_of,
         rows=np.array(rows),
+        products=np.array([policy.product for policy in policies], object),
         units=np.array(units, dtype=np.float64),
         premiums=np.array([policy.amounts.premium or 0.0 for policy in policies], np.float64),
         weights=shares * [policy.weight for policy in policies],

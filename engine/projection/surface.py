@@ -1,8 +1,8 @@
-"""The value surface: the induction's value and slope on any date and in any state."""
+"""The value surface: the induction's value and the holder's action on any date, in any state."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from engine.products.mortality_risk import WithMortalityRisk
 from engine.projection.ledger import Ledger
 from engine.projection.loop import Strategy
 
-# Delta is a central difference over this share of the larger of the account and the base.
-_DELTA_STEP = 1e-3
-
 
 @dataclass(frozen=True)
 class DateSurface:
@@ -33,25 +30,17 @@ class DateSurface:
     _product: Annuity | WithMortalityRisk
     _grid: Grid
     _date: int
-    _continuation: Floats
+    continuation: Floats
     _places: Callable[[Floats], FactorPlaces]
 
     def decide(
         self, holdings: Floats, factors: Floats, mortality: Floats | None = None
     ) -> Decisions:
         """The holder's action in each state, and the value under it."""
-        given = self._grid, self._date, self._continuation, holdings, self._places(factors)
+        given = self._grid, self._date, self.continuation, holdings, self._places(factors)
         if isinstance(self._product, WithMortalityRisk):
             return self._product.decide(*given, mortality)
         return self._product.decide(*given)
-
-    def delta(self, holdings: Floats, factors: Floats, mortality: Floats | None = None) -> Floats:
-        """The slope of that value in the account."""
-        step, up, down = _DELTA_STEP * holdings[:, :2].max(axis=1), holdings.copy(), holdings.copy()
-        up[:, 0], down[:, 0] = holdings[:, 0] + step, np.maximum(holdings[:, 0] - step, 0.0)
-        high, low = (self.decide(moved, factors, mortality).values for moved in (up, down))
-        slopes: Floats = (high - low) / np.maximum(up[:, 0] - down[:, 0], 1e-300)
-        return slopes
 
 
 class ValueSurface:
@@ -64,25 +53,32 @@ class ValueSurface:
         resources: Resources,
         *,
         annuity: Annuity | None = None,
-        kept: bool = True,
+        kept: int | None = None,
+        finer: int = 0,
     ) -> None:
-        """If its dates are not all to be `kept` at once, it needs far less memory."""
+        """With fewer dates `kept` than all, it needs less memory. The accounts may be `finer`."""
         self._product = product = case.with_risk(annuity or case.annuity)
         self._solver = solver_for(product, case.account_market, numerics, resources)
-        self._mesh = self._solver.usual_mesh(kept_dates=kept * len(product.timeline))
-        self.seconds_to_solve = self._mesh.work.seconds
-        self.seconds_per_path = product.seconds_to_decide(self._mesh.grid)
+        self._kept = len(product.timeline) if kept is None else kept
+        self.mesh = self._solver.usual_mesh(self._kept, finer)
+        self.seconds_to_solve = self.mesh.work.seconds
+        self.seconds_per_path = product.seconds_to_decide(self.mesh.grid)
 
     def backwards(self) -> Iterator[tuple[int, DateSurface]]:
         """Solve it, and yield each date from the last back to the next."""
-        mesh, dates = self._mesh, reversed(range(len(self._product.timeline)))
+        mesh, dates = self.mesh, reversed(range(len(self._product.timeline)))
         for date, later in zip(dates, self._solver.every_continuation(mesh), strict=True):
             places = partial(mesh.lattice.places, date)
             yield date, DateSurface(self._product, mesh.grid, date, later, places)
 
+    @cached_property
+    def kept(self) -> dict[int, DateSurface]:
+        """Solve it, and keep the first dates."""
+        return {date: surface for date, surface in self.backwards() if date < self._kept}
+
     def strategy(self) -> Strategy:
         """Solve it, and follow it along scenarios of the case's own market."""
-        surfaces = dict(self.backwards())
+        surfaces = self.kept
 
         def act(ledger: Ledger) -> Action:
             block, risk = ledger.block, ledger.points.mortality_risk

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from engine import limits
+from engine.arrays import Floats
 from engine.errors import InputError
 from engine.market.allocation import CASH
 from engine.market.model import Market
 from engine.scenarios.draws import Independent
 from engine.scenarios.risk_neutral import MarketBlock, drawn_block
-from engine.scenarios.sets import BLOCK, Levels, Scenarios
+from engine.scenarios.sets import BLOCK, Levels, Scenarios, SetBlock
 from engine.timeline import Timeline
 
 
@@ -96,6 +97,23 @@ class GeneratedScenarios(Scenarios):
         """Those of a block, up to a step."""
         block = self.drawn(number, steps, precision)
         return lambda name: block.indices.get(name, block.cash)
+
+    def short_rates(self, number: int, block: SetBlock, last: int) -> Floats:
+        """On the set's own steps they are the generated ones, unless the rates go by regime."""
+        rates, model = super().short_rates(number, block, last), self.market.rates
+        if model.regime_count:
+            return rates
+        fill = self.filled_per_year // self.steps_per_year
+        drawn = self.drawn(number, last // fill, np.float64, with_factors=True)
+        assert drawn.factors is not None
+        for step, time in enumerate(drawn.times.tolist()[1:], 1):
+            # The rate is linear in its factor, which comes last. A fixed rate has none.
+            curve = self.market.discount_curve
+            mean = model.mean_rate(curve, time)
+            at_mean, above = (model.factor_at(curve, time, mean + move) for move in (0, 1))
+            moves = (drawn.factors[step, -1] - at_mean) / ((above - at_mean) or math.inf)
+            rates[step * fill] = mean + moves
+        return rates
 
     def _seed(self, number: int, seed: int) -> Sequence[int]:
         return seed, number, int(self.seed)

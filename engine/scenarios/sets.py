@@ -93,10 +93,21 @@ class Scenarios(ABC):
         """The same random numbers in another market, if they follow one."""
         return self
 
+    @property
+    def filled_per_year(self) -> int:
+        """The steps in a year of a block."""
+        return max(self.steps_per_year, _MONTHS)
+
+    def short_rates(self, number: int, block: "SetBlock", last: int) -> Floats:
+        """[step, scenario] of a block, up to a step: the cash return of the step just ended."""
+        logs = np.log(block.cash[: last + 1])
+        rates: Floats = np.diff(logs, axis=0, prepend=-logs[1:2]) * self.filled_per_year
+        return rates
+
     def warnings_until(self, years: float) -> list[str]:
         """Refuse a policy that outlasts the set, or say what is left out of it."""
-        per_year = max(self.steps_per_year, _MONTHS)
-        if _nearest_steps(np.array(years), per_year) <= self.years * per_year + 0.5:
+        per_year = self.filled_per_year
+        if nearest_steps(np.array(years), per_year) <= self.years * per_year + 0.5:
             return []
         if self.after_end is None:
             raise InputError(
@@ -130,16 +141,16 @@ class Scenarios(ABC):
             return known
         self._latest.clear()
         own = cache(_earning_cash(self.levels(number, last, precision), steps - last))
-        fill = max(_MONTHS // self.steps_per_year, 1)
+        fill = self.filled_per_year // self.steps_per_year
         self._latest[key] = block = SetBlock(
-            times=np.arange(steps * fill + 1) / (self.steps_per_year * fill),
+            times=np.arange(steps * fill + 1) / self.filled_per_year,
             indices={},
             cash=_filled(own(CASH), fill),
             seed=self._seed(number, int(seed or 0)),
             names=self.index_names,
             own=own,
             fund=_funds(own, fill),
-            stops=self.after_end is AfterEnd.STOP,
+            stops_after=steps * fill if self.after_end is AfterEnd.STOP else None,
         )
         return block
 
@@ -156,7 +167,8 @@ class SetBlock(ScenarioBlock):
     """On the set's own steps."""
     fund: Callable[[Shares], Any]
     """From its weights, to its levels on the block's steps."""
-    stops: bool
+    stops_after: int | None
+    """The step after which dates are dropped."""
     part_of: "tuple[SetBlock, Integers] | None" = None
 
     @property
@@ -174,9 +186,9 @@ class SetBlock(ScenarioBlock):
         return self.fund(Shares(weights))
 
     def place(self, times: Floats) -> Placement:
-        """Dates after the end are dropped if the set stops there."""
-        steps, last = _nearest_steps(times, self.per_year), len(self.times) - 1
-        if steps.max() > last and not self.stops:
+        """Each date takes the nearest step."""
+        steps, last = nearest_steps(times, self.per_year), self.stops_after or len(self.times) - 1
+        if steps.max() > last and not self.stops_after:
             return super().place(times)
         kept, steps = (steps <= last).sum(axis=1), np.minimum(steps, last)
         return Placement(steps, self.times[steps], np.ones(times.shape), np.ones(len(times)), kept)
@@ -203,7 +215,7 @@ class SetBlock(ScenarioBlock):
         )
 
 
-def _nearest_steps(times: Floats, per_year: int) -> Integers:
+def nearest_steps(times: Floats, per_year: int) -> Integers:
     """A tie goes to the later step."""
     return np.floor(times * per_year + 0.5 + 1e-9).astype(np.int64)
 

@@ -8,10 +8,10 @@ from scipy.special import ndtr, stdtrit
 from engine.arrays import Floats
 from engine.means import RunningMeans
 
-# An index fails if it strays from cash by so many standard errors. Every year of every index is
-# tested, so with four, some sound sets in a hundred would fail. It may also stray by this much a
-# year, which allows for a file's rounding.
-_STANDARD_ERRORS, _ROUNDING = 5, 1e-4
+# An index fails if it strays from cash by so many standard errors. It may also stray by this much
+# a year, which allows for a file's rounding.
+_STANDARD_ERRORS, _ROUNDING = 4, 1e-4
+_EARLY_YEARS = 10
 
 
 class IndexStatistics:
@@ -54,7 +54,7 @@ class IndexStatistics:
 
     @property
     def passes_martingale_test(self) -> bool:
-        """Whether its yearly returns over cash sum to 0 up to every year, within their error.
+        """Whether its yearly returns over cash sum to 0, in the first ten years and in all.
 
         The mean of a late year's `discounted` rests on rare scenarios, and would often fail a sound
         set. These sums test the same property, and are close to normal.
@@ -63,4 +63,5 @@ class IndexStatistics:
         years = np.arange(1, np.size(returns.means) + 1)
         errors = np.sqrt(np.cumsum(returns.standard_errors**2))
         allowed = stdtrit(years * max(returns.count - 1, 1), ndtr(_STANDARD_ERRORS)) * errors
-        return bool((np.abs(np.cumsum(returns.means)) <= allowed + _ROUNDING * years).all())
+        holds = np.abs(np.cumsum(returns.means)) <= allowed + _ROUNDING * years
+        return bool(holds[:_EARLY_YEARS][-1:].all() and holds[-1:].all())

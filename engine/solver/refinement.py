@@ -152,9 +152,16 @@ class Solver:
         least = levels.least
         return Reading(np.maximum(figures, least), np.maximum(errors, least - figures), level)
 
-    def usual_mesh(self, kept_dates: int = 0) -> Mesh:
-        """One mesh for work that needs no estimate, if the budget admits it."""
+    def usual_mesh(self, kept_dates: int = 0, finer: int = 0) -> Mesh:
+        """One mesh for work that needs no estimate, if the budget admits it.
+
+        Its accounts are so many levels `finer`, or as many of those as the memory allows.
+        """
         self.admit(further_solves=1, kept_dates=kept_dates)
+        for levels in range(finer, 0, -1):
+            mesh = self.mesh(finest(self.first).moved(ACCOUNTS, levels))
+            if mesh.work.memory + kept_dates * mesh.work.grid_memory < self.resources.memory / 4:
+                return mesh
         return self.mesh(finest(self.first))
 
     def every_continuation(self, mesh: Mesh) -> Iterator[Floats]:

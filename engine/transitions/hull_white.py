@@ -10,7 +10,7 @@ is four passes, each along one axis: spread by s, scale by k·x′, mix by M, an
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -61,6 +61,8 @@ _WINDOW, _WINDOW_GROWTH = 3.9, 0.6
 _SHOCK_STEP, _SHOCK_WINDOW, _READING_NODES = 0.33, 4.8, 8
 # A move of x by more deviations than this, or this much less likely in logs, counts for nothing.
 _MOVE_DEVIATIONS, _NEGLIGIBLE_LOG = 6.5, 30
+# In years. A timeline's first date cannot be today itself.
+_AN_INSTANT = 1e-9
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -240,6 +242,22 @@ class GaussianLattice:
         """Another market on the same nodes."""
         model = GaussianTransition(market, self.model.timeline, random_rates=self.size(0) > 1)
         return GaussianLattice(model, self.nodes)
+
+    def on_steps(self, date_steps: Integers, per_year: int) -> "GaussianLattice":
+        """The model on even steps from today, up to the last of some dates' steps.
+
+        Its date 0 is today. Each step's nodes cover those of the next date.
+        """
+        steps = np.arange(max(int(date_steps[-1]), 1) + 1)
+        timeline = Timeline(1 / per_year, 0, np.maximum(steps / per_year, _AN_INSTANT))
+        model = GaussianTransition(self.model.market, timeline, random_rates=self.size(0) > 1)
+        nodes = model.lattice(self.nodes.resolution, 0.0).nodes
+        if not model.random_rates:
+            return GaussianLattice(model, nodes)
+        dates = np.minimum(np.searchsorted(date_steps, steps), date_steps.size - 1)
+        ends = (self.nodes.by_date[date][[0, -1]] / nodes.step for date in dates.tolist())
+        windows = [(math.ceil(low), math.floor(high)) for low, high in ends]
+        return GaussianLattice(model, replace(nodes, windows=windows))
 
     @cached_property
     def first_period(self) -> FirstPeriod:

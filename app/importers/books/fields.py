@@ -11,6 +11,7 @@ from app.schemas.rider import Rider
 from engine.products.state import Amounts
 
 DATES = ("issue_date", "birth_date", "maturity_date", "joint_birth_date")
+OF_ACCOUNTING = ("attributed_fee_ratio", "issue_credit_spread")
 BESIDE_THE_REQUEST = (
     "id",
     "product",
@@ -18,6 +19,7 @@ BESIDE_THE_REQUEST = (
     "sex",
     "joint_sex",
     "count",
+    *OF_ACCOUNTING,
     "joint_issue_age",
     *DATES,
 )
@@ -69,6 +71,7 @@ RATES = (
     "death_benefit_fee",
     "death_roll_up_rate",
     "free_withdrawal",
+    *OF_ACCOUNTING,
 )
 _WORDS = (
     "step_up",

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import Any
 
@@ -46,23 +46,37 @@ def _is_number(value: Any) -> bool:
 
 def json_settings(text: str) -> tuple[dict[str, Any], int | None]:
     """Every field but `policies`, and where in the text that list starts."""
-    cursor, options, start = _Cursor(text), {}, None
+    cursor = _Cursor(text)
     with reading_json("body"):
-        for _ in cursor.members("{", "}"):
-            name = cursor.value()
-            cursor.expect(":")
-            if not isinstance(name, str) or name in options or (name == "policies" and start):
-                raise ValueError(f"the name {shown(name)} is no text, or stands twice")
-            if name != "policies":
-                options[name] = cursor.value()
-                check_depth(options[name], len(text))
-            elif cursor.peek() != "[":
-                raise invalid("policies", "Must be a JSON list.")
-            else:
-                start = cursor.at
-                for _ in cursor.members("[", "]"):
-                    cursor.value()
+        found = _settings_at(cursor)
         cursor.expect("")
+    return found
+
+
+def json_books(text: str, names: Collection[str]) -> dict[str, Any]:
+    """An object's fields. Those with some names are books, each as `json_settings` gives it."""
+    cursor = _Cursor(text)
+    with reading_json("body"):
+        found = {
+            name: _settings_at(cursor) if name in names else cursor.value()
+            for name in cursor.names()
+        }
+        cursor.expect("")
+    return found
+
+
+def _settings_at(cursor: "_Cursor") -> tuple[dict[str, Any], int | None]:
+    options, start = {}, None
+    for name in cursor.names():
+        if name != "policies":
+            options[name] = cursor.value()
+            check_depth(options[name], cursor.at)
+        elif cursor.peek() != "[":
+            raise invalid("policies", "Must be a JSON list.")
+        else:
+            start = cursor.at
+            for _ in cursor.members("[", "]"):
+                cursor.value()
     return options, start
 
 
@@ -122,6 +136,17 @@ class _Cursor:
         self.peek()
         value, self.at = DECODER.raw_decode(self._text, self.at)
         return value
+
+    def names(self) -> Iterator[str]:
+        """Those of an object, stopping before each value for the caller to read it."""
+        seen = set()
+        for _ in self.members("{", "}"):
+            name = self.value()
+            self.expect(":")
+            if not isinstance(name, str) or name in seen:
+                raise ValueError(f"the name {shown(name)} is no text, or stands twice")
+            seen.add(name)
+            yield name
 
     def members(self, opening: str, closing: str) -> Iterator[int]:
         """Count from 1, stopping before each member for the caller to read it."""

@@ -7,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from app.documents import json_text, reading_json
-from app.importers.books.from_json import json_records, json_settings
+from app.importers.books.from_json import json_books, json_records, json_settings
 from app.importers.books.statuses import Statuses
 from app.importers.books.table import PolicyTable, Record, find_table
 from app.importers.reader.sheets import PORTFOLIO_BYTES, read_sheets
+from app.problems import invalid, within
 from app.schemas.books import PortfolioOptions
+from app.schemas.movement import MovementChoice
+
+SIDES = ("opening", "closing")
+"""The books of a movement."""
 
 
 @dataclass
@@ -58,6 +63,28 @@ def read_book(
     table = find_table(sheets, settings)
     table.warnings += notes
     return Book(table.records(), settings, table)
+
+
+def is_a_book(path: Path) -> bool:
+    """Whether a file is a table, or JSON with `policies`. Otherwise it is one request."""
+    if not holds_json(path):
+        return True
+    with reading_json("body"):
+        return json_settings(json_text(path.read_bytes()))[1] is not None
+
+
+def read_movement(path: Path, overrides: dict[str, Any]) -> tuple[Book, Book, str]:
+    """The two books of a movement's JSON request, and its output."""
+    with reading_json("body"):
+        text = json_text(path.read_bytes())
+    fields, books = json_books(text, SIDES) | overrides, []
+    for side in SIDES:
+        if side not in fields:
+            raise invalid(side, "Is required. Add the book, with its policies and its settings.")
+        options, start = fields.pop(side)
+        with within(side):
+            books.append(Book(json_records(text, start), _settings(options, PortfolioOptions)))
+    return books[0], books[1], MovementChoice.model_validate(fields).output
 
 
 def _settings(options: dict[str, Any], schema: type[PortfolioOptions]) -> PortfolioOptions:

@@ -24,6 +24,7 @@ from app.importers.books.fields import (
     CURRENCY,
     DATES,
     IN_CURRENCY,
+    OF_ACCOUNTING,
     PARTS,
     RATES,
     YEARS,
@@ -47,7 +48,7 @@ from app.importers.reader.report import listed
 from app.problems import Problem, invalid, shown
 from app.schemas.books import ColumnChoice, ColumnReading, PortfolioOptions
 
-NUMBERS = (*AMOUNTS, "years_elapsed", "count")
+NUMBERS = (*AMOUNTS, "years_elapsed", "count", *OF_ACCOUNTING)
 """The fields in which policies of one product differ. A row's values by fund follow them."""
 
 _NONE, _NO_DATES = (math.nan,) * len(NUMBERS), (None,) * len(DATES)

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO, NamedTuple
 
@@ -43,6 +44,12 @@ def weight_of(file: IO[bytes]) -> Weight:
         ):
             size = max(size, sum(member.file_size for member in archive.infolist()))
     return Weight(size, _is_packed(start))
+
+
+def weight_of_all(weights: Sequence[Weight]) -> Weight:
+    """That of several files that are read together."""
+    sizes, packed, reserved = zip(*weights, strict=True)
+    return Weight(sum(sizes), any(packed), max(reserved))
 
 
 def _is_packed(start: bytes) -> bool:

@@ -1,16 +1,17 @@
-"""What a holder does in a given state, for the value surface."""
+"""The grids in any given state: what a holder does there, and what they hold."""
 
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.arrays import Flags, Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import cell_of, stencil
 from engine.grid.factors import FactorPlaces, read_place
 from engine.named_tuples import row_as
 from engine.products.flows import WAIT, WITHDRAW
 from engine.products.rider.rules import ACTIONS, Holding, is_open, settle, withdraws
+from engine.products.rider.states import extra_of
 from engine.products.rider.step import TIE, Setting, flows_of, named, slices_around
 
 _ACTIONS = len(ACTIONS)
@@ -58,6 +59,39 @@ def _choose(
             if score > best:
                 best, actions[index] = score, action
                 scores[index] = score + action * TIE * holding.base
+
+
+@kernel
+def read_after(
+    fields: Setting,
+    date: int,
+    values: Floats,
+    holdings: Floats,
+    accounts: Floats,
+    places: FactorPlaces,
+) -> tuple[Floats, Flags]:
+    """Read one figure on the states that follow a date, which is -1 for today's one state."""
+    setting, weights = named(fields), np.ones(4)
+    (nodes, scales), states = setting.accounts, setting.states
+    found, beyond = np.zeros(accounts.size), np.zeros(accounts.size, np.bool_)
+    for index in range(accounts.size):
+        holding, first, count = row_as(holdings, index, Holding), 0, 1
+        if holding.base == 0:
+            continue
+        ratio = accounts[index] / holding.base
+        beyond[index] = ratio > nodes[-1]
+        if date >= 0:
+            first, count = slices_around(setting, date, holding, weights)
+            first //= setting.parts.size
+            last = states.nodes[states.node_starts[states.date_starts[date]] + first + count - 1]
+            extra = extra_of(states.place, setting.dates[date], holding)
+            beyond[index] |= count > 1 and extra > last * (1 + TIE)
+        at = stencil(nodes, scales, cell_of(nodes, ratio), ratio)
+        for node in range(count):
+            found[index] += (
+                holding.base * weights[node] * read_place(values, first + node, at, places, index)
+            )
+    return found, beyond
 
 
 @kernel

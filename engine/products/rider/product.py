@@ -7,19 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.grid.axes import power_of_two
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.numerics import Method
 from engine.products.annuity import Annuity, Decisions
-from engine.products.charges import FundCharges
+from engine.products.charges import ContinuousCharges, FundCharges
 from engine.products.dates import Dates
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.interface import Figure, FirstStep, Grid, Grids, Target
 from engine.products.results import NET_COST_WEIGHTS, PARTS, VALUE_WEIGHTS
 from engine.products.rider import step
-from engine.products.rider.choice import best_actions
+from engine.products.rider.choice import best_actions, read_after
 from engine.products.rider.grids import Coverage, Settings, grids
 from engine.products.rider.policies import MOST_EXTRAS, UNIT_NAME
 from engine.products.rider.rules import Part
@@ -191,3 +191,39 @@ class RiderProduct(Annuity):
     def seconds_to_decide(self, grid: Grid) -> float:
         """The same on every date."""
         return _SECONDS_TO_DECIDE * len(self.timeline)
+
+    def charges_over(self, years: float) -> ContinuousCharges:
+        """See `Hedgeable`, for this and the next two."""
+        return self.schedule.charges_over(years)
+
+    def net_cost_before(
+        self,
+        grid: Grid,
+        date: int,
+        continuation: Floats,
+        layout: FactorLayout,
+        today: PolicyAmounts,
+    ) -> Floats:
+        """Per unit of base. Before the next date there is one slice, with today's amounts."""
+        if date:
+            values = self.step(grid, date, continuation, layout)
+        else:
+            policy = np.array(
+                [[1 / self.schedule.first_charges.kept, *np.divide(today[1:], today[1])]]
+            )
+            values = self.first_step(grid, continuation, layout)(policy, grid.accounts.nodes)[0]
+        weights = NET_COST_WEIGHTS[list(self.schedule.parts)]
+        by_part = values.reshape(-1, weights.size, *values.shape[1:])
+        return np.ascontiguousarray(np.tensordot(weights, by_part, (0, 1)))
+
+    def read_net_cost(
+        self,
+        grid: Grid,
+        date: int,
+        values: Floats,
+        holdings: Floats,
+        accounts: Floats,
+        places: FactorPlaces,
+    ) -> tuple[Floats, Flags]:
+        """The base scales it."""
+        return read_after(self.settings.on(grid), date - 1, values, holdings, accounts, places)

@@ -78,14 +78,15 @@ class Schedule:
     @cached_property
     def first_charges(self) -> ContinuousCharges:
         """From today to the next date."""
-        return self._charges_over(float(self.timeline.times[0]))
+        return self.charges_over(float(self.timeline.times[0]))
 
     @cached_property
     def charges(self) -> ContinuousCharges:
         """Over a whole period."""
-        return self._charges_over(self.timeline.period)
+        return self.charges_over(self.timeline.period)
 
-    def _charges_over(self, years: float) -> ContinuousCharges:
+    def charges_over(self, years: float) -> ContinuousCharges:
+        """Over any time."""
         rates = self.continuous_fee, self.account_fee, self.fund_fee, *self.fund_charges
         return ContinuousCharges(*map(float, charges_over(years, *rates)))
 

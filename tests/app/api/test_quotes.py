@@ -166,7 +166,7 @@ def test_every_example_in_the_schema_runs_as_it_stands(patient_service):
         for content in operations.get("post", {}).get("requestBody", {}).get("content", {}).values()
         for example in content.get("examples", {}).values()
     ]
-    assert len({path for path, _ in examples}) == 19
+    assert len({path for path, _ in examples}) == 21
     for path, body in examples:
         # These jobs share their examples with the routes that answer at once.
         if (

@@ -262,7 +262,7 @@ def test_the_check_says_how_a_file_is_read(service):
     assert "market.curve" in found["from_defaults"]
     assert ["INC9" in own["message"] for own in found["errors"]] == [True]
     unmapped = post(service, FEW, GMWB, "/v1/portfolio/check").json()
-    assert (len(unmapped["columns"]), unmapped["errors"][0]["field"]) == (12, "file")
+    assert (len(unmapped["columns"]), unmapped["errors"][0]["field"]) == (13, "file")
 
 
 def test_the_command_fails_if_no_row_is_valued_or_with_strict_if_any_is_not(tmp_path):

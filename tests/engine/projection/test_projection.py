@@ -79,12 +79,11 @@ def test_each_scenario_gets_its_own_payoff(scenarios, precision):
     ],
     ids=["gmwb", "gmwb at maturity", "rider"],
 )
-def test_the_surface_has_the_value_and_the_delta_of_a_fresh_quote(body, status):
+def test_the_surface_has_the_value_of_a_fresh_quote(body, status):
     body = request(body, market={"rates": {"volatility": 0}})
     surface = dict(ValueSurface(case(body), engine.Numerics(), engine.Resources()).backwards())[2]
     for account, base in [(0.55, 0.8), (1.3, 1.0)]:
         # The quote is about an hour before the third date, which the holder lives to see.
-        quote = engine.greeks(case(body, state=state(3 - 1.1e-4, 100 * account, 100 * base)))
+        quote = engine.price(case(body, state=state(3 - 1.1e-4, 100 * account, 100 * base)))
         given = np.array([[account, base, *status]], float), np.zeros((1, 1))
         assert 100 * surface.decide(*given).values[0] == pytest.approx(quote.value, abs=0.02)
-        assert surface.delta(*given)[0] == pytest.approx(quote.delta, abs=0.005)
