@@ -4,7 +4,18 @@ import subprocess
 import sys
 
 NAMES = (
-    *("everyday", "speed", "rider_speed", "calibration", "service", "books", "scenarios", "hedge"),
+    *(
+        "everyday",
+        "speed",
+        "rider_speed",
+        "calibration",
+        "service",
+        "books",
+        "scenarios",
+        "hedge",
+        "rate_card",
+        "load",
+    ),
     *("validation", "accuracy", "rider_validation", "rider_accuracy", "markets"),
     *("soa_tables", "extremes"),
 )

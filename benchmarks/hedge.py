@@ -9,19 +9,19 @@ from tests.support.cases import case, reference
 
 RIDER = case(reference("as sold, assumed")["request"])
 BOTH, SCENARIOS = engine.Hedge(instruments=["fund", "bond"]), 1000
-# Each has the hedger's variance, 0.18², but for the second.
+# Each has the hedger's variance, 0.15², but for the second.
 FUNDS = {
     "The hedger's own": RIDER.market.fund,
-    "A volatility 4 points higher": engine.BlackScholes(volatility=0.22),
+    "A volatility 4 points higher": engine.BlackScholes(volatility=0.19),
     "Heston: κ = 1.5, ξ = 0.4, ρ = −0.7": engine.Heston(
-        initial_variance=0.0324,
-        long_run_variance=0.0324,
+        initial_variance=0.0225,
+        long_run_variance=0.0225,
         mean_reversion=1.5,
         variance_volatility=0.4,
         variance_correlation=-0.7,
     ),
     "Jumps of −20% ± 10% in logs, every four years": engine.Merton(
-        volatility=0.0199**0.5, jump_intensity=0.25, jump_mean=-0.2, jump_volatility=0.1
+        volatility=0.1, jump_intensity=0.25, jump_mean=-0.2, jump_volatility=0.1
     ),
 }
 

@@ -107,11 +107,14 @@ class Resources:
     on_solve: Callable[[float, float], None] | None = None
     """Called before each solve with its estimated seconds and bytes. It may raise, to cancel."""
     deadline: float | None = None
-    """A `time.monotonic()`. Refining ends there with a warning, and other work with an error."""
+    """A time of the `clock`. Refining ends there with a warning, and other work with an error."""
+    clock: Callable[[], float] | None = None
+    """By default `time.monotonic`. `time.thread_time` does not count other work on the machine."""
 
     def report(self, done: int, planned: int) -> None:
         """Mark a step of the work, at which it may be stopped."""
         if self.on_progress:
             self.on_progress(done, planned)
-        if self.deadline is not None and done < planned and time.monotonic() > self.deadline:
+        clock = self.clock or time.monotonic
+        if self.deadline is not None and done < planned and clock() > self.deadline:
             raise OutOfTimeError

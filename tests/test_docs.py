@@ -27,6 +27,8 @@ def shows(found, shown):
     if isinstance(shown, dict):
         return all(shows(found[name], own) for name, own in shown.items())
     if isinstance(shown, list):
+        return len(found) == len(shown) and all(map(shows, found, shown))
+    if isinstance(shown, str):
         return found == shown
     return found == pytest.approx(shown, rel=1e-3, abs=10 * isinstance(shown, int))
 
@@ -36,7 +38,8 @@ def test_the_tutorial(tmp_path):
     commands = os.environ.get("GMWB_TEST_COMMANDS", sysconfig.get_path("scripts"))
     variables = environment() | {"PATH": commands + os.pathsep + os.defpath}
     steps = list(zip(*(blocks("docs/tutorial.md", own) for own in ("sh", "json")), strict=True))
-    assert len(steps) == 5
+    assert len(steps) == 6
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     for script, shown in steps:
         output = subprocess.check_output(
             ["sh", "-ec", script], cwd=tmp_path, env=variables, timeout=2 * PATIENCE

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
@@ -21,22 +21,19 @@ from app.books.check import check_book
 from app.documents import read_json
 from app.importers.books.importer import (
     SIDES,
-    Book,
-    holds_json,
-    is_a_book,
     read_book,
-    read_movement,
+    weight_of_json,
 )
+from app.importers.named import Catalogue
 from app.importers.reader.sheets import Weight, weight_of, weight_of_all
-from app.jobs.kinds import hedge, movement, portfolio, reserve
 from app.jobs.plan import Json, Plan
+from app.jobs.planning import OF_A_BOOK, plan_book, plan_json, plan_movement
 from app.problems import invalid, within
 from app.schemas import examples
 from app.schemas.base import Schema
 from app.schemas.books import PortfolioCheck, PortfolioOptions, PortfolioRequest
 from app.schemas.hedge import HedgeBookRequest, HedgeOptions, HedgeRequest
 from app.schemas.movement import MovementChoice, MovementRequest
-from app.schemas.requests import Tables
 from app.schemas.reserve import ReserveOptions, ReserveRequest
 
 router = APIRouter(prefix="/v1", tags=["Jobs"])
@@ -122,79 +119,64 @@ class _Upload(NamedTuple):
 @router.post("/jobs/portfolio", **ACCEPTED, openapi_extra=_BODY)
 async def submit_portfolio(request: Request, key: Key = None) -> Response:
     """Value up to a million policies, from JSON, CSV, xlsx or Parquet. A bad row fails alone."""
-    return await _submit(request, key, partial(_on_book, portfolio.plan, PortfolioOptions))
+    return await _submit(request, key, "portfolio")
 
 
 @router.post("/jobs/reserve", **ACCEPTED, openapi_extra=_RESERVE_BODY)
 async def submit_reserve(request: Request, key: Key = None) -> Response:
     """Give a book's stochastic reserve on some scenarios, in the manner of VM-21."""
-    return await _submit(request, key, partial(_on_book, reserve.plan, ReserveOptions))
+    return await _submit(request, key, "reserve")
 
 
 @router.post("/jobs/movement", **ACCEPTED, openapi_extra=_MOVEMENT_BODY)
 async def submit_movement(request: Request, key: Key = None) -> Response:
     """Explain why a book's net cost or market risk benefit moved between two dates."""
-    return await _submit(request, key, _plan_movement, SIDES)
+    return await _submit(request, key, "movement", SIDES)
 
 
 @router.post("/jobs/hedge", **ACCEPTED, openapi_extra=_HEDGE_BODY)
 async def submit_hedge(request: Request, key: Key = None) -> Response:
     """Test a hedge of one rider, or of up to 200, on scenarios that may disagree with its model."""
-    return await _submit(request, key, _plan_hedge)
+    return await _submit(request, key, "hedge")
 
 
 @router.post("/portfolio/check", openapi_extra=_BODY, response_model_exclude_none=True)
 async def check_portfolio(request: Request) -> PortfolioCheck:
     """Say at once how a book's columns are read, what the defaults give, and its first errors."""
     async with _received(request, ["file"]) as upload:
-        inputs = check_book, PortfolioOptions, upload, tables_of(request)
-        found: PortfolioCheck = await context_of(request).pool.read(
-            upload.weight, _on_book, *inputs
+        return await context_of(request).pool.read(
+            upload.weight, _check, upload, tables_of(request)
         )
-    return found
 
 
 async def _submit(
-    request: Request,
-    key: str | None,
-    plan: Callable[[_Upload, Tables], Plan],
-    files: Sequence[str] = ("file",),
+    request: Request, key: str | None, kind: str, files: Sequence[str] = ("file",)
 ) -> Response:
     async with _received(request, files) as upload:
-        planning = partial(
-            context_of(request).pool.read, upload.weight, plan, upload, tables_of(request)
-        )
+        inputs = upload.weight, _plan, kind, upload, tables_of(request)
+        planning = partial(context_of(request).pool.read, *inputs)
         return await submit(request, key, [upload.digest, upload.options], planning)
 
 
-def _on_book(
-    work: Callable[[Book, Tables], Any],
-    schema: type[PortfolioOptions],
-    upload: _Upload,
-    tables: Tables,
-) -> Any:
-    return work(read_book(upload.paths[0], upload.options, schema=schema), tables)
+def _check(upload: _Upload, catalogue: Catalogue) -> PortfolioCheck:
+    return check_book(read_book(upload.paths[0], upload.options), catalogue)
 
 
-def _plan_hedge(upload: _Upload, tables: Tables) -> Plan:
-    (path,) = upload.paths
-    if upload.options is None and not (holds_json(path) and is_a_book(path)):
-        return hedge.plan(read_json(path.read_bytes()), tables)
-    return hedge.plan(read_book(path, upload.options, schema=HedgeOptions), tables)
-
-
-def _plan_movement(upload: _Upload, tables: Tables) -> Plan:
+def _plan(kind: str, upload: _Upload, catalogue: Catalogue) -> Plan:
     if upload.options is None:
-        return movement.plan(*read_movement(upload.paths[0], {}), tables)
+        return plan_json(kind, upload.paths[0], catalogue)
+    if kind in OF_A_BOOK:
+        book = read_book(upload.paths[0], upload.options, schema=OF_A_BOOK[kind][0])
+        return plan_book(kind, book, catalogue)
     fields, books = dict(upload.options), []
     for side, path in zip(SIDES, upload.paths, strict=True):
         if not isinstance(options := fields.pop(f"{side}_settings", {}), dict):
             raise invalid(f"{side}_settings", "Must be a JSON object.")
         with within(side):
-            books.append(
-                read_book(path, None, options) if holds_json(path) else read_book(path, options)
-            )
-    return movement.plan(books[0], books[1], MovementChoice.model_validate(fields).output, tables)
+            books.append(read_book(path, options))
+    return plan_movement(
+        books[0], books[1], MovementChoice.model_validate(fields).output, catalogue
+    )
 
 
 @asynccontextmanager
@@ -209,14 +191,16 @@ async def _received(request: Request, files: Sequence[str]) -> AsyncIterator[_Up
             with paths[0].open("wb") as spool:
                 async for part in request.stream():
                     spool.write(part)
-        yield _Upload(paths, options, *await run_in_threadpool(_weight_and_digest, paths))
+        yield _Upload(
+            paths, options, *await run_in_threadpool(_weight_and_digest, paths, options is None)
+        )
 
 
-def _weight_and_digest(paths: Sequence[Path]) -> tuple[Weight, str]:
+def _weight_and_digest(paths: Sequence[Path], is_json: bool) -> tuple[Weight, str]:
     weights, digests = [], []
     for path in paths:
         with path.open("rb") as file:
-            weights.append(weight_of(file))
+            weights.append(weight_of_json(path) if is_json else weight_of(file))
             file.seek(0)
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
     return weight_of_all(weights), "".join(digests)

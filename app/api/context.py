@@ -13,7 +13,6 @@ from app.pricing.cache import RedisGridCache
 from app.pricing.prepared import PreparedPricers
 from app.pricing.processes import ProcessPool
 from app.pricing.quoting import quoting_service
-from app.pricing.service import PricingService
 from app.settings import Settings
 from app.store.scenario_sets import OwnedSets
 
@@ -51,9 +50,3 @@ def sets_of(request: Request) -> OwnedSets:
 def tables_of(request: Request) -> Catalogue:
     """All that the caller can name."""
     return context_of(request).catalogue.with_sets(sets_of(request))
-
-
-def job_pricing(request: Request) -> PricingService:
-    """What checks the caller's job before it is stored."""
-    context = context_of(request)
-    return PricingService(tables_of(request), context.settings.job_seconds, context.cache)

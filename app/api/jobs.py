@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi import Path as InPath
@@ -40,9 +40,12 @@ def list_jobs(
     request: Request,
     offset: _Offset = 0,
     limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs to return.")] = 100,
+    results: Annotated[bool, Query(description="With false, every `result` is null.")] = True,
 ) -> Response:
     """List the caller's jobs, newest first."""
-    total, records = context_of(request).jobs.page(request.state.owner, offset, limit)
+    total, records = context_of(request).jobs.page(
+        request.state.owner, offset, limit, results=results
+    )
     return json_response({"total": total, "jobs": [record.document() for record in records]})
 
 
@@ -64,6 +67,14 @@ async def get_job(
             return json_response(record.document(), headers={"Retry-After": "1"})
         await asyncio.sleep(min(pause, deadline - time.monotonic()))
         pause = min(1.3 * pause, 0.2)
+
+
+@router.get("/{id}/request", response_model=dict[str, Any])
+def get_request(job: _Id, request: Request) -> Response:
+    """Give a job's request as it was resolved. Sent again, it gives the same figures and hash."""
+    store = context_of(request).jobs
+    parts = store.request(store.get(job, request.state.owner).id)
+    return StreamingResponse(parts, media_type="application/json")
 
 
 @router.post("/{id}/cancel", response_model=Job)

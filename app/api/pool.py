@@ -1,7 +1,6 @@
 """Where numerical work and file reading run, so that the event loop stays free."""
 
 import asyncio
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -47,10 +46,10 @@ class Pool:
         )
         with self._place():
             async with self._small if weight.bytes <= _LARGEST_SMALL else self._large:
-                deadline = time.monotonic() + _READER_SECONDS + _SECONDS_PER_BYTE * weight.bytes
+                seconds = _READER_SECONDS + _SECONDS_PER_BYTE * weight.bytes
                 try:
                     return await asyncio.to_thread(
-                        run_isolated, work, *arguments, deadline=deadline, memory=memory
+                        run_isolated, work, *arguments, seconds=seconds, memory=memory
                     )
                 except (MemoryError, TimeoutError) as error:
                     what = "memory" if isinstance(error, MemoryError) else "time"

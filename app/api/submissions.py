@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Header, Request, Response
@@ -10,12 +11,14 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from app.api.bodies import JsonRoute
-from app.api.context import context_of, job_pricing
+from app.api.context import context_of, tables_of
 from app.api.errors import json_response
 from app.api.quotes import PolicyBody, PriceBody, ProjectionBody, SimulationBody
-from app.jobs.kinds import calibration, fair_fee, quotes, solve, sweep
+from app.jobs.kinds import single
 from app.jobs.plan import Plan
+from app.jobs.planning import plan_sweep, with_request
 from app.jobs.records import Submitter
+from app.pricing.service import PricingService
 from app.schemas import examples
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.jobs import Job, SweepRequest
@@ -54,7 +57,7 @@ async def submit_fair_fee(
     `no-fair-fee`, with `value_at_zero_fee` and `value_at_maximum_fee`, and for a rider the net
     cost at both.
     """
-    return await _submit_json(request, key, body, fair_fee.plan, job_pricing(request))
+    return await _submit_single(request, key, body, "fair-fee")
 
 
 @router.post("/solve", **ACCEPTED)
@@ -68,45 +71,43 @@ async def submit_solve(
     If the target is not between the figures at `low` and at `high`, the job fails with a problem
     whose `type` ends in `no-solution`, with `at_low` and `at_high`.
     """
-    return await _submit_json(request, key, body, solve.plan, job_pricing(request))
+    return await _submit_single(request, key, body, "solve")
 
 
 @router.post("/price", **ACCEPTED)
 async def submit_price(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Value a contract that is too heavy for `/v1/price`."""
-    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "price")
+    return await _submit_single(request, key, body, "price")
 
 
 @router.post("/greeks", **ACCEPTED)
 async def submit_greeks(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Give Greeks that are too heavy for `/v1/greeks`."""
-    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "greeks")
+    return await _submit_single(request, key, body, "greeks")
 
 
 @router.post("/policy", **ACCEPTED)
 async def submit_policy(body: PolicyBody, request: Request, key: Key = None) -> Response:
     """Draw maps that are too heavy for `/v1/policy`."""
-    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "policy")
+    return await _submit_single(request, key, body, "policy")
 
 
 @router.post("/decomposition", **ACCEPTED)
 async def submit_decomposition(body: PriceBody, request: Request, key: Key = None) -> Response:
     """Give a decomposition that is too heavy for `/v1/decomposition`."""
-    return await _submit_json(
-        request, key, body, quotes.plan, job_pricing(request), "decomposition"
-    )
+    return await _submit_single(request, key, body, "decomposition")
 
 
 @router.post("/simulate", **ACCEPTED)
 async def submit_simulate(body: SimulationBody, request: Request, key: Key = None) -> Response:
     """Run a simulation that is too heavy for `/v1/simulate`."""
-    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "simulate")
+    return await _submit_single(request, key, body, "simulate")
 
 
 @router.post("/projection", **ACCEPTED)
 async def submit_projection(body: ProjectionBody, request: Request, key: Key = None) -> Response:
     """Run a projection that is too heavy for `/v1/projection`."""
-    return await _submit_json(request, key, body, quotes.plan, job_pricing(request), "projection")
+    return await _submit_single(request, key, body, "projection")
 
 
 @router.post("/calibration", **ACCEPTED)
@@ -116,7 +117,7 @@ async def submit_calibration(
     key: Key = None,
 ) -> Response:
     """Fit Hull-White rates to swaptions, and the fund to options."""
-    return await _submit_json(request, key, body, calibration.plan, job_pricing(request))
+    return await _submit_single(request, key, body, "calibration")
 
 
 @router.post("/sweep", **ACCEPTED)
@@ -125,15 +126,19 @@ async def submit_sweep(
     request: Request,
     key: Key = None,
 ) -> Response:
-    """Give the value, the net cost or the fair fee at every combination of up to three inputs."""
-    return await _submit_json(request, key, body, sweep.plan)
+    """Give a value, a net cost, a fair fee or a solution at every combination of some inputs."""
+    planning = partial(context_of(request).pool.run, plan_sweep, body, tables_of(request))
+    return await submit(request, key, body.model_dump(), planning)
 
 
-async def _submit_json(
-    request: Request, key: str | None, body: BaseModel, plan: Callable[..., Plan], *arguments: Any
-) -> Response:
-    pool = context_of(request).pool
-    return await submit(request, key, body.model_dump(), lambda: pool.run(plan, body, *arguments))
+async def _submit_single(request: Request, key: str | None, body: BaseModel, kind: str) -> Response:
+    context, tables = context_of(request), tables_of(request)
+    service = PricingService(tables, context.settings.job_seconds, context.cache)
+
+    def plan() -> Plan:
+        return with_request(single.plan(kind, body, service), body, tables)
+
+    return await submit(request, key, body.model_dump(), partial(context.pool.run, plan))
 
 
 async def submit(
@@ -146,8 +151,7 @@ async def submit(
     record = await run_in_threadpool(context.jobs.repeated, submitter)
     if record is None:
         planned = await plan()
-        tables = await run_in_threadpool(context.catalogue.freeze, planned.names)
-        record = await run_in_threadpool(context.jobs.create, planned, tables, submitter)
+        record = await run_in_threadpool(context.jobs.create, planned, submitter)
         context.metrics.submitted.labels(planned.kind).inc()
     return json_response(
         record.document(), 202, {"Location": f"/v1/jobs/{record.id}", "Retry-After": "1"}

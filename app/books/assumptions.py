@@ -101,6 +101,7 @@ def assumptions(book: Book) -> Json:
     """The settings, and the sources of the fields."""
     sources = {path: source.model_dump() for path, source in field_sources(book).items()}
     settings = settings_of(book.options)
+    settings.pop("tables", None)
     if isinstance(given := book.options.scenarios, GivenScenarios):
         shape = {"count": len(given.cash), "steps": len(given.cash[0]) - 1}
         settings["scenarios"] |= shape | {"indices": list(given.indices)}

@@ -6,6 +6,7 @@ from app.books.products import product_of, scenarios_of
 from app.books.rows import Json, Policies, Policy
 from app.importers.books.fields import FIELDS
 from app.importers.books.importer import Book
+from app.importers.named import Catalogue
 from app.problems import REFUSALS, problem_of
 from app.schemas.books import MOST_PRODUCTS, BookError, PortfolioCheck, PortfolioOptions
 from app.schemas.requests import Tables
@@ -14,9 +15,10 @@ from engine.measures.book_results import check_policy
 _ROWS, _MOST_ERRORS = 200, 20
 
 
-def check_book(book: Book, tables: Tables) -> PortfolioCheck:
+def check_book(book: Book, catalogue: Catalogue) -> PortfolioCheck:
     """What would refuse the whole book is an error too, so that its columns still show."""
     table, policies = book.table, Policies(book.options)
+    tables = catalogue.with_tables(book.options.tables)
     refusals = list(table.refusals) if table else []
     try:
         settings = checked_settings(book.options, tables)

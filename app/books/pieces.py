@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 from app.books.rows import ELAPSED, Policies
 from app.importers.books.importer import Book
-from app.problems import Problem, invalid
+from app.problems import invalid
 from app.schemas.books import MOST_PRODUCTS
-from app.schemas.jobs import MOST_POLICIES
 from engine.scenarios.monthly import path_set_of
 from engine.timeline import ON_DATE_YEARS
 
@@ -53,10 +52,6 @@ class Rows:
         codes: dict[str, str] = {}
         texts: dict[str, int] = {}
         for record in book.records:
-            if len(self.ids) == MOST_POLICIES:
-                raise Problem(
-                    413, f"A portfolio holds at most {MOST_POLICIES:,} policies. Split it."
-                )
             self.ids.append(record.id)
             self.passed.append(record.passed)
             self.lines.append(record.line)

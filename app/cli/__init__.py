@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import files, processes, requests, tables
+from app.cli import audits, files, processes, requests, tables
 from app.cli.scenarios import SpreadingCommand
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -37,6 +37,7 @@ for command in (
     requests.price,
     requests.project,
     requests.fair_fee,
+    requests.solve,
     requests.decomposition,
     requests.greeks,
     requests.calibrate,
@@ -45,6 +46,7 @@ for command in (
     tables.reserve,
     tables.movement,
     requests.hedge,
+    audits.rerun,
 ):
     cli.command(cls=SpreadingCommand)(command)
 cli.command("import")(files.import_file)

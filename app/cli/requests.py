@@ -1,7 +1,8 @@
 """The commands with one answer. Each takes several files, and lays each over those before it."""
 
 import json
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
@@ -9,25 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from app.cli.audits import AuditFile, write_record
 from app.cli.common import check_writable, file_argument, read_settings, refusals
 from app.cli.scenarios import ScenarioWords, files_among, imported
 from app.cli.tables import DefaultsFile, SettingsFiles, book_from
 
 if TYPE_CHECKING:
-    from pydantic import BaseModel
+    from app.importers.named import Catalogue
 
-    from app.pricing.service import PricingService
-
+_Json = dict[str, Any]
 _Files = Annotated[list[Path], file_argument("The request as JSON, whole or in parts.")]
 
 
-def price(files: _Files, scenarios: ScenarioWords = None) -> None:
+def price(files: _Files, scenarios: ScenarioWords = None, audit: AuditFile = None) -> None:
     """Value one contract, and print the answer as JSON."""
-    from app.schemas.requests import PriceRequest
-
-    _answer(
-        files, lambda service, body: service.price(PriceRequest.model_validate(body)), scenarios
-    )
+    _print(_answer("price", files, audit, scenarios))
 
 
 def project(
@@ -40,74 +37,40 @@ def project(
         Path | None,
         typer.Option("--output", "-o", dir_okay=False, help="A CSV file for the ledgers."),
     ] = None,
+    audit: AuditFile = None,
 ) -> None:
     """Follow one policy along some scenarios, date by date, and print the answer as JSON."""
-    from app.documents import merged
-    from app.schemas.ledgers import ProjectionRequest
     from app.spreadsheets import csv_lines
 
-    def projected(service: "PricingService", body: Any) -> "BaseModel":
-        if show:
-            numbers = show.replace(",", " ").split()
-            body = merged(
-                body, {"show": [int(each) if each.isdecimal() else each for each in numbers]}
-            )
-        answer = service.projection(ProjectionRequest.model_validate(body))
-        if output:
+    check_writable(output, [*files, *files_among(scenarios), *filter(None, [audit])])
+    numbers = [
+        int(each) if each.isdecimal() else each for each in (show or "").replace(",", " ").split()
+    ]
+    answer = _answer("projection", files, audit, scenarios, {"show": numbers} if show else {})
+    if output:
+        with refusals():
             output.write_bytes(csv_lines(answer.table()))
-        return answer.model_copy(update={"ledgers": []}) if output else answer
-
-    check_writable(output, [*files, *files_among(scenarios)])
-    _answer(files, projected, scenarios)
+    _print(answer.model_copy(update={"ledgers": []}) if output else answer)
 
 
-def hedge(
-    files: Annotated[
-        list[Path], file_argument("A request as JSON, whole or in parts. Or up to 200 policies.")
-    ],
-    settings: SettingsFiles = None,
-    defaults: DefaultsFile = None,
-    scenarios: ScenarioWords = None,
-) -> None:
-    """Test a hedge on scenarios that may disagree with its model, and print the answer as JSON."""
-    from app.importers.books.importer import is_a_book
-    from app.jobs.kinds import hedge as kind
-    from app.schemas.hedge import HedgeOptions
-
-    with _service(scenarios) as (service, part):
-        if is_a_book(files[0]):
-            given: Any = book_from(
-                files[0], [*files[1:], *(settings or ())], defaults, None, part, HedgeOptions
-            )
-        else:
-            given = _request([*filter(None, [defaults]), *files, *(settings or ())], part)
-        answer = kind.run(kind.plan(given, service.tables).shared, service)
-    print(answer.model_dump_json(indent=2))
-
-
-def fair_fee(files: _Files, scenarios: ScenarioWords = None) -> None:
+def fair_fee(files: _Files, scenarios: ScenarioWords = None, audit: AuditFile = None) -> None:
     """Find the fee at which a rider's net cost is 0, or a gmwb contract is worth its premium."""
-    from app.schemas.requests import FairFeeRequest
-
-    _answer(
-        files,
-        lambda service, body: service.fair_fee(FairFeeRequest.model_validate(body)),
-        scenarios,
-    )
+    _print(_answer("fair-fee", files, audit, scenarios))
 
 
-def decomposition(files: _Files) -> None:
+def solve(files: _Files, scenarios: ScenarioWords = None, audit: AuditFile = None) -> None:
+    """Find any one input, from `low` to `high`, at which the net cost or the value is on target."""
+    _print(_answer("solve", files, audit, scenarios))
+
+
+def decomposition(files: _Files, audit: AuditFile = None) -> None:
     """Split a rider's net cost, or a gmwb contract's value, by the contract's features."""
-    from app.schemas.requests import PriceRequest
-
-    _answer(files, lambda service, body: service.decomposition(PriceRequest.model_validate(body)))
+    _print(_answer("decomposition", files, audit))
 
 
-def greeks(files: _Files) -> None:
+def greeks(files: _Files, audit: AuditFile = None) -> None:
     """Give the sensitivities of the value and of the net cost."""
-    from app.schemas.requests import PriceRequest
-
-    _answer(files, lambda service, body: service.greeks(PriceRequest.model_validate(body)))
+    _print(_answer("greeks", files, audit))
 
 
 def calibrate(
@@ -121,42 +84,91 @@ def calibrate(
             help="A file for the fitted market alone, as a part of a request.",
         ),
     ] = None,
+    audit: AuditFile = None,
 ) -> None:
     """Fit a market to swaptions and options, and print the fit as JSON."""
-    from app.schemas.calibration import CalibrationRequest
-
-    check_writable(output, files)
-    answer = _answer(
-        files, lambda service, body: service.calibration(CalibrationRequest.model_validate(body))
-    )
+    check_writable(output, [*files, *filter(None, [audit])])
+    answer = _answer("calibration", files, audit)
+    _print(answer)
     if output:
         with refusals():
-            output.write_text(json.dumps({"market": answer["market"]}, indent=2))
+            output.write_text(
+                json.dumps(answer.model_dump(mode="json", include={"market"}), indent=2)
+            )
+
+
+def hedge(
+    files: Annotated[
+        list[Path], file_argument("A request as JSON, whole or in parts. Or up to 200 policies.")
+    ],
+    settings: SettingsFiles = None,
+    defaults: DefaultsFile = None,
+    scenarios: ScenarioWords = None,
+    audit: AuditFile = None,
+) -> None:
+    """Test a hedge on scenarios that may disagree with its model, and print the answer as JSON."""
+    from app.importers.books.importer import is_a_book
+    from app.jobs.kinds import hedge as kind
+    from app.jobs.planning import plan_book, with_request
+    from app.pricing.service import PricingService
+    from app.schemas.hedge import HedgeOptions, HedgeRequest
+
+    parts = [*filter(None, [defaults]), *files, *(settings or ())]
+    with _inputs(parts, audit, scenarios) as (catalogue, seconds, part):
+        if is_a_book(files[0]):
+            book = book_from(
+                files[0], [*files[1:], *(settings or ())], defaults, None, part, HedgeOptions
+            )
+            plan = plan_book("hedge", book, catalogue)
+        else:
+            request = HedgeRequest.model_validate(_request(parts, part))
+            plan = with_request(kind.plan(request, catalogue), request, catalogue)
+        tables = catalogue.with_tables(plan.shared["tables"])
+        answer = kind.run(plan.shared, PricingService(tables, seconds))
+        if audit:
+            text = zlib.decompress(plan.request).decode(errors="surrogatepass")
+            write_record(audit, "hedge", text, answer.model_dump(mode="json"), {})
+    _print(answer)
 
 
 def _answer(
+    kind: str,
     files: list[Path],
-    compute: Callable[["PricingService", Any], "BaseModel"],
+    audit: Path | None,
     scenarios: list[str] | None = None,
-) -> dict[str, Any]:
-    with _service(scenarios) as (service, part):
-        answer = compute(service, _request(files, part)).model_dump(mode="json")
-    print(json.dumps(answer, indent=2))
+    options: _Json | None = None,
+) -> Any:
+    from app.audit import resolved
+    from app.pricing.service import ANSWERED, PricingService
+
+    schema, method = ANSWERED[kind]
+    with _inputs(files, audit, scenarios) as (catalogue, seconds, part):
+        request = schema.model_validate(_request(files, part | (options or {})))
+        answer = method(PricingService(catalogue, seconds), request)
+        if audit:
+            text = json.dumps(resolved(request, catalogue))
+            write_record(audit, kind, text, answer.model_dump(mode="json"), {})
     return answer
 
 
+def _print(answer: Any) -> None:
+    print(json.dumps(answer.model_dump(mode="json"), indent=2))
+
+
 @contextmanager
-def _service(scenarios: list[str] | None) -> Iterator[tuple["PricingService", dict[str, Any]]]:
-    """And the part of a request that names any scenarios."""
+def _inputs(
+    files: Sequence[Path], audit: Path | None, scenarios: list[str] | None
+) -> Iterator[tuple["Catalogue", float, _Json]]:
+    """The names, the time allowed, and the part of a request that names any scenarios."""
     from app.importers.named import Catalogue
-    from app.pricing.service import PricingService
 
     settings = read_settings()
+    check_writable(audit, [*files, *files_among(scenarios)])
     with refusals(), imported(scenarios) as ((part,), sets):
-        yield PricingService(Catalogue(settings.tables_dir, sets), settings.job_seconds), part
+        yield Catalogue(settings.tables_dir, sets), settings.job_seconds, part
 
 
-def _request(files: list[Path], part: dict[str, Any]) -> Any:
+def _request(files: Sequence[Path], part: _Json) -> Any:
     from app.documents import merged, read_json
 
     request = reduce(merged, (read_json(path.read_bytes(), path.name) for path in files))

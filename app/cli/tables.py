@@ -2,21 +2,23 @@
 
 import json
 import sys
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from app.cli.audits import AuditFile, RowSums, write_record
 from app.cli.common import check_writable, fail, file_argument, read_settings, refusals
 from app.cli.scenarios import ScenarioWords, files_among, imported
 
 if TYPE_CHECKING:
     from app.importers.books.importer import Book
+    from app.importers.named import Catalogue
     from app.jobs.plan import Plan
     from app.schemas.books import PortfolioOptions
-    from app.schemas.requests import Tables
 
 _Json = dict[str, Any]
 
@@ -64,19 +66,23 @@ _OwnScenarios = Annotated[
 _LONG_PARTS = ("cash_flows", "scenario_reserves", "assumptions", "steps_by_product")
 
 
-def sweep(
-    file: Annotated[Path, file_argument("A sweep request, as JSON.")], output: Output = None
-) -> None:
-    """Value a request at every combination of up to three inputs, and write CSV."""
-    from app.documents import read_json
-    from app.jobs.kinds.sweep import plan
-    from app.schemas.jobs import SweepRequest
+class _Files(NamedTuple):
+    """Those that a command writes."""
 
-    _run(
-        lambda *_: plan(SweepRequest.model_validate(read_json(file.read_bytes(), file.name))),
-        [file],
-        output,
-    )
+    rows: Path | None
+    summary: Path | None
+    audit: Path | None
+
+
+def sweep(
+    file: Annotated[Path, file_argument("A sweep request, as JSON.")],
+    output: Output = None,
+    audit: AuditFile = None,
+) -> None:
+    """Value a request at every combination of some inputs, as for a rate card, and write CSV."""
+    from app.jobs.planning import plan_json
+
+    _run(lambda tables: plan_json("sweep", file, tables), [file], _Files(output, None, audit))
 
 
 def portfolio(
@@ -90,6 +96,7 @@ def portfolio(
     scenarios: ScenarioWords = None,
     output: Output = None,
     summary: _Summary = None,
+    audit: AuditFile = None,
     strict: _Strict = False,
     check: Annotated[
         bool, typer.Option("--check", help="Only say how the file is read, and its first errors.")
@@ -99,7 +106,7 @@ def portfolio(
     from app.books.check import check_book
     from app.cli.checks import as_json, as_text
     from app.importers.named import Catalogue
-    from app.jobs.kinds.portfolio import plan
+    from app.jobs.planning import plan_book
     from app.schemas.books import PortfolioOptions
 
     chosen = {"outputs": outputs.replace(",", " ").split()} if outputs else {}
@@ -114,7 +121,11 @@ def portfolio(
         raise typer.Exit(bool(found.errors))
     inputs = [file, *(settings or ()), defaults]
     _run(
-        lambda tables, part: plan(book(part), tables), inputs, output, summary, [scenarios], strict
+        lambda tables, part: plan_book("portfolio", book(part), tables),
+        inputs,
+        _Files(output, summary, audit),
+        [scenarios],
+        strict,
     )
 
 
@@ -126,15 +137,24 @@ def reserve(
     scenarios: ScenarioWords = None,
     output: Output = None,
     summary: _Summary = None,
+    audit: AuditFile = None,
 ) -> None:
     """Give a book's stochastic reserve, and write each policy's part. It fails if any row does."""
-    from app.jobs.kinds.reserve import plan
+    from app.jobs.planning import plan_book
     from app.schemas.reserve import ReserveOptions
 
-    def planned(tables: "Tables", part: _Json) -> "Plan":
-        return plan(book_from(file, settings, defaults, sheet, part, ReserveOptions), tables)
+    def planned(tables: "Catalogue", part: _Json) -> "Plan":
+        return plan_book(
+            "reserve", book_from(file, settings, defaults, sheet, part, ReserveOptions), tables
+        )
 
-    _run(planned, [file, *(settings or ()), defaults], output, summary, [scenarios], strict=True)
+    _run(
+        planned,
+        [file, *(settings or ()), defaults],
+        _Files(output, summary, audit),
+        [scenarios],
+        strict=True,
+    )
 
 
 def movement(
@@ -150,11 +170,12 @@ def movement(
     closing_scenarios: _OwnScenarios = None,
     output: Output = None,
     summary: _Summary = None,
+    audit: AuditFile = None,
     strict: _Strict = False,
 ) -> None:
     """Explain why a book's figure moved between two dates, step by step and for each policy."""
     from app.importers.books.importer import SIDES, read_movement
-    from app.jobs.kinds.movement import plan
+    from app.jobs.planning import plan_movement
     from app.problems import within
     from app.schemas.books import PortfolioOptions
     from app.schemas.movement import MovementChoice
@@ -164,18 +185,20 @@ def movement(
     if len(files) > 2 or (len(files) == 1 and any((settings, defaults, *own, *scenarios))):
         fail("Give two books with their settings, or one JSON request that holds everything.")
 
-    def planned(tables: "Tables", *parts: _Json) -> "Plan":
+    def planned(tables: "Catalogue", *parts: _Json) -> "Plan":
         if len(files) == 1:
-            return plan(*read_movement(files[0], chosen), tables)
+            return plan_movement(*read_movement(files[0], chosen), tables)
         books = []
         for side, file, its_own, part in zip(SIDES, files, own, parts, strict=True):
             with within(side):
                 layers = [*(settings or ()), *its_own]
                 books.append(book_from(file, layers, defaults, None, part, PortfolioOptions))
-        return plan(books[0], books[1], MovementChoice.model_validate(chosen).output, tables)
+        return plan_movement(
+            books[0], books[1], MovementChoice.model_validate(chosen).output, tables
+        )
 
     inputs = [*files, *(settings or ()), *own[0], *own[1], defaults]
-    _run(planned, inputs, output, summary, scenarios, strict)
+    _run(planned, inputs, _Files(output, summary, audit), scenarios, strict)
 
 
 def book_from(
@@ -205,8 +228,7 @@ def book_from(
 def _run(
     planned: Callable[..., "Plan"],
     inputs: Sequence[Path | None],
-    output: Path | None,
-    summary: Path | None = None,
+    files: _Files,
     scenarios: Sequence[list[str] | None] = (),
     strict: bool | None = None,
 ) -> None:
@@ -222,24 +244,33 @@ def _run(
     from app.jobs.workbook import check_fits, write_workbook
 
     taken = [*filter(None, inputs), *(file for words in scenarios for file in files_among(words))]
-    check_writable(output, taken)
-    check_writable(summary, [*taken, *filter(None, [output])])
+    output, summary, audit = files
+    if output and not audit and (output.is_file() or not output.exists()):
+        audit = output.with_name(f"{output.name}.audit.json")
+    for path in filter(None, (output, summary, audit)):
+        check_writable(path, taken)
+        taken.append(path)
     suffix = output.suffix.lower() if output else ""
     with refusals(), imported(*scenarios) as (parts, sets):
         catalogue = Catalogue(settings.tables_dir, sets)
         plan = planned(catalogue, *parts)
-        tables, steps = FrozenTables(catalogue.freeze(plan.names), sets), plan.rows * plan.passes
+        tables, steps = FrozenTables(plan.shared["tables"], sets), plan.rows * plan.passes
         check_fits(plan.rows if suffix == ".xlsx" else 0)
         with typer.progressbar(length=steps, label="Valuing", file=sys.stderr) as bar:
             result, pages, error = run_locally(plan, tables, settings.job_seconds, bar.update)
-        form = RowFormat(plan.columns)
+        form, row_sums = RowFormat(plan.columns), RowSums()
         if output and suffix == ".xlsx":
-            write_workbook(output, result, form.table(pages))
+            write_workbook(output, result, form.table(row_sums.counting(pages)))
         else:
             with output.open("wb") if output else nullcontext(sys.stdout.buffer) as target:
-                target.writelines((form.parquet if suffix == ".parquet" else form.csv)(pages))
+                target.writelines(
+                    (form.parquet if suffix == ".parquet" else form.csv)(row_sums.counting(pages))
+                )
         if summary:
             summary.write_text(json.dumps(result, indent=2))
+        if audit:
+            request = zlib.decompress(plan.request).decode(errors="surrogatepass")
+            write_record(audit, plan.kind, request, result, row_sums.sums)
     short = {
         name: part for name, part in result.items() if not any(long in name for long in _LONG_PARTS)
     }

@@ -5,7 +5,7 @@ A name is only ever compared with the folder's listing, so it cannot point outsi
 
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -102,11 +102,21 @@ class Catalogue:
     def __init__(self, folder: Path | None, sets: Sets = NO_SETS) -> None:
         self.folder, self._sets, self._lock = folder, sets, threading.Lock()
         self._read: dict[tuple[str, Path], tuple[object, Any]] = {}
+        self._given: dict[tuple[str, str], Any] = {}
 
     def with_sets(self, sets: Sets) -> "Catalogue":
         """The same names, and one caller's scenario sets."""
         catalogue = Catalogue(self.folder, sets)
         catalogue._lock, catalogue._read = self._lock, self._read
+        return catalogue
+
+    def with_tables(self, *given: Mapping[Any, Mapping[str, Any]] | None) -> "Catalogue":
+        """The same, but for the names that a request defines: by kind, and then by name."""
+        catalogue = self.with_sets(self._sets)
+        for kind, named in (each for tables in given for each in (tables or {}).items()):
+            for name, contents in named.items():
+                if catalogue._given.setdefault((kind, name), contents) != contents:
+                    raise invalid("tables", f"{shown(name)} has two meanings. Rename one.")
         return catalogue
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -145,18 +155,18 @@ class Catalogue:
         """Every table, and every file that gives nothing, with the reason."""
         return [NamedMortality(**entry) for entry in self._listing(_MORTALITY)]
 
-    def freeze(self, names: Iterable[str]) -> dict[str, Any]:
-        """What some names hold now, for `FrozenTables`."""
-        files = self._files()
+    def frozen(self, names: Iterable[str]) -> "FrozenTables":
+        """What some names hold now."""
+        files = self._files().keys() | {name for _, name in self._given}
         frozen: dict[str, Any] = {}
         for kind in _KINDS:
             frozen[kind.name] = {}
-            for name in (files.keys() | _SHIPPED[kind.name].keys()) & set(names):
+            for name in (files | _SHIPPED[kind.name].keys()) & set(names):
                 try:
                     frozen[kind.name][name] = self._find(kind, name)[0].model_dump(mode="json")
                 except Problem as problem:
                     frozen[kind.name][name] = problem.extra["errors"][0]["message"]
-        return frozen
+        return FrozenTables(frozen, self._sets)
 
     def _files(self) -> dict[str, list[Path]]:
         """Each file under its full name, and under that without its extension."""
@@ -194,6 +204,10 @@ class Catalogue:
         return False
 
     def _find(self, kind: _Kind[_Contents], name: str) -> tuple[_Contents, Report]:
+        if (kind.name, name) in self._given:
+            return FrozenTables({kind.name: {name: self._given[kind.name, name]}})._find(
+                kind, name
+            ), Report()
         files, shipped = self._files(), _SHIPPED[kind.name]
         paths = files.get(name, [])
         if len(paths) > 1:
@@ -266,7 +280,7 @@ class FrozenTables:
     """The names as they were when a job was submitted."""
 
     def __init__(self, frozen: dict[str, Any], sets: Sets = NO_SETS) -> None:
-        self._frozen, self._sets = frozen, sets
+        self.contents, self._sets = frozen, sets
 
     def scenario_set(self, name: str) -> engine.Scenarios:
         """A stored set."""
@@ -285,7 +299,7 @@ class FrozenTables:
         return self._find(_SCALES, name)
 
     def _find(self, kind: _Kind[_Contents], name: str) -> _Contents:
-        contents = self._frozen.get(kind.name, {}).get(name)
+        contents = self.contents.get(kind.name, {}).get(name)
         if contents is None:
             raise kind.unknown(name, _SHIPPED[kind.name])
         if isinstance(contents, str):

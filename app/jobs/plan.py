@@ -41,6 +41,8 @@ class Plan:
     """Of a table: the headings of its `labels`, and the names of its `outputs`."""
     labels: list[bytes] = field(default_factory=list)
     """Packed pages of what identifies each row."""
+    request: bytes = b""
+    """The resolved request, as compressed JSON."""
     passes: int = 1
     """With 2, every piece first runs only to add to the job's arrays, and then with them."""
 
@@ -52,8 +54,9 @@ class Plan:
 def _ids_in(document: Any) -> Iterator[str]:
     if isinstance(document, dict):
         named = [document.get("id")] if document.get("type") == "stored" else []
-        # This is an axis of a sweep.
+        # These are an axis of a sweep, and one of its cases.
         named += document.get("values", []) if document.get("field") == "scenarios.id" else []
+        named += [document.get("scenarios.id")]
         yield from (name for name in named if isinstance(name, str))
         document = [] if document.get("type") == "given" else list(document.values())
     for part in document if isinstance(document, list) else ():

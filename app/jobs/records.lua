@@ -2,9 +2,9 @@
 -- docs/operation.md describes the keys.
 local change, id = ARGV[1], ARGV[2]
 -- Every key is passed in, as some managed servers require.
-local job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays,
+local job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays, request,
   open, news, workers, owner_open, listed, expiring, once = unpack(KEYS)
-local parts = {job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays}
+local parts = {job, shared, chunks, todo, rows, notes, labels, summaries, holders, arrays, request}
 
 local function now()
   local time = redis.call('TIME')

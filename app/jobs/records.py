@@ -7,7 +7,9 @@ a job of two passes, each unit comes again with `SECOND_PASS` added, once all th
 import hashlib
 import json
 import logging
+import time
 import uuid
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -33,7 +35,7 @@ from engine.arrays import Floats
 FORMAT = 3
 
 _TIMEOUT_SECONDS = 2.5
-_STAGING_SECONDS = 3600
+_STAGING_SECONDS, _PROBE_SECONDS = 3600, 5
 _BYTES_PER_WRITE = 2_000_000
 _STALE = -1
 _PARTS = (
@@ -47,6 +49,7 @@ _PARTS = (
     "summaries",
     "holders",
     "arrays",
+    "request",
 )
 _SCRIPT = files("app.jobs").joinpath("records.lua").read_text()
 
@@ -120,13 +123,14 @@ class JobStore:
     """Every method raises `redis.RedisError` while the server is unreachable."""
 
     def __init__(self, url: str, settings: Settings) -> None:
-        self._url = url
+        self._url, self._probed_until = url, 0.0
         self._redis: Any = connect(url, _TIMEOUT_SECONDS)
         self._script, self._settings = self._redis.register_script(_SCRIPT), settings
 
     def warn_if_unsafe(self) -> None:
         """Log a warning if the server could lose a job that it has acknowledged."""
         try:
+            self._probe_channels()
             info = self._redis.info()
         except redis.RedisError as error:
             log_failure(error)
@@ -138,7 +142,18 @@ class JobStore:
 
     def check_writable(self) -> None:
         """Raise whatever a submission would."""
+        self._probe_channels()
         self._redis.set("gmwb:writable", 1, ex=60)
+
+    def _probe_channels(self) -> None:
+        """Only the queue needs channels. Without them, jobs would be taken and never run."""
+        if time.monotonic() < self._probed_until:
+            return
+        self._redis.publish("gmwb:queue:probe", "")
+        with self._redis.pubsub() as listener:
+            listener.psubscribe("gmwb:queue:cancel:*")
+            listener.get_message(timeout=_TIMEOUT_SECONDS)
+        self._probed_until = time.monotonic() + _PROBE_SECONDS
 
     def repeated(self, submitter: Submitter) -> Record | None:
         """The job that an earlier, identical submission made. It also shows the store to be up."""
@@ -152,7 +167,7 @@ class JobStore:
             )
         return self.get(job.decode(), submitter.owner)
 
-    def create(self, plan: Plan, tables: Json, submitter: Submitter) -> Record:
+    def create(self, plan: Plan, submitter: Submitter) -> Record:
         """Store a job. Once this returns, it will be run."""
         job, settings = uuid.uuid4().hex, self._settings
         fields = {
@@ -163,7 +178,8 @@ class JobStore:
             "passes": plan.passes,
         }
         try:
-            self._stage(job, plan, tables)
+            self._probe_channels()
+            self._stage(job, plan)
             OwnedSets(self._url, submitter.owner).pin(job, plan.scenario_sets())
             outcome, stored = self._change(
                 "create",
@@ -206,7 +222,9 @@ class JobStore:
         """A job, whoever owns it."""
         return _record(job, self._redis.hgetall(_key(job)))
 
-    def page(self, owner: str, offset: int, limit: int) -> tuple[int, list[Record]]:
+    def page(
+        self, owner: str, offset: int, limit: int, *, results: bool
+    ) -> tuple[int, list[Record]]:
         """The number of a caller's jobs, and some of them, newest first."""
         self._change("prune", "", owner=owner)
         listed = f"gmwb:listed:{owner}"
@@ -215,6 +233,8 @@ class JobStore:
         for job in jobs:
             pipeline.hgetall(_key(job))
         *hashes, total = pipeline.zcard(listed).execute()
+        for fields in hashes if not results else ():
+            fields.pop(b"result", None)
         return total, list(filter(None, map(_record, jobs, hashes)))
 
     def rows(
@@ -244,6 +264,13 @@ class JobStore:
             )
             yield list(form.decode(labels, stored, dict(zip(keys, notes, strict=True)), unfinished))
             offset = stop
+
+    def request(self, job: str) -> Iterator[bytes]:
+        """A job's resolved request as JSON, a part at a time."""
+        key, unpacker = _key(job, "request"), zlib.decompressobj()
+        if not (count := self._redis.hlen(key)):
+            raise Problem(404, "This job is from a release that kept no resolved request.")
+        return (unpacker.decompress(self._redis.hget(key, part) or b"") for part in range(count))
 
     def open_jobs(self) -> list[str]:
         """The jobs that have yet to end, oldest first."""
@@ -375,13 +402,17 @@ class JobStore:
         ]
         return self._script(keys, [change, job, *arguments])
 
-    def _stage(self, job: str, plan: Plan, tables: Json) -> None:
+    def _stage(self, job: str, plan: Plan) -> None:
         """Write a job's large parts in short steps. They expire unless the job is then created."""
         pipeline, waiting = self._redis.pipeline(), 0
-        pipeline.set(
-            _key(job, "shared"), pack(plan.shared | {"tables": tables}), ex=_STAGING_SECONDS
-        )
-        for part, entries in (("chunks", plan.chunks), ("labels", plan.labels)):
+        pipeline.set(_key(job, "shared"), pack(plan.shared), ex=_STAGING_SECONDS)
+        starts = range(0, len(plan.request), _BYTES_PER_WRITE)
+        request = [plan.request[start : start + _BYTES_PER_WRITE] for start in starts]
+        for part, entries in (
+            ("chunks", plan.chunks),
+            ("labels", plan.labels),
+            ("request", request),
+        ):
             for index, entry in enumerate(entries):
                 pipeline.hset(_key(job, part), index, entry).expire(
                     _key(job, part), _STAGING_SECONDS

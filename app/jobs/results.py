@@ -66,6 +66,7 @@ def table_result(columns: Json, summaries: Sequence[Json], arrays: Mapping[str, 
         "succeeded": sum(summary["succeeded"] for summary in summaries),
         "failed": sum(summary["failed"] for summary in summaries),
         "engine_version": ", ".join(versions),
+        **({"inputs_hash": columns["inputs_hash"]} if "inputs_hash" in columns else {}),
         "warnings": [*columns.get("warnings", ()), *warnings],
     }
     if "summary" not in columns:

@@ -82,7 +82,13 @@ def _totals(result: Json) -> Iterator[Sequence[Any]]:
         yield [name, total, error, *(totals[name] for totals in by_product.values())]
     for level, total in result.get("cte", {}).items():
         yield [f"CTE {level}", total, result["cte_standard_errors"][level]]
-    for name in ("account_value", "cash_surrender_value", "output", "engine_version"):
+    for name in (
+        "account_value",
+        "cash_surrender_value",
+        "output",
+        "engine_version",
+        "inputs_hash",
+    ):
         yield from [[name, result[name]]] if name in result else ()
 
 

@@ -19,7 +19,7 @@ import numpy as np
 import redis
 from cachetools import LRUCache
 
-from app.store.connections import connect, connect_async
+from app.store.connections import connect, connect_async, leave_a_replica
 from engine.arrays import Floats
 
 KEY_PREFIX = "gmwb:grid:1:"
@@ -153,8 +153,9 @@ class RedisGridCache:
     def _attempt(self) -> Iterator[None]:
         try:
             yield
-        except redis.ResponseError:
-            pass  # The server is up, but full, or the key holds something else: a miss.
+        except redis.ResponseError as error:
+            # The server is up, but full or a replica, or the key holds something else: a miss.
+            leave_a_replica(error)
         except redis.RedisError:
             if not self.unreachable:
                 _log.warning("The grid cache is unreachable. Quotes are solved afresh.")

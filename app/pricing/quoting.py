@@ -1,4 +1,4 @@
-"""The routes that answer at once, held to a real time and memory limit.
+"""The routes that answer at once, held to a limit of processor time and of memory.
 
 Light work runs on the caller's thread, where the engine looks at the clock between dates. A solve
 whose estimate is large could overrun within one date, so the request starts again in a process of
@@ -12,23 +12,13 @@ from typing import Any
 
 import engine
 from app.importers.named import Catalogue
-from app.isolation import AbandonedError, run_isolated
+from app.isolation import PATIENCE, AbandonedError, busy, run_isolated
 from app.pricing.cache import RedisGridCache
-from app.pricing.service import PricingService
+from app.pricing.service import ANSWERED, PricingService
 from app.problems import invalid
 from app.schemas.requests import PriceRequest
 from app.settings import Settings
 from engine.errors import OutOfMemoryError, OutOfTimeError
-
-ROUTES = {
-    "price": "price",
-    "greeks": "greeks",
-    "policy": "policy",
-    "decomposition": "decomposition",
-    "simulate": "simulation",
-    "projection": "projection",
-}
-"""Each route's name under /v1 and /v1/jobs, and its method of the `PricingService`."""
 
 _LIGHT_SECONDS, _LIGHT_BYTES = 0.5, 1e8
 # A process that cannot reach the end of a date is killed at this multiple of the time limit.
@@ -48,7 +38,7 @@ def _refuse_heavy(seconds: float, memory: float) -> None:
 
 def light_only(service: PricingService) -> PricingService:
     """The service for one request that starts now. It raises before any heavy solve."""
-    return replace(service, deadline=time.monotonic() + service.seconds, on_solve=_refuse_heavy)
+    return replace(service, deadline=time.thread_time() + service.seconds, on_solve=_refuse_heavy)
 
 
 def quote(
@@ -60,9 +50,13 @@ def quote(
 ) -> Any:
     """One route's answer. The work stops once it is `abandoned`."""
 
+    patience = time.monotonic() + PATIENCE * service.seconds
+
     def watch(*_: int) -> None:
         if abandoned.is_set():
             raise AbandonedError
+        if time.monotonic() > patience:
+            raise busy()
 
     watch()
     service = replace(light_only(service), on_progress=watch)
@@ -72,11 +66,12 @@ def quote(
         assert service.cache is not None
         assert service.deadline is not None
         service.cache.flush()
+        left = service.deadline - time.thread_time()
     try:
         return run_isolated(
             _answer_alone,
-            *(settings, route, request, service.deadline),
-            deadline=service.deadline + (_KILLED_AT - 1) * service.seconds,
+            *(settings, route, request, left),
+            seconds=max(left, 0.0) + (_KILLED_AT - 1) * service.seconds,
             memory=max(service.memory - _PROCESS_BYTES, _LIGHT_BYTES),
             abandoned=abandoned,
         )
@@ -94,7 +89,8 @@ def quoting_service(
     return PricingService(tables, settings.quote_seconds, cache, memory=memory, **parts)
 
 
-def _answer_alone(settings: Settings, route: str, request: PriceRequest, deadline: float) -> Any:
+def _answer_alone(settings: Settings, route: str, request: PriceRequest, seconds: float) -> Any:
+    deadline = time.thread_time() + seconds
     cache = RedisGridCache(str(settings.cache_url), settings.cache_seconds)
     service = quoting_service(settings, Catalogue(settings.tables_dir), cache, deadline=deadline)
     answer = _answer(service, route, request)
@@ -104,7 +100,7 @@ def _answer_alone(settings: Settings, route: str, request: PriceRequest, deadlin
 
 def _answer(service: PricingService, route: str, request: PriceRequest) -> Any:
     try:
-        return getattr(service, ROUTES[route])(request)
+        return ANSWERED[route][1](service, request)
     except engine.TooHeavyError as error:
         raise (_pointing_to_a_job(error, route) if error.more_time_helps else error) from None
 

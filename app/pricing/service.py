@@ -4,16 +4,19 @@ A price is read off a prepared pricer if there is one. Otherwise it is solved, h
 process, from whatever grids the Redis cache holds.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import engine
+from app.audit import request_hash
 from app.pricing.cache import RedisGridCache
 from app.pricing.prepared import Prepared, PreparedPricers
 from app.pricing.processes import ProcessPool
 from app.schemas import answers
+from app.schemas.base import Schema
 from app.schemas.calibration import CalibrationAnswer, CalibrationRequest, FittedQuote
 from app.schemas.ledgers import ProjectionAnswer, ProjectionRequest
 from app.schemas.requests import (
@@ -24,6 +27,8 @@ from app.schemas.requests import (
     Tables,
 )
 from app.schemas.solve import SolveRequest
+from engine.calibration.calibrate import check_calibration
+from engine.measures.fair_fee import check_fair_fee
 from engine.measures.price import price_and_solver, price_prepared
 from engine.measures.solve import check_solve
 from engine.solver.prepared import PreparedPricer
@@ -44,6 +49,7 @@ class PricingService:
     processes: ProcessPool | None = None
     memory: float = engine.Resources().memory
     deadline: float | None = None
+    """A `time.thread_time()`, so that other work on the machine changes no answer."""
     on_solve: Callable[[float, float], None] | None = None
 
     @property
@@ -55,6 +61,7 @@ class PricingService:
             on_progress=self.on_progress,
             memory=self.memory,
             deadline=self.deadline,
+            clock=time.thread_time,
             on_solve=self.on_solve,
         )
 
@@ -69,7 +76,11 @@ class PricingService:
             if valuation := price_prepared(case, pricer, *amounts):
                 # The pricer is right whatever Redis holds, but `cached` says what Redis holds.
                 held = self.cache and await self.cache.holds(pricer.key)
-                return answers.PriceAnswer.model_validate(valuation) if held else None
+                return (
+                    self._audited(answers.PriceAnswer.model_validate(valuation), request)
+                    if held
+                    else None
+                )
         return None
 
     def price(self, request: PriceRequest) -> answers.PriceAnswer:
@@ -117,7 +128,7 @@ class PricingService:
             answers.FairFeeAnswer, engine.fair_fee, request, target_value=request.target_value
         )
 
-    def solve(self, request: SolveRequest) -> answers.SolutionAnswer:
+    def solve(self, request: SolveRequest, guess: float | None = None) -> answers.SolutionAnswer:
         """The number at which the net cost or the value meets the target."""
         solution = engine.solve(
             partial(request.case_at, tables=self.tables),
@@ -127,8 +138,9 @@ class PricingService:
             high=request.high,
             target_net_cost=request.target_net_cost,
             target_value=request.target_value,
+            guess=guess,
         )
-        return answers.SolutionAnswer.model_validate(solution)
+        return self._audited(answers.SolutionAnswer.model_validate(solution), request)
 
     def calibration(self, request: CalibrationRequest) -> CalibrationAnswer:
         """The market that fits some quotes best."""
@@ -146,6 +158,7 @@ class PricingService:
         quotes = [*request.swaptions, *request.options]
         fitted = (*found.swaption_volatilities, *found.option_volatilities)
         return CalibrationAnswer(
+            inputs_hash=request_hash(request, self.tables),
             market=given.model_copy(update=models),
             fit=[
                 FittedQuote(**quote.fields(), model_volatility=model)
@@ -155,22 +168,33 @@ class PricingService:
             warnings=list(found.warnings),
         )
 
-    def admit_solve(self, request: SolveRequest) -> None:
-        """Refuse now what `solve` would refuse at its start."""
-        request.check_field(self.tables)
-        check_solve(
-            partial(request.case_at, tables=self.tables),
-            request.numerics.to_engine(),
-            self.resources,
-            (request.low, request.high),
-            (request.target_net_cost, request.target_value),
-        )
-
-    def admit(self, request: PriceRequest) -> engine.Case:
-        """Refuse now what a job would refuse later."""
+    def admit(self, request: PriceRequest | CalibrationRequest) -> None:
+        """Refuse now what a job would refuse at its start."""
+        if isinstance(request, CalibrationRequest):
+            check_calibration(request.market.to_engine(self.tables.curve), **request.quotes())
+            return
+        numerics = request.numerics.to_engine()
+        if isinstance(request, SolveRequest):
+            request.check_field(self.tables)
+            ends, targets = (
+                (request.low, request.high),
+                (request.target_net_cost, request.target_value),
+            )
+            case_at = partial(request.case_at, tables=self.tables)
+            check_solve(case_at, numerics, self.resources, ends, targets)
+            return
+        if isinstance(request, PolicyRequest):
+            request.choices()
         case = request.to_case(self.tables)
-        engine.check_work(case, request.numerics.to_engine(), self.resources)
-        return case
+        if isinstance(request, FairFeeRequest):
+            check_fair_fee(case, request.target_value)
+        # Following a static holder's paths needs no induction, however heavy that would be.
+        if not isinstance(request, SimulationRequest):
+            engine.check_work(case, numerics, self.resources)
+
+    def _audited(self, answer: _Answer, request: PriceRequest) -> _Answer:
+        answer.inputs_hash = request_hash(request, self.tables)
+        return answer
 
     def _answer(
         self,
@@ -185,4 +209,18 @@ class PricingService:
             answer.warnings.append(
                 "The grid cache is unreachable, so answers are slower. The value is not affected."
             )
-        return answer
+        return self._audited(answer, request)
+
+
+ANSWERED: dict[str, tuple[type[Schema], Callable[[PricingService, Any], Any]]] = {
+    "price": (PriceRequest, PricingService.price),
+    "greeks": (PriceRequest, PricingService.greeks),
+    "policy": (PolicyRequest, PricingService.policy),
+    "decomposition": (PriceRequest, PricingService.decomposition),
+    "simulate": (SimulationRequest, PricingService.simulation),
+    "projection": (ProjectionRequest, PricingService.projection),
+    "fair-fee": (FairFeeRequest, PricingService.fair_fee),
+    "solve": (SolveRequest, PricingService.solve),
+    "calibration": (CalibrationRequest, PricingService.calibration),
+}
+"""By the name of a route or a job: its request, and what answers it."""

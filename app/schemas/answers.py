@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 import engine
-from app.schemas.base import IF_ANY, Answer
+from app.schemas.base import IF_ANY, Answer, Audited
 from engine.products.results import PARTS
 
 _FromArray = BeforeValidator(lambda array: array if isinstance(array, list) else array.tolist())
@@ -28,7 +28,7 @@ class NetCostParts(Answer):
     """The insurer's part of `account_fees`: `account_fee` and the policy fee."""
 
 
-class Valued(Answer):
+class Valued(Audited):
     """What every answer has."""
 
     value: float

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -55,9 +55,22 @@ class Answer(BaseModel):
     )
 
 
+class Audited(Answer):
+    """An answer that can be proved afterwards."""
+
+    inputs_hash: Annotated[str | None, IF_ANY] = None
+    """A SHA-256 of the inputs, with defaults filled in and tables and files by their contents."""
+
+
 def refusal(message: str) -> PydanticCustomError:
     """What a validator raises."""
     return PydanticCustomError("refused", "{message}", {"message": message})
+
+
+GivenTables = Annotated[
+    dict[Literal["curve", "mortality", "improvement"], dict[str, dict[str, Any]]] | None, IF_ANY
+]
+"""Names that a request defines for itself, as a resolved one may."""
 
 
 def _iso_day(value: Any) -> Any:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, fiel
 
 import engine
 from app.problems import invalid
-from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, refusal
+from app.schemas.base import IF_ANY, Answer, Day, GivenTables, Schema, Within, refusal
 from app.schemas.funds import Name
 from app.schemas.mortality import AgeBasis, MortalityOrName
 from app.schemas.scenarios import Scenarios
@@ -168,6 +168,8 @@ class PortfolioOptions(Schema):
     """Every policy then runs on the whole set. One that is generated takes the defaults' market."""
     sheet: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] | None = None
     """The workbook's sheet, if several hold policies."""
+    tables: GivenTables = None
+    """By kind and name, contents that take the place of the service's own named tables."""
 
     def column_choices(self) -> dict[str, ColumnChoice]:
         """Each of `columns` as an object. The funds' headings are in the order of their names."""
@@ -199,7 +201,9 @@ class PortfolioOptions(Schema):
 class PortfolioRequest(PortfolioOptions):
     """A book of policies."""
 
-    policies: list[dict[str, Any]]
+    file_base64: str | None = None
+    """In place of `policies`: the bytes of a CSV, xlsx or Parquet file."""
+    policies: list[dict[str, Any]] = []
     """Each an `id` and a partial request, merged over the defaults field by field.
 
     Lists, and objects with a new `type` or `model`, are replaced whole. Beside its `id`, a policy

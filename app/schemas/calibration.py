@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 import engine
-from app.schemas.base import IF_ANY, Answer, Day, Schema, Within, one_of
+from app.schemas.base import IF_ANY, Answer, Audited, Day, Schema, Within, one_of
 from app.schemas.market import Market
 from app.schemas.tables import Choices, Imported
 from engine import limits
@@ -85,7 +85,7 @@ class FittedQuote(Answer):
     """In the fitted market, quoted the same way."""
 
 
-class CalibrationAnswer(Answer):
+class CalibrationAnswer(Audited):
     """A fitted market."""
 
     market: Market

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 import engine
 from app.schemas.answers import Percentiles
-from app.schemas.base import Answer, Schema, Within
+from app.schemas.base import Answer, Audited, Schema, Within
 from app.schemas.books import PortfolioOptions, PortfolioRequest
 from app.schemas.market import Market
 from app.schemas.requests import PriceRequest
@@ -91,7 +91,7 @@ class HedgeStep(Answer):
     """Over the scenarios."""
 
 
-class HedgeAnswer(Answer):
+class HedgeAnswer(Audited):
     """Present values by cash, in currency."""
 
     net_cost: float

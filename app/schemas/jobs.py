@@ -2,9 +2,9 @@
 
 import math
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, JsonValue
+from pydantic import AfterValidator, ConfigDict, Field, JsonValue, model_validator
 
 from app.schemas.answers import (
     DecompositionAnswer,
@@ -16,13 +16,14 @@ from app.schemas.answers import (
     SimulationAnswer,
     SolutionAnswer,
 )
-from app.schemas.base import Answer, Schema, refusal
+from app.schemas.base import IF_ANY, Answer, Audited, GivenTables, Schema, refusal
 from app.schemas.books import Assumptions, CashFlow
 from app.schemas.calibration import CalibrationAnswer
 from app.schemas.hedge import HedgeAnswer
 from app.schemas.ledgers import ProjectionAnswer
 from app.schemas.movement import MovementOutput, MovementStep
 from app.schemas.reserve import TailCashFlow
+from app.schemas.solve import Search
 
 MOST_CELLS = 10_000
 MOST_POLICIES = 1_000_000
@@ -40,13 +41,30 @@ def _plain(value: JsonValue) -> JsonValue:
     return value
 
 
-class Axis(Schema):
-    """One input to vary."""
+_Path = Annotated[str, Field(min_length=1, max_length=100)]
+_Value = Annotated[Any, AfterValidator(_plain)]
 
-    field: Annotated[str, Field(min_length=1, max_length=100)]
-    """Its dotted path in the request, such as `contract.fee` or `market.curve.name`."""
-    values: Annotated[list[Annotated[Any, AfterValidator(_plain)]], Field(min_length=1)]
+
+class Axis(Schema):
+    """One input to vary, or several that vary together."""
+
+    field: Annotated[_Path | None, IF_ANY] = None
+    """Its dotted path in the request, such as `contract.fee` or `contract.penalty.0`."""
+    values: Annotated[Annotated[list[_Value], Field(min_length=1)] | None, IF_ANY] = None
     """Its values: numbers, names, or whole objects such as curves."""
+    cases: Annotated[
+        Annotated[list[Annotated[dict[_Path, _Value], Field(max_length=20)]], Field(min_length=1)]
+        | None,
+        IF_ANY,
+    ] = None
+    """In place of those two: each case sets some dotted paths together."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [part is not None for part in (self.field, self.values, self.cases)]
+        if given not in ([True, True, False], [False, False, True]):
+            raise refusal("Give either field and values, or cases.")
+        return self
 
 
 class SweepRequest(Schema):
@@ -54,10 +72,14 @@ class SweepRequest(Schema):
 
     request: dict[str, Any]
     """A pricing request. The fields that the axes vary may be left out."""
-    output: Literal["value", "net_cost", "fair_fee"] = "value"
+    output: Literal["value", "net_cost", "fair_fee", "solution"] = "value"
     """What each cell gives."""
+    solve: Annotated[Search | None, IF_ANY] = None
+    """With the output `solution`: the number to find in each cell."""
     axes: Annotated[list[Axis], Field(min_length=1, max_length=3)]
     """Up to three, with 10,000 cells in all. The last varies fastest."""
+    tables: GivenTables = None
+    """By kind and name, contents that take the place of the service's own named tables."""
 
 
 class Progress(Answer):
@@ -69,7 +91,7 @@ class Progress(Answer):
     """Those planned. A price that needs a finer grid plans more."""
 
 
-class TableResult(Answer):
+class TableResult(Audited):
     """The summary of a sweep or a portfolio."""
 
     succeeded: int
@@ -176,7 +198,7 @@ class Job(Answer):
         | HedgeAnswer
         | None
     )
-    """Set once it has succeeded."""
+    """Set once it has succeeded, unless a list leaves it out."""
     error: ProblemDocument | None
     """Set once it has failed."""
     created_at: datetime

@@ -72,10 +72,15 @@ class StoredScenarios(_Scenarios):
     """The kind of set."""
     id: Annotated[str, Field(min_length=1, max_length=64)]
     """As the import gave it."""
+    sha256: Annotated[Annotated[str, Field(max_length=64)] | None, IF_ANY] = None
+    """If it is given, a set with other levels is refused."""
 
     def to_engine(self, sources: ScenarioSources, market: engine.Market | None) -> engine.Scenarios:
         """The engine's set."""
-        return replace(sources.scenario_set(self.id), after_end=self.after_end)
+        found = sources.scenario_set(self.id)
+        if self.sha256 not in (None, found.sha256):
+            raise invalid("scenarios.sha256", "The set has other levels. Import the same files.")
+        return replace(found, after_end=self.after_end)
 
 
 class GeneratedScenarios(_Scenarios):
@@ -214,6 +219,8 @@ class ScenarioSummary(Answer):
 class ScenarioSet(ScenarioSummary):
     """A stored set, and how it was read."""
 
+    sha256: str
+    """The hash of its names and levels, which goes into `inputs_hash`."""
     warnings: list[str]
     """What to check: absurd statistics, and anything that was left out or assumed."""
     notes: list[str]

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 import engine
 from app.documents import set_field
 from app.problems import field_errors, invalid, invalid_fields, shown
-from app.schemas.base import Within
+from app.schemas.base import Schema, Within
 from app.schemas.requests import PriceRequest, Tables
 from engine import limits
 
@@ -17,8 +17,8 @@ _End = Annotated[float, Within(limits.TARGET_NET_COST)]
 _PRICED = {"contract", "policyholder", "market", "funds", "state", "scenarios"}
 
 
-class SolveRequest(PriceRequest):
-    """A pricing request, the number in it to find, and the target to meet."""
+class Search(Schema):
+    """The number to find, and the target to meet."""
 
     field: Annotated[str, Field(min_length=1, max_length=100)]
     """The number's dotted path, such as `contract.withdrawal_rate`. It need not be given."""
@@ -30,6 +30,10 @@ class SolveRequest(PriceRequest):
     """The net cost to reach. By default 0."""
     target_value: Annotated[float, Within(limits.TARGET_VALUE)] | None = None
     """The value to reach, in place of a net cost. A `gmwb` contract needs it, unless simulated."""
+
+
+class SolveRequest(Search, PriceRequest):
+    """A pricing request, the number in it to find, and the target to meet."""
 
     @model_validator(mode="before")
     @classmethod

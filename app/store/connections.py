@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 import redis
 import redis.asyncio
@@ -12,6 +13,8 @@ from redis.retry import Retry
 
 LOWEST_VERSION = (6, 2)
 
+_pools: WeakSet[redis.ConnectionPool] = WeakSet()
+
 
 class StartError(RuntimeError):
     """The service cannot start. The message says what to change."""
@@ -19,7 +22,16 @@ class StartError(RuntimeError):
 
 def connect(url: str, timeout: float) -> redis.Redis:
     """A client that connects on first use, and again after any failure."""
-    return redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **_options(timeout))
+    client = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **_options(timeout))
+    _pools.add(client.connection_pool)
+    return client
+
+
+def leave_a_replica(error: BaseException) -> None:
+    """After a failover, open connections still reach the old primary, and new ones the new."""
+    if "read only replica" in str(error) or isinstance(error, redis.ReadOnlyError):
+        for pool in list(_pools):
+            pool.disconnect(inuse_connections=False)
 
 
 def connect_async(url: str, timeout: float) -> redis.asyncio.Redis:

@@ -5,6 +5,11 @@ import time
 
 import redis
 
+from app.store.connections import leave_a_replica
+
+PERMISSION = "~gmwb:* &gmwb:* &gmwb:queue:cancel:* +@all -@admin"
+"""The keys, the channels and the commands that the service and its queue need."""
+
 _QUIET_SECONDS = 10
 # By the words of the server's error. Inside a script or a transaction it has no class of its own.
 _CAUSES = {
@@ -13,13 +18,16 @@ _CAUSES = {
         "maxmemory."
     ),
     ("READONLY", "read only replica"): (
-        "The job store is a read-only replica. Point GMWB_REDIS_URL at the primary."
+        "The job store is a read-only replica. Unless it is failing over, point GMWB_REDIS_URL at "
+        "the primary."
     ),
     ("MISCONF",): "The job store cannot write to its disk. Free some room there.",
     (
         "NOPERM",
         "no permissions",
-    ): "The job store's user lacks a permission. Grant it the keys gmwb:*.",
+        "can't access",
+        "can't publish",
+    ): f"The job store's user lacks a permission. Grant it: {PERMISSION}",
 }
 
 _log = logging.getLogger(__name__)
@@ -42,7 +50,8 @@ def failure_of(error: BaseException) -> str:
 
 
 def log_failure(error: BaseException) -> None:
-    """Log the cause, but not again for some seconds."""
+    """Log the cause, but not again for some seconds. Connections to a replica are dropped."""
+    leave_a_replica(error)
     cause, now = failure_of(error), time.monotonic()
     if now > _last_logged.get(cause, -_QUIET_SECONDS) + _QUIET_SECONDS:
         _last_logged[cause] = now

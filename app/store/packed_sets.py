@@ -69,6 +69,11 @@ class PackedScenarios(engine.Scenarios):
         """As the import found."""
         return bool(self.description["risk_neutral"])
 
+    @property
+    def sha256(self) -> str:
+        """As the import found."""
+        return str(self.description["sha256"])
+
     def levels(self, number: int, steps: int, precision: Any) -> Levels:
         """Those of a block, up to a step."""
 
@@ -105,7 +110,7 @@ class FolderSets:
         )
         if not folders:
             raise invalid(
-                "scenarios.id", "Only the service has stored sets. Give the files with --scenarios."
+                "scenarios.id", "The command keeps no sets. Give the files with --scenarios."
             )
         return PackedScenarios.opened(lambda part: (folders[0] / part).read_bytes())
 

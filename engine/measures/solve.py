@@ -1,5 +1,6 @@
 """The number at which a figure meets a target, for any input that a case can be built from."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -20,6 +21,8 @@ _RESIDUAL, _NARROWEST = 0.05, 1e-7
 _USUAL_PRICES = 10
 # A slope is measured over a change of at least so many errors.
 _ERRORS_FOR_A_SLOPE = 5
+# From a guess, the first step is this share of the range, and so many secant steps are tried.
+_FIRST_STEP, _MOST_SECANTS = 0.02, 5
 
 
 class Goal(NamedTuple):
@@ -81,9 +84,11 @@ def solve(
     high: float,
     target_net_cost: float | None = None,
     target_value: float | None = None,
+    guess: float | None = None,
 ) -> Solution:
     """Find a number from `low` to `high` whose case has a net cost of 0, or another target.
 
+    A `guess`, such as the answer for a neighbouring age, spares some of the prices.
     Raises `NoSolutionError` if the figure is on the same side of the target at both ends.
     """
     goal = check_solve(case_at, numerics, resources, (low, high), (target_net_cost, target_value))
@@ -102,16 +107,20 @@ def solve(
         found = goal.excess(tried[number])
         return 0.0 if abs(found) < _RESIDUAL * tolerance else found
 
-    if excess(low) * excess(high) > 0:
-        at_ends = (goal.excess(tried[end]) + goal.amount for end in (low, high))
-        raise NoSolutionError(goal.figure, goal.amount, *at_ends)
+    starts = (low, high) if guess is None else _near(guess, low, high)
+    for number in starts:
+        excess(number)
     paths = max(found.paths or 0 for found in tried.values())
     if paths and not case_at(low).scenarios:
         # From here on every price follows the same paths, and so moves smoothly.
         numerics = replace(numerics, paths=numerics.paths or paths)
-    root = float(
-        scipy.optimize.brentq(excess, low, high, xtol=_NARROWEST * (high - low), disp=False)
-    )
+    root = None if guess is None else _by_secants(excess, starts, low, high)
+    if root is None:
+        if excess(low) * excess(high) > 0:
+            at_ends = (goal.excess(tried[end]) + goal.amount for end in (low, high))
+            raise NoSolutionError(goal.figure, goal.amount, *at_ends)
+        narrowest = _NARROWEST * (high - low)
+        root = float(scipy.optimize.brentq(excess, low, high, xtol=narrowest, disp=False))
 
     found, left = tried[root], abs(goal.excess(tried[root]))
     error, warnings = found.error_estimate + left, list(found.warnings)
@@ -135,3 +144,22 @@ def solve(
         iterations=len(tried),
         warnings=tuple(warnings),
     )
+
+
+def _near(guess: float, low: float, high: float) -> tuple[float, float]:
+    """A guess within some ends, and a number a short step from it toward their middle."""
+    first = min(max(guess, low), high)
+    return first, first + math.copysign(_FIRST_STEP * (high - low), (low + high) / 2 - first)
+
+
+def _by_secants(
+    excess: Callable[[float], float], starts: tuple[float, float], low: float, high: float
+) -> float | None:
+    """A root near two numbers, unless a few secant steps within the ends find none."""
+    before, latest = sorted(starts, key=lambda number: -abs(excess(number)))
+    for _ in range(_MOST_SECANTS):
+        if not excess(latest) or excess(latest) == excess(before):
+            break
+        step = excess(latest) * (latest - before) / (excess(latest) - excess(before))
+        before, latest = latest, min(max(latest - step, low), high)
+    return None if excess(latest) else latest

@@ -8,7 +8,7 @@ policy's own dates, so forwards and bond prices are exact.
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ draw. The number is fixed, so that a policy's paths do not depend on the rest of
 
 _PATHS_PER_BLOCK, _BLOCKS_KEPT = 1000, 4
 _NO_INTEREST = FlatCurve(rate=0.0)
+# The first few blocks of the latest seed. Stresses, Greeks and a movement's steps read them again.
+_drawn: list[tuple[Sequence[int], tuple[Market, int, int], ScenarioBlock]] = []
 
 
 def path_set_of(policy_id: str) -> int:
@@ -69,19 +71,19 @@ class MonthlySet:
     months: int
     paths: int
     seed: Sequence[int]
-    drawn: list[tuple[Market, int, ScenarioBlock]] = field(default_factory=list)
-    """The first few blocks. Copies of the set share them, and need not draw them again."""
 
     def blocks(self) -> Iterator[ScenarioBlock]:
         """In each block, the second half mirrors the first."""
         # Markets that differ only in their curve have the same levels.
         market = replace(self.market, curve=_NO_INTEREST) if self.market.curve else self.market
         for start in range(0, self.paths, _PATHS_PER_BLOCK):
-            known = (block for *key, block in self.drawn if key == [market, start])
+            key = market, start, self.paths
+            kept = [each for each in _drawn if each[0] == self.seed]
+            known = (block for _, its_key, block in kept if its_key == key)
             block = next((block for block in known if len(block.times) > self.months), None)
             if block is None:
                 block = self._draw(market, start)
-                self.drawn[_BLOCKS_KEPT - 1 :] = [(market, start, block)]
+                _drawn[:] = [*kept[: _BLOCKS_KEPT - 1], (self.seed, key, block)]
             yield _MonthlyBlock(**vars(block), curve=self.market.discount_curve)
 
     def _draw(self, market: Market, start: int) -> ScenarioBlock:

@@ -80,6 +80,11 @@ class Scenarios(ABC):
         """Those of a block, on the set's own steps and up to one of them."""
 
     @property
+    def sha256(self) -> str | None:
+        """The hash of its levels, if it is stored."""
+        return None
+
+    @property
     def dividend_yield(self) -> float:
         """Levels are total returns, so only a market has one."""
         return 0.0

@@ -35,6 +35,8 @@ class Work(NamedTuple):
     memory: float
     grid_memory: float
     """The bytes of the largest J."""
+    kept_memory: float
+    """Those that stay after it: the matrices, J on the next date, and a reader's copy of that."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ class Mesh:
             + (grid.seconds_per_value + cost.seconds_per_value) * sum(sizes)
         )
         grid_memory = 8.0 * max(sizes)
-        return Work(seconds, _GRIDS_ALIVE * grid_memory + cost.matrix_bytes, grid_memory)
+        memory = _GRIDS_ALIVE * grid_memory + cost.matrix_bytes
+        return Work(seconds, memory, grid_memory, 2 * 8.0 * sizes[0] + cost.matrix_bytes)
 
 
 def continuations(product: Product, mesh: Mesh) -> Iterator[Floats]:

@@ -108,3 +108,7 @@ class Levels:
         """The estimated time to solve some levels."""
         solves = {self.solved_as(level): self.mesh(level) for level in levels}
         return sum(mesh.work.seconds for mesh in solves.values())
+
+    def kept_memory(self, levels: Iterable[Level]) -> float:
+        """The bytes that some levels hold once they are solved."""
+        return sum(self.mesh(level).work.kept_memory for level in set(levels))

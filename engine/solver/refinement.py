@@ -222,11 +222,12 @@ class Solver:
         self, solved: Iterable[Level], around: list[Level], kept_dates: int = 0
     ) -> tuple[float, float]:
         """The seconds and bytes for some levels, one more estimate, and the further solves."""
-        seconds = self.levels.seconds([*solved, *around])
+        every = [*solved, *around]
+        seconds, kept = self.levels.seconds(every), self.levels.kept_memory(every)
         if not self._further_solves:
-            return seconds, max(self.mesh(level).work.memory for level in around)
+            return seconds, kept + max(self.mesh(level).work.memory for level in around)
         work = self.mesh(finest(around)).work
-        memory = work.memory + kept_dates * work.grid_memory
+        memory = kept + work.memory + kept_dates * work.grid_memory
         return seconds + self._further_solves * work.seconds, memory
 
     def _affords(self, solved: Iterable[Level], around: list[Level]) -> bool:

@@ -10,7 +10,8 @@ from typing import Any
 from app.documents import DECODER, check_depth, reading_json
 from app.importers.books.fields import DATES, PARTS
 from app.importers.books.table import NUMBERS, Record
-from app.problems import invalid, shown
+from app.problems import Problem, invalid, shown
+from app.schemas.jobs import MOST_POLICIES
 
 _SPACE = re.compile(r"[ \t\r\n]*")
 _NESTED_DATES = {"issue_date": "contract", "birth_date": "policyholder"}
@@ -44,8 +45,8 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e300
 
 
-def json_settings(text: str) -> tuple[dict[str, Any], int | None]:
-    """Every field but `policies`, and where in the text that list starts."""
+def json_settings(text: str) -> tuple[dict[str, Any], slice | None]:
+    """Every field but `policies`, and where in the text that list is."""
     cursor = _Cursor(text)
     with reading_json("body"):
         found = _settings_at(cursor)
@@ -65,8 +66,8 @@ def json_books(text: str, names: Collection[str]) -> dict[str, Any]:
     return found
 
 
-def _settings_at(cursor: "_Cursor") -> tuple[dict[str, Any], int | None]:
-    options, start = {}, None
+def _settings_at(cursor: "_Cursor") -> tuple[dict[str, Any], slice | None]:
+    options, span = {}, None
     for name in cursor.names():
         if name != "policies":
             options[name] = cursor.value()
@@ -75,24 +76,36 @@ def _settings_at(cursor: "_Cursor") -> tuple[dict[str, Any], int | None]:
             raise invalid("policies", "Must be a JSON list.")
         else:
             start = cursor.at
-            for _ in cursor.members("[", "]"):
-                cursor.value()
-    return options, start
-
-
-def json_records(text: str, start: int | None) -> Iterator[Record]:
-    """The policies of the list that starts at a place in the text."""
-    if start is not None:
-        cursor = _Cursor(text, start)
-        with reading_json("body"):
             for number in cursor.members("[", "]"):
-                yield _record(cursor.value(), number)
+                check_count(number)
+                cursor.value()
+            span = slice(start, cursor.at)
+    return options, span
+
+
+def check_count(policies: int) -> None:
+    """Refuse a book that is too large, whatever its policies' statuses."""
+    if policies > MOST_POLICIES:
+        raise Problem(413, f"A portfolio holds at most {MOST_POLICIES:,} policies. Split it.")
+
+
+def json_policies(text: str) -> Iterator[Any]:
+    """The members of a list."""
+    cursor = _Cursor(text)
+    with reading_json("body"):
+        for _ in cursor.members("[", "]"):
+            check_depth(policy := cursor.value(), 1000)
+            yield policy
+
+
+def json_records(text: str) -> Iterator[Record]:
+    """The same, as records."""
+    return (_record(policy, number) for number, policy in enumerate(json_policies(text), 1))
 
 
 def _record(document: Any, number: int) -> Record:
     if not isinstance(document, dict):
         return Record("", number, "Must be a JSON object with an id.")
-    check_depth(document, 1000)
     name = document.pop("id", None)
     name = str(name) if type(name) in (str, int) else ""
     code = str(document.get("product") or "")
@@ -120,8 +133,8 @@ def _record(document: Any, number: int) -> Record:
 class _Cursor:
     """A place in JSON text."""
 
-    def __init__(self, text: str, at: int = 0) -> None:
-        self._text, self.at = text, at
+    def __init__(self, text: str) -> None:
+        self._text, self.at = text, 0
 
     def peek(self) -> str:
         self.at = _SPACE.match(self._text, self.at).end()  # type: ignore[union-attr]

@@ -173,6 +173,10 @@ class PolicyTable:
     def _read_columns(self) -> set[int]:
         return {*self._passed, *(each.column for each in chain(*self.sources.values()))}
 
+    def count(self, most: int) -> int:
+        """Its rows, up to some number."""
+        return sum(1 for _ in islice(self._rows([0]), most))
+
     def _rows(self, columns: Collection[int] | None = None) -> Iterator[Row]:
         """The body. It may have only some columns filled: by default those that are read."""
         only = self._sheet.rows_of_columns

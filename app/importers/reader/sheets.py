@@ -16,7 +16,7 @@ TABLE_BYTES, PORTFOLIO_BYTES, SCENARIO_BYTES = 30 * 2**20, 200 * 2**20, 2 * 2**3
 ARROW_RESERVES = 3 * 2**30
 """The address space that pyarrow claims."""
 
-_UNPACKED_TIMES = 20
+UNPACKED_TIMES = 20
 PARQUET = b"PAR1"
 
 
@@ -36,7 +36,7 @@ def weight_of(file: IO[bytes]) -> Weight:
     file.seek(0)
     start = file.read(8)
     if start.startswith(PARQUET):
-        return Weight(_UNPACKED_TIMES * size, True, ARROW_RESERVES)
+        return Weight(UNPACKED_TIMES * size, True, ARROW_RESERVES)
     if start.startswith(ZIP):
         with (
             suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError),
@@ -68,7 +68,7 @@ def read_sheets(content: bytes, limit: int) -> tuple[list[Sheet], list[str]]:
 
         return [parquet_sheet(content)], []
     if _is_packed(content):
-        return workbook_sheets(content, _UNPACKED_TIMES * limit)
+        return workbook_sheets(content, UNPACKED_TIMES * limit)
     encoding, notes = decode(content)
     start = content[:4096].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
     if not start and not content.decode(encoding, "ignore").strip("\ufeff \t\r\n"):

@@ -1,5 +1,6 @@
 """Files of scenarios, written into a folder as the parts of a packed set."""
 
+import hashlib
 import json
 import tempfile
 from collections.abc import Callable, Sequence
@@ -133,7 +134,7 @@ def _import(
         check_cash(cash[0], selection.cash_field, every[0], steps, report)
         levels[CASH] = partial(cash_levels, cash[0], choices, times)
 
-    statistics = _write(levels, count, per_year, folder)
+    statistics, sha256 = _write(levels, count, per_year, folder)
     for name, found in statistics.items():
         report.warnings += _doubts(name, found, values, count * steps)
     del statistics[CASH]
@@ -142,6 +143,7 @@ def _import(
         "steps": steps,
         "steps_per_year": per_year,
         "indices": list(indices),
+        "sha256": sha256,
         "risk_neutral": all(found.passes_martingale_test for found in statistics.values()),
         "statistics": {name: _shown(found) for name, found in statistics.items()},
     }
@@ -198,8 +200,9 @@ def _per_year(series: Sequence[Series], choices: ScenarioChoices, report: Report
 
 def _write(
     levels: dict[str, _Levels], count: int, per_year: int, folder: Path
-) -> dict[str, IndexStatistics]:
+) -> tuple[dict[str, IndexStatistics], str]:
     statistics = {name: IndexStatistics(per_year) for name in levels}
+    digest = hashlib.sha256(json.dumps([list(levels), count, per_year]).encode())
     for block, first in enumerate(range(0, count, BLOCK)):
         rows = first, min(BLOCK, count - first)
         cash = levels[CASH](rows).T
@@ -207,7 +210,8 @@ def _write(
             found = cash if name == CASH else of_rows(rows).T
             statistics[name].add(found, cash)
             (folder / part_name(index, block)).write_bytes(pack_levels(found))
-    return statistics
+            digest.update(found.astype("<f4").tobytes())
+    return statistics, digest.hexdigest()
 
 
 def _doubts(name: str, found: IndexStatistics, values: str, returns: int) -> list[str]:

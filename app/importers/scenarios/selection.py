@@ -125,6 +125,10 @@ def _all_indices(
             )
         else:
             indices[name] = [source]
+    for layout in dict.fromkeys(source.layout for source in names if source.column is not None):
+        empty = (layout.headings[at] for at in layout.labels if not layout.contents[at])
+        report.left_out("Empty columns", empty, doubtful=True)
+        report.left_out("Other columns", (layout.headings[at] for at in layout.labels))
     # The other maturities beside the short yield need no second look.
     expected = field != "cash" and all(
         source.layout in [each.layout for each in cash] for source in rates

@@ -5,26 +5,12 @@ from functools import partial
 
 from pydantic import BaseModel
 
-from app.jobs.kinds import (
-    calibration,
-    fair_fee,
-    hedge,
-    movement,
-    portfolio,
-    quotes,
-    reserve,
-    solve,
-    sweep,
-)
+from app.jobs.kinds import hedge, movement, portfolio, reserve, single, sweep
 from app.jobs.plan import Json
-from app.pricing.quoting import ROUTES
-from app.pricing.service import PricingService
+from app.pricing.service import ANSWERED, PricingService
 
 SINGLE: dict[str, Callable[[Json, PricingService], BaseModel]] = {
-    **{kind: partial(quotes.run, kind) for kind in ROUTES},
-    "fair-fee": fair_fee.run,
-    "solve": solve.run,
-    "calibration": calibration.run,
+    **{kind: partial(single.run, kind) for kind in ANSWERED},
     "hedge": hedge.run,
 }
 """The kinds with one answer."""

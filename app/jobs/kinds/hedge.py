@@ -18,14 +18,13 @@ from engine.measures.hedge import check_hedge
 from engine.projection.net_costs import check_hedgeable
 
 
-def plan(given: Json | Book, tables: Tables) -> Plan:
+def plan(given: HedgeRequest | Book, tables: Tables) -> Plan:
     """Check a pricing request or a book, and plan it as one piece."""
     if isinstance(given, Book):
         shared = _of_book(given, tables)
         named = [shared["settings"], *(json.loads(text) for _, text, _ in shared["rows"])]
     else:
-        request = HedgeRequest.model_validate(given)
-        shared = {"request": request.model_dump(mode="json", exclude_unset=True)}
+        shared = {"request": given.model_dump(mode="json", exclude_unset=True)}
         named = [shared]
     cases, numerics, options = _inputs(shared, tables)
     check_hedge(cases, options["scenarios"], options["hedge"], numerics, engine.Resources())
@@ -38,6 +37,7 @@ def run(shared: Json, service: PricingService) -> HedgeAnswer:
     found = engine.hedge_results(cases, numerics, service.without_cache().resources, **options)
     answer = HedgeAnswer.model_validate(found)
     answer.warnings[:0] = shared.get("warnings", ())
+    answer.inputs_hash = shared["inputs_hash"]
     return answer
 
 

@@ -122,7 +122,7 @@ def test_a_set_of_format_1_opens_and_is_freed_when_it_expires(service):
         content = struct.pack("<4f", *levels)
         return zlib.compress(b"".join(content[byte::4] for byte in range(4)))
 
-    description = json.dumps(shape | {"statistics": {}, "notes": [], "warnings": []})
+    description = json.dumps(shape | {"sha256": "", "statistics": {}, "notes": [], "warnings": []})
     parts = {"0-0": part(1, 1, 0.5, 2), "1-0": part(1, 1, 1.25, 1.25), "description": description}
     store.hset(f"gmwb:set:{name}:parts", mapping=parts | {"format": 1})
     found = service.http.get(f"/v1/scenarios/{name}", params={"scenario": 2}).json()

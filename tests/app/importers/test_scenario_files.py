@@ -310,6 +310,12 @@ def test_absurd_statistics_are_warned_of(tmp_path, content, choices):
     assert "absurd" in imported(tmp_path, {"US.csv": content}, **choices).description["warnings"][0]
 
 
+def test_a_column_without_values_is_warned_of(tmp_path):
+    content = lines([[*HEADER, "Bonds"], *([*row, ""] for row in LONG)])
+    (warning,) = imported(tmp_path, {"set.csv": content}, **STATED).description["warnings"]
+    assert '"Bonds"' in warning
+
+
 def test_a_zip_that_unpacks_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "SCENARIO_BYTES", 10**5)
     with pytest.raises(Problem) as refusal:
