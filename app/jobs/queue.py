@@ -15,6 +15,7 @@ from docket import Docket, Worker
 from app.jobs.records import JobStore
 from app.jobs.runner import Runner
 from app.problems import Problem
+from app.store.connections import met_a_replica
 from app.store.failures import log_failure
 
 _LEASE = timedelta(seconds=10)
@@ -72,7 +73,9 @@ class Queue:
                     due = time.monotonic() + _RECONCILE_SECONDS
                 if news := await asyncio.to_thread(self._store.await_news, 0.5):
                     await self._feed(docket, news)
-            except _STORE_FAILURES:
+            except _STORE_FAILURES as failure:
+                if met_a_replica(failure):
+                    raise  # pydocket would keep its connections, so `serve` starts it anew
                 await asyncio.sleep(0.5)
 
     async def _feed(self, docket: Docket, job: str) -> None:

@@ -27,9 +27,16 @@ def connect(url: str, timeout: float) -> redis.Redis:
     return client
 
 
+def met_a_replica(error: BaseException) -> bool:
+    """Whether a command failed because the server is no longer the primary."""
+    if isinstance(error, BaseExceptionGroup):
+        return any(met_a_replica(part) for part in error.exceptions)
+    return "read only replica" in str(error) or isinstance(error, redis.ReadOnlyError)
+
+
 def leave_a_replica(error: BaseException) -> None:
     """After a failover, open connections still reach the old primary, and new ones the new."""
-    if "read only replica" in str(error) or isinstance(error, redis.ReadOnlyError):
+    if met_a_replica(error):
         for pool in list(_pools):
             pool.disconnect(inuse_connections=False)
 

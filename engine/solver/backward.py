@@ -25,7 +25,7 @@ _VALUES_AT_ONCE = 50_000
 # Measured on one core of an ordinary server: the Python between two dates.
 _SECONDS_PER_DATE = 5e-5
 # J, U, and the working copies of a step and of an expectation.
-_GRIDS_ALIVE = 6
+_GRIDS_ALIVE = 8
 
 
 class Work(NamedTuple):

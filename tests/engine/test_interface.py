@@ -21,6 +21,8 @@ PUBLIC_NAMES = """
     AdjustedMortality Amounts BookPolicy Improvement Stress ValuedPolicies simulate_block
     solve_group Calibration Option Swaption SwaptionQuote calibrate
     DayCount BaseGuarantee FundMix IncomeStart Index Indices PenaltyOn StepUpOn
+    AfterEnd Scenarios GivenScenarios GeneratedScenarios Projection project_policy OwnCredit
+    Hedge HedgeResult hedge_results
 """
 
 

@@ -53,6 +53,6 @@ def _refuse_a_short_set(settings: Json, piece: Json, book: Book, tables: Tables)
     """Only the first few policies are tried. A later one that outlasts the set fails its row."""
     for product, numbers in zip(piece["of"][:_ROWS_TRIED], piece["amounts"], strict=False):
         policy = Policy(piece["products"][product], numbers)
-        error, _ = fault_of(settings, book.options, policy, tables)
+        error, _ = fault_of(settings | {"outputs": ["value"]}, book.options, policy, tables)
         if error and error.startswith(_TOO_SHORT):
             raise invalid(_TOO_SHORT, error.partition(": ")[2].replace(' or "stop"', ""))

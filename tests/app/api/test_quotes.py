@@ -29,6 +29,7 @@ def test_a_price(service):
         "method",
         "cached",
         "engine_version",
+        "inputs_hash",
         "warnings",
     }
     assert (answer["method"], answer["warnings"]) == ("quadrature", [])
@@ -147,7 +148,8 @@ def test_simulate_reads_the_paths_and_the_seed_from_either_place(service):
     body, given = request(policyholder={"behaviour": "static"}), {"paths": 500, "seed": 3}
     answer = service.post("/v1/simulate", request(body, numerics=given))
     assert answer["paths"] == 500
-    assert answer == service.post("/v1/simulate", request(body, simulation=given))
+    other = service.post("/v1/simulate", request(body, simulation=given))
+    assert other == answer | {"inputs_hash": other["inputs_hash"]}
     assert answer == service.run("simulate", request(body, numerics=given))["result"]
 
 

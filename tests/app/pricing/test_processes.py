@@ -59,6 +59,7 @@ def test_a_process_answers_as_the_api_does_and_shares_its_cache(own):
 
 def test_a_refusal_reads_the_same_under_load(own):
     heavy = product(term_years=50, withdrawals_per_year=12, step_up="before_withdrawal")
+    heavy["numerics"] = {"accuracy": "high"}
     with occupied(own):
         problem = own.post("/v1/price", heavy, 422)
     assert problem["errors"] == own.post("/v1/price", heavy, 422)["errors"]
