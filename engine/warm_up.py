@@ -21,7 +21,7 @@ from engine.measures.price import price
 from engine.measures.simulated_book import simulate_block
 from engine.measures.simulation import simulate
 from engine.measures.strategy_maps import policy_maps
-from engine.numerics import Accuracy, Numerics, Resources
+from engine.numerics import Accuracy, Method, Numerics, Resources
 from engine.products.gmwb.terms import Contract, Surrender
 from engine.products.holder import Behaviour, Policyholder
 from engine.products.rider.terms import Rider
@@ -66,6 +66,7 @@ def warm_up_gmwb() -> None:
     greeks(Case(contract=_GMWB, market=_MARKET), _FAST)
     for market in (_CONSTANT_RATE, _CIR):
         price(Case(contract=_GMWB, market=market), _FAST)
+    price(Case(contract=_GMWB, market=_MARKET), replace(_FAST, method=Method.TREE))
 
 
 def warm_up_projection_and_rider() -> None:

@@ -1,5 +1,6 @@
 """How a model says which of its inputs a Greek moves, and by how much."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -21,6 +22,8 @@ class Bump(Generic[_Moved]):
     """The model with that number at another value."""
     makes_random: bool = False
     """Whether the bump may set a factor moving that now stands still, and so needs nodes for it."""
+    until: float = math.inf
+    """The years from today after which the market moves as it did without the bump."""
 
     @staticmethod
     def of_field(model: Any, name: str, size: float, accepted: Range) -> "Bump[Any]":
@@ -29,6 +32,5 @@ class Bump(Generic[_Moved]):
 
     def within(self, whole: Callable[[_Moved], _Whole]) -> "Bump[_Whole]":
         """The same bump of something that contains the model."""
-        return Bump(
-            self.at, self.size, self.accepted, lambda to: whole(self.moved(to)), self.makes_random
-        )
+        fields: dict[str, Any] = vars(self) | {"moved": lambda to: whole(self.moved(to))}
+        return Bump(**fields)

@@ -170,8 +170,11 @@ class Market:
         return self.fund.vega_bump().within(lambda fund: replace(self, fund=fund))
 
     def rate_vega_bump(self) -> Bump["Market"] | None:
-        """What rate vega is in, if anything."""
+        """What rate vega is in, unless it is 0."""
         bump = self.rates.volatility_bump()
+        # Without a correlation, values depend on the volatility's square alone.
+        if bump and bump.at == 0 and self.correlation == 0:
+            return None
         return bump.within(lambda rates: replace(self, rates=rates)) if bump else None
 
     def rho_bump(self, times: Floats) -> Bump["Market"] | None:
@@ -202,4 +205,5 @@ def _curve_bump(market: Market, curve: Curve, shape: Floats, times: Floats) -> B
         RATE_BUMP / max(1.0, times[-1] / _FULL_BUMP_YEARS),
         limits.ZERO_RATE,
         lambda shift: replace(market, curve=ShiftedCurve(curve, KEY_TENORS, tuple(shift * shape))),
+        until=math.inf if shape[-1] else KEY_TENORS[np.flatnonzero(shape)[-1] + 1],
     )

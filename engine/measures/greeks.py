@@ -16,6 +16,7 @@ from engine.measures.price import (
     valuation_of,
 )
 from engine.measures.sensitivities import (
+    PRICES_FOR_GREEKS,
     InducedSensitivities,
     Sensitivities,
     SimulatedSensitivities,
@@ -25,10 +26,8 @@ from engine.measures.sensitivities import (
 from engine.numerics import Numerics, Resources
 from engine.threads import one_thread
 
-# Two each for both vegas and every key rate.
-_SOLVES = 4 + 2 * len(KEY_TENORS)
-# A simulation also needs three for delta and gamma.
-_SIMULATIONS = 1 + _SOLVES + 3
+# The price, two each for both vegas and every key rate, and three for delta and gamma.
+_SIMULATIONS = 8 + 2 * len(KEY_TENORS)
 
 
 class KeyRate(NamedTuple):
@@ -115,6 +114,6 @@ def _valued(
         found, simulated = simulated_sensitivities(case, numerics, share)
         return simulated_valuation(case, found), simulated
     solver = solver_of_case(case, numerics, resources)
-    solver.admit(further_solves=1 + _SOLVES)
+    solver.admit(kept_dates=len(KEY_TENORS), prices=PRICES_FOR_GREEKS)
     moves = InducedSensitivities(solver, case, case.policies)
     return valuation_of(case, solver, moves.reading, case.unit, cached=solver.cached), moves

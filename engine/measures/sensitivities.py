@@ -10,6 +10,7 @@ of the current period, which the account picked on the last date.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from engine.case import Case
 from engine.errors import InputError
 from engine.induction import solver_for
 from engine.market.bumps import Bump
-from engine.market.model import Market
+from engine.market.model import KEY_TENORS, Market
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.numerics import Method, Numerics, Resources
 from engine.products.catalogue import AnyContract, kind_of
 from engine.projection.points import Move
+from engine.solver.backward import Reader
+from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level
 from engine.solver.refinement import Solver
 from engine.transitions.tree import NO_GREEKS
 
@@ -34,6 +37,11 @@ _NOT_QUITE_EMPTY = 1e-15
 _SIMULATED_ACCOUNT_BUMP = 0.03
 # Differences on the same paths are far less noisy than values, and need no more paths than this.
 _PATHS_FOR_DIFFERENCES = 16_384
+# The bumps come to at most twelve whole solves. Each may take this share of the price's time.
+_SHARE_OF_A_PRICE = 0.6
+
+PRICES_FOR_GREEKS = 8
+"""All the Greeks take about as long as this many prices, at most."""
 
 
 class Sensitivities(ABC):
@@ -92,12 +100,40 @@ class InducedSensitivities(Sensitivities):
         self._mesh, self._allocation = solver.mesh(self.reading.level), case.row.allocation
         super().__init__(case.market, solver.product.timeline.times, self.reading.figures)
 
+    @cached_property
+    def _bumped_level(self) -> Level:
+        """The finest of three levels on which the bumps stay within their time."""
+        levels, finest = self._solver.levels, self.reading.level
+        by_accounts = finest.moved(FACTORS, -1)
+        if not self._mesh.grid.exact_slices:
+            by_accounts = by_accounts.moved(SLICES, -1)
+        allowed = _SHARE_OF_A_PRICE * levels.seconds(self._solver.readers)
+        affordable = (
+            level for level in (finest, by_accounts) if levels.seconds([level]) <= allowed
+        )
+        return next(affordable, by_accounts.moved(ACCOUNTS, -1))
+
+    @cached_property
+    def _unbumped(self) -> dict[int, Floats]:
+        """J on the next date and on the first from each key tenor on, where a bump can start."""
+        times, solver = self._times, self._solver
+        wanted = {0, *times.searchsorted(KEY_TENORS).tolist()}
+        solved = solver.every_continuation(solver.mesh(self._bumped_level))
+        dated = zip(reversed(range(times.size)), solved, strict=True)
+        return {date: values for date, values in dated if date in wanted}
+
+    @cached_property
+    def _reader(self) -> Reader:
+        if self._bumped_level == self.reading.level:
+            return Reader(self._solver.product, self._mesh, self._unbumped[0])
+        return self._solver.reader_on(self._mesh)
+
     def delta_and_gamma(self) -> tuple[Floats, Floats]:
         """From a quartic through five accounts, read off one grid."""
         growth = self._mesh.lattice.first_period.growth
         # A step of the first period's rule reads the same points again, and their errors cancel.
         ratio = max(growth[1] / growth[0] if growth.size > 1 else 0.0, 1 + _ACCOUNT_BUMP)
-        reader, policies = self._solver.reader_on(self._mesh), self._policies
+        reader, policies = self._reader, self._policies
 
         def figures(accounts: Floats) -> Floats:
             return reader.figures(np.column_stack([accounts, policies[:, 1:]]))
@@ -111,14 +147,20 @@ class InducedSensitivities(Sensitivities):
         return moved * self.delta_and_gamma()[0]
 
     def _figures_under(self, bump: Bump[Market]) -> Callable[[float], Floats]:
-        solver, mesh = self._solver, self._mesh
+        solver, mesh, known = self._solver, self._solver.mesh(self._bumped_level), None
         bump = bump.within(lambda market: market.of_account(self._allocation))
         if bump.makes_random:
             moved = bump.moved(bump.size)
             random = solver_for(solver.product, moved, solver.numerics, solver.resources)
             random.admit(further_solves=2)
-            mesh = random.mesh(self.reading.level)
-        return lambda to: solver.reader_on(mesh.moved(bump.moved(to))).figures(self._policies)
+            mesh = random.mesh(self._bumped_level)
+        elif (date := int(self._times.searchsorted(bump.until))) < self._times.size:
+            known = date, self._unbumped[date]
+
+        def figures(to: float) -> Floats:
+            return solver.reader_on(mesh.moved(bump.moved(to)), known=known).figures(self._policies)
+
+        return figures
 
 
 @dataclass(frozen=True)

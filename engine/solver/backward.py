@@ -77,10 +77,13 @@ class Mesh:
         return Work(seconds, memory, grid_memory, 2 * 8.0 * sizes[0] + cost.matrix_bytes)
 
 
-def continuations(product: Product, mesh: Mesh) -> Iterator[Floats]:
-    """Yield J on each date, from the last back to the next."""
-    last = len(product.timeline) - 1
-    continuation = np.zeros(mesh.shape(last))
+Known = tuple[int, Floats]
+"""A date and its J."""
+
+
+def continuations(product: Product, mesh: Mesh, known: Known | None = None) -> Iterator[Floats]:
+    """Yield J on each date, from the last, or from a known one, back to the next."""
+    last, continuation = known or (len(product.timeline) - 1, np.zeros(mesh.shape(-1)))
     yield continuation
     for date in range(last, 0, -1):
         values = product.step(mesh.grid, date, continuation, mesh.lattice.layout(date))
@@ -88,9 +91,14 @@ def continuations(product: Product, mesh: Mesh) -> Iterator[Floats]:
         yield continuation
 
 
-def solve(product: Product, mesh: Mesh, on_date: Callable[[], None] | None = None) -> Floats:
+def solve(
+    product: Product,
+    mesh: Mesh,
+    on_date: Callable[[], None] | None = None,
+    known: Known | None = None,
+) -> Floats:
     """J on the next date. `on_date` is called between dates, and may raise to cancel."""
-    for continuation in continuations(product, mesh):
+    for continuation in continuations(product, mesh, known):
         latest = continuation
         if on_date:
             on_date()

@@ -17,7 +17,7 @@ from engine.errors import OutOfMemoryError, OutOfTimeError, TooHeavyError
 from engine.numerics import Accuracy, Numerics, Resources
 from engine.products.interface import Product
 from engine.solver import backward
-from engine.solver.backward import Mesh, Reader
+from engine.solver.backward import Known, Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
 from engine.solver.levels import ACCOUNTS, REFINEMENT, Level, Levels, finest
@@ -78,7 +78,7 @@ class Solver:
         """After `value`: whether the cache already held grids under the key."""
         self.first: list[Level] = []
         """After `admit`: the levels that every policy needs."""
-        self._steps_done, self._further_solves = 0, 0
+        self._steps_done, self._further_solves, self._prices = 0, 0, 1
 
     @cached_property
     def key(self) -> str:
@@ -172,32 +172,37 @@ class Solver:
             tick()
 
     def reader_on(
-        self, mesh: Mesh, product: Product | None = None, planned_solves: int = 1
+        self,
+        mesh: Mesh,
+        product: Product | None = None,
+        planned_solves: int = 1,
+        known: Known | None = None,
     ) -> Reader:
         """Solve the product, or a variant of it, on one mesh.
 
         `planned_solves` counts this one and those sure to follow, for the report of progress.
         """
         product = product or self.product
-        continuation = backward.solve(product, mesh, self._ticker(mesh, planned_solves))
-        return Reader(product, mesh, continuation)
+        tick = self._ticker(mesh, planned_solves, known)
+        return Reader(product, mesh, backward.solve(product, mesh, tick, known))
 
     def _unseen(self, product: Product, figures: Floats, policies: Floats) -> Floats | float:
         """The error that no refinement shows, in figures of the product or of a variant of it."""
         transition, accuracy = self.levels.transition, self.numerics.accuracy
         if transition.benchmark is None:
-            return transition.bias and transition.bias * policies.max(axis=1, keepdims=True)
+            return 0.0
         levels = Levels(product, transition.benchmark, accuracy)
         better = Solver(levels, Numerics(accuracy=accuracy), self.resources).value(policies)
         distance: Floats = np.abs(figures - better.figures) + better.errors
         return distance
 
-    def admit(self, further_solves: int = 0, kept_dates: int = 0) -> None:
+    def admit(self, further_solves: int = 0, kept_dates: int = 0, prices: int = 1) -> None:
         """Refuse work that is over the budget even from coarser levels than usual.
 
-        Refining will then leave time for so many further solves on a `Reading.level`.
+        Refining will then leave time for so many further solves on a `Reading.level`, or for
+        work that takes as long as so many `prices` in all.
         """
-        self._further_solves, resources = further_solves, self.resources
+        self._further_solves, self._prices, resources = further_solves, prices, self.resources
         for centre in _STARTS:
             first = self.levels.around(centre)
             seconds, memory = self._needs((), first, kept_dates)
@@ -224,11 +229,11 @@ class Solver:
         """The seconds and bytes for some levels, one more estimate, and the further solves."""
         every = [*solved, *around]
         seconds, kept = self.levels.seconds(every), self.levels.kept_memory(every)
-        if not self._further_solves:
+        if not self._further_solves and self._prices == 1:
             return seconds, kept + max(self.mesh(level).work.memory for level in around)
         work = self.mesh(finest(around)).work
         memory = kept + work.memory + kept_dates * work.grid_memory
-        return seconds + self._further_solves * work.seconds, memory
+        return self._prices * seconds + self._further_solves * work.seconds, memory
 
     def _affords(self, solved: Iterable[Level], around: list[Level]) -> bool:
         """Whether the budget reaches to one more estimate."""
@@ -237,7 +242,7 @@ class Solver:
         (seconds, memory), resources = self._needs(solved, around), self.resources
         patience = max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds(self.first))
         return (
-            seconds <= min(resources.seconds, (1 + self._further_solves) * patience)
+            seconds <= min(resources.seconds, (self._prices + self._further_solves) * patience)
             and memory <= resources.memory
         )
 
@@ -256,11 +261,9 @@ class Solver:
             reason = 'Raise steps_per_period, or use the method "quadrature".'
         elif error <= Accuracy.FAST.tolerance and self.levels.converges_slowly:
             reason = (
-                "CIR rates, fee tiers, threshold behaviour, and Hull-White rates with Heston or "
-                "regimes promise only 0.05."
+                "Fee tiers, threshold behaviour, and Hull-White rates with Heston or regimes "
+                "promise only 0.05."
             )
-        elif transition.bias > error / 2:
-            reason = "A finer grid would not lower it."
         return [
             *transition.warnings,
             f"The estimated error{figure} is {100 * error:.2g} per 100 of "
@@ -268,12 +271,15 @@ class Solver:
             + reason,
         ]
 
-    def _ticker(self, mesh: Mesh, planned_solves: int) -> Callable[[], None]:
+    def _ticker(
+        self, mesh: Mesh, planned_solves: int, known: Known | None = None
+    ) -> Callable[[], None]:
         """Announce a solve, and return a function that reports one more of its dates as done."""
-        resources = self.resources
+        resources, every = self.resources, len(self.product.timeline)
+        dates = known[0] + 1 if known else every
         if resources.on_solve:
-            resources.on_solve(mesh.work.seconds, mesh.work.memory)
-        planned = self._steps_done + planned_solves * len(self.product.timeline)
+            resources.on_solve(mesh.work.seconds * dates / every, mesh.work.memory)
+        planned = self._steps_done + planned_solves * dates
 
         def tick() -> None:
             self._steps_done += 1

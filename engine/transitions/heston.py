@@ -12,17 +12,13 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.compiled import kernel
-from engine.grid.axes import factor_weights
 from engine.market.heston import Heston
 from engine.transitions.interface import Draws
-from engine.transitions.modulated import Chain
+from engine.transitions.modulated import Chain, differences, node_count
 from engine.transitions.switching import ChainPeriod, Switching
 
-# The nodes at a resolution of 1, what a unit of kink sharpness adds, and the power of the
-# resolution with which they grow: five-point differences converge quickly.
-_NODES, _KINK_NODES, _NODE_POWER, _FEWEST_NODES = 12, 7, 0.7, 7
-# They cover this many deviations of the variance, and above it so many lengths of its exponential
-# tail, up to a variance that no market has.
+# The nodes cover this many deviations of the variance, and above it so many lengths of its
+# exponential tail, up to a variance that no market has.
 _DEVIATIONS, _TAIL_LENGTHS, _HIGHEST_VARIANCE = 4.0, 5.0, 16.0
 # A range of variances narrower than this is one node.
 _NEGLIGIBLE_RANGE = 1e-7
@@ -56,9 +52,7 @@ class HestonModel(Switching):
         low, high = self._range(self.timeline.horizon)
         if high - low < _NEGLIGIBLE_RANGE:
             return 1
-        return max(
-            round((_NODES + _KINK_NODES * kink_sharpness) * resolution**_NODE_POWER), _FEWEST_NODES
-        )
+        return node_count(resolution, kink_sharpness)
 
     def chain(self, count: int, years: float) -> Chain:
         """The nodes are even near the lowest variance, and even in logs far above the usual one."""
@@ -69,13 +63,13 @@ class HestonModel(Switching):
         width = max(high - low, _NEGLIGIBLE_RANGE)
         bend = max(fund.initial_variance, fund.mean_variance(years), width / 1000) / 2
         nodes = low + bend * np.sinh(np.linspace(0, math.asinh(width / bend), count))
-        slopes, curvatures = _differences(nodes)
+        slopes, curvatures = differences(nodes)
         # At both ends the variance only drifts. At 0 that is exact.
         noise = fund.variance_volatility * np.concatenate([[0.0], nodes[1:-1], [0.0]])[:, None]
         drift = fund.mean_reversion * (fund.long_run_variance - nodes)
         drift[0], drift[-1] = max(drift[0], 0.0), min(drift[-1], 0.0)
         generator = drift[:, None] * slopes + fund.variance_volatility * noise / 2 * curvatures
-        today = factor_weights(nodes, np.array([float(fund.initial_variance)]), 6)[:, 0]
+        today = self.reading(nodes, np.array([float(fund.initial_variance)]))[:, 0]
         covariance = fund.variance_correlation * noise * slopes
         return Chain(nodes, generator, covariance, nodes, np.zeros(count), today)
 
@@ -108,18 +102,6 @@ class HestonModel(Switching):
             for normals in shocks:
                 _qe_step(variances, sums, normals, *map(float, law), correlation, years / count)  # type: ignore[call-arg]
             yield ChainPeriod(variances, 0.0, sums[0], (1 - correlation**2) * sums[1], sums[2])
-
-
-def _differences(nodes: Floats) -> tuple[Floats, Floats]:
-    """The matrices of the first and second derivatives, through five nodes and fewer at the top."""
-    result = np.zeros((2, nodes.size, nodes.size))
-    for row in range(nodes.size):
-        count = 5 if row < nodes.size - 2 else 3
-        first = min(max(row - count // 2, 0), nodes.size - count)
-        near, unit = slice(first, first + count), nodes[first + 1] - nodes[first]
-        taylor = np.linalg.inv(np.vander((nodes[near] - nodes[row]) / unit, increasing=True))
-        result[:, row, near] = taylor[1] / unit, 2 * taylor[2] / unit**2
-    return result[0], result[1]
 
 
 @kernel

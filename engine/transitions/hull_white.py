@@ -128,7 +128,7 @@ class FactorNodes:
 class GaussianTransition:
     """The market over some dates: all that does not depend on a resolution."""
 
-    bias, converges_slowly, benchmark, warnings = 0.0, False, None, ()
+    converges_slowly, benchmark, warnings = False, None, ()
 
     def __init__(self, market: Market, timeline: Timeline, *, random_rates: bool = False) -> None:
         self.market, self.timeline = market, timeline

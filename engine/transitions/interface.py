@@ -97,10 +97,6 @@ class Transition(Protocol):
         """What the account axis has to cover."""
 
     @property
-    def bias(self) -> float:
-        """The error that every lattice shares, per unit of a policy's largest amount."""
-
-    @property
     def converges_slowly(self) -> bool:
         """Whether the error falls at less than fourth order. It then promises a lower accuracy."""
 

@@ -13,7 +13,7 @@ from engine.market.model import Market
 from engine.market.regimes import RegimeFund, RegimeRates
 from engine.numerics import Method, Numerics
 from engine.timeline import Timeline
-from engine.transitions.cir import CirPaths, cir_transition
+from engine.transitions.cir import CirModel, cir_transition
 from engine.transitions.heston import HestonModel
 from engine.transitions.hull_white import GaussianPaths, GaussianTransition
 from engine.transitions.indices import IndexPaths
@@ -34,7 +34,7 @@ def _switching(model: type[Switching]) -> _Model:
     return _Model(lambda *given: SwitchingTransition(model(*given)), model, check_independence)
 
 
-_GAUSSIAN, _CIR = _Model(GaussianTransition, GaussianPaths), _Model(cir_transition, CirPaths)
+_GAUSSIAN, _CIR = _Model(GaussianTransition, GaussianPaths), _Model(cir_transition, CirModel)
 _HESTON, _REGIMES = _switching(HestonModel), _switching(RegimeModel)
 
 # By exact type: a subclass may add a parameter that its parent's module would never read.

@@ -42,13 +42,46 @@ _FREQUENCIES_AT_ONCE, _NEGLIGIBLE_TRANSFORM = 24, 1e-9
 _SHAPE_ERROR = 8e-4
 # So many values of each account go through together, while they are in the processor's cache.
 _VALUES_AT_ONCE = 600
+# A continuous factor's nodes at a resolution of 1, what a unit of kink sharpness adds, and the
+# power of the resolution with which they grow: five-point differences converge quickly.
+_NODES, _KINK_NODES, _NODE_POWER, _FEWEST_NODES = 12, 7, 0.7, 7
+
+READING_NODES = 6
+"""A continuous factor is read between its nodes by polynomials through this many."""
+
+
+def node_count(resolution: float, kink_sharpness: float) -> int:
+    """How many nodes a continuous factor gets."""
+    wanted = (_NODES + _KINK_NODES * kink_sharpness) * resolution**_NODE_POWER
+    return max(round(wanted), _FEWEST_NODES)
+
+
+def differences(nodes: Floats, *, flat_at_start: bool = False) -> tuple[Floats, Floats]:
+    """The matrices of the first and second derivatives, through five nodes and fewer at the top.
+
+    `flat_at_start` is for functions whose slope is 0 on the first node.
+    """
+    result = np.zeros((2, nodes.size, nodes.size))
+    for row in range(nodes.size):
+        count = 5 if row < nodes.size - 2 else 3
+        first = min(max(row - count // 2, 0), nodes.size - count)
+        near, unit = slice(first, first + count), nodes[first + 1] - nodes[first]
+        offsets = (nodes[near] - nodes[row]) / unit
+        conditions = np.vander(offsets, increasing=True)
+        if flat_at_start and row < count // 2:
+            conditions[-1] = np.append(0.0, np.arange(1, count) * conditions[0, :-1])
+        taylor = np.linalg.inv(conditions)
+        if flat_at_start and row < count // 2:
+            taylor[:, -1] = 0.0
+        result[:, row, near] = taylor[1] / unit, 2 * taylor[2] / unit**2
+    return result[0], result[1]
 
 
 class Chain(NamedTuple):
     """A Markov chain on some states."""
 
     states: Floats
-    """Rising variances, or the regimes' numbers."""
+    """Rising variances or rates, or the regimes' numbers."""
     generator: Floats
     covariance: Floats
     variances: Floats

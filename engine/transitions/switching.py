@@ -1,4 +1,4 @@
-"""What Heston and regimes share: a Markov chain beside an independent Gaussian market.
+"""What Heston, CIR and regimes share: a Markov chain beside an independent Gaussian market.
 
 The chain carries the fund's variance, and any rates that follow it. The Gaussian market carries all
 else: the curve, Hull-White rates, dividends and jumps. Their returns add, so a period is the
@@ -19,7 +19,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.grid.axes import Axis, factor_weights
 from engine.grid.factors import FactorLayout, FactorPlaces
-from engine.market.curves import Curve
+from engine.market.curves import Curve, FlatCurve
 from engine.market.funds import NO_JUMPS, BlackScholes, Merton
 from engine.market.model import Market
 from engine.market.reach import reach_of
@@ -27,7 +27,7 @@ from engine.timeline import Timeline
 from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, jump_logs
 from engine.transitions.hull_white import GaussianLattice, GaussianTransition, rate_paths
 from engine.transitions.interface import Cost, Draws, FirstPeriod, Period
-from engine.transitions.modulated import Chain, ChainExpectation, Complexes, inverted
+from engine.transitions.modulated import READING_NODES, Chain, ChainExpectation, Complexes, inverted
 
 # Returns are this many to a cell of accounts, and no more than so many in all.
 _RETURNS_PER_CELL, _MOST_RETURNS = 1.5, 1500
@@ -35,8 +35,6 @@ _RETURNS_PER_CELL, _MOST_RETURNS = 1.5, 1500
 _RETURNS_PER_DEVIATION, _LONGEST_STEP = 5, 0.04
 # They cover this many deviations of the Gaussian market's return.
 _DEVIATIONS = 5.5
-# They read the chain's states by polynomials through this many.
-_READING_NODES = 6
 # The chance of each state is taken at so many times, spread in logs over the horizon.
 _SAMPLED_TIMES = 5
 # Measured on one core of an ordinary server, with about this many shapes at most.
@@ -48,9 +46,9 @@ class ChainPeriod(NamedTuple):
 
     states: Floats
     rate_integral: Floats | float
-    volatility_integral: Floats
+    volatility_integral: Floats | float
     """∫√v dt"""
-    free_variance: Floats
+    free_variance: Floats | float
     """The variance of the fund's log return that the chain's own shocks leave open."""
     logs: Floats | float
     """The part of that return which they settle. Its exponential has a mean of 1."""
@@ -61,6 +59,8 @@ class Switching(ABC):
 
     is_continuous: bool
     """Whether the states sample a continuous factor."""
+    is_short_rate = False
+    """Whether that factor is the rate itself, which leaves the Gaussian market none."""
 
     def __init__(self, market: Market, timeline: Timeline) -> None:
         self.market, self.timeline = market, timeline
@@ -86,6 +86,10 @@ class Switching(ABC):
         """The discounts that the chain's rates leave to the Gaussian market."""
         return self.market.discount_curve
 
+    def reading(self, states: Floats, points: Floats) -> Floats:
+        """[state, point]: the weights that read a function of the states at some points."""
+        return factor_weights(states, points, READING_NODES)
+
     @cached_property
     def gaussian(self) -> Market:
         """All of the market that the chain does not carry."""
@@ -99,6 +103,8 @@ class Switching(ABC):
                 jump_volatility=jumps.volatility,
             )
         rates = self.market.rates.as_gaussian(self.timeline.horizon)
+        if self.is_short_rate:
+            return Market(curve=FlatCurve(rate=0.0), rates=replace(rates, volatility=0), fund=rest)
         return Market(curve=self.other_curve(), rates=rates, fund=rest)
 
     @property
@@ -107,18 +113,20 @@ class Switching(ABC):
         return SECONDS_PER_PERIOD * len(self.timeline) + self.chain_seconds
 
     def periods(self, draws: Draws) -> Iterator[Period]:
-        """Yield the period that ends on each date. The factors are the chain's state and x."""
+        """Yield the period that ends on each date. The factors are the chain's state and any x."""
         rates = rate_paths(self.gaussian, self.timeline, draws)
+        correlation = 0.0 if self.is_short_rate else self.market.correlation
         for (years, x, discounts, rate_shocks), chain in zip(
             rates, self.chain_periods(draws), strict=True
         ):
             # The fund follows the rate's shock at the period's mean volatility.
-            loading = self.market.correlation * chain.volatility_integral / years
+            loading = correlation * chain.volatility_integral / years
             deviation = np.sqrt(np.maximum(chain.free_variance - loading**2 * years, 0.0))
             logs = chain.logs + loading * rate_shocks + deviation * draws.normals("fund")
             logs += jump_logs(self.market.fund.jumps, years, draws) - chain.free_variance / 2
             discounted = discounts * np.exp(-chain.rate_integral)
-            yield Period(np.stack([chain.states, x]), discounted, np.exp(logs))
+            factors = [chain.states] if self.is_short_rate else [chain.states, x]
+            yield Period(np.stack(factors), discounted, np.exp(logs))
 
 
 def check_independence(market: Market) -> None:
@@ -134,7 +142,7 @@ def check_independence(market: Market) -> None:
 class SwitchingTransition:
     """See `Transition`."""
 
-    bias, benchmark, warnings = 0.0, None, ()
+    benchmark, warnings = None, ()
 
     def __init__(self, model: Switching) -> None:
         self.model, self.market, times = model, model.market, model.timeline.times
@@ -174,7 +182,7 @@ class _Lattice:
 
     def places(self, date: int, factors: Floats) -> FactorPlaces:
         states = FactorPlaces.between(self.chain.states, factors[0])
-        return states.around(self.rates.places(date, factors[1:]), self.rates.size(date))
+        return states.around(self.rates.places(date, factors[-1:]), self.rates.size(date))
 
     def moved(self, market: Market) -> "_Lattice":
         model = type(self.model)(market, self.model.timeline)
@@ -243,9 +251,7 @@ class _Lattice:
         weights *= bond / weights.sum()
         growth = np.exp(returns)
         growth *= fund / (growth @ weights.sum(axis=1))
-        reading: Any = np.kron(
-            factor_weights(self.chain.states, chain.states, _READING_NODES), rate_reading
-        )
+        reading: Any = np.kron(self.model.reading(self.chain.states, chain.states), rate_reading)
         return FirstPeriod(
             growth, reading, np.ascontiguousarray(weights), self._layout(rate_reading.shape[1])
         )

@@ -65,7 +65,7 @@ def _check(market: Market) -> HullWhite:
 class Tree:
     """The tree over some dates. It is the same at every resolution."""
 
-    bias, converges_slowly, exact_factors = 0.0, False, True
+    converges_slowly, exact_factors = False, True
 
     def __init__(
         self, market: Market, timeline: Timeline, steps: int, initial_rate: float | None
