@@ -16,11 +16,16 @@ def _bytes(mesh: Mesh) -> float:
     return max(mesh.work.memory, 8.0 * _READER_GRIDS * slices * accounts * points)
 
 
+def one_finer(level: Level) -> Level:
+    """The next level along every axis."""
+    return Level(level.accounts + 1, level.factors + 1, level.slices + 1)
+
+
 def finest_level(solver: Solver, seconds: float, most: int = 4) -> Level:
     """Its accounts are a level ahead of its other axes, because it is not extrapolated."""
     level = Level(1, 0, 0)
     while level.slices < most:
-        finer = Level(*(own + 1 for own in level))
+        finer = one_finer(level)
         if (mesh := solver.mesh(finer)).work.seconds > seconds or _bytes(mesh) > _MOST_BYTES:
             break
         level = finer

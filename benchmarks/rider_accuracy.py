@@ -9,11 +9,10 @@ import numpy as np
 
 import engine
 from app.settings import CORES
-from benchmarks.finer import figures_at, finest_level, is_finer
+from benchmarks.finer import figures_at, finest_level, is_finer, one_finer
 from benchmarks.measure import publish
 from benchmarks.rider_draws import draw_rider
 from engine.induction import solver_for
-from engine.solver.levels import Level
 from engine.threads import one_thread
 from tests.support.cases import case
 
@@ -49,7 +48,7 @@ def study(seed: int) -> Outcome:
         return Outcome(seed, kind)
     finest = finest_level(solver, FINER_SECONDS, most=2)
     if not is_finer(solver, finest, solver, reading.level):
-        finest = Level(*(own + 1 for own in reading.level))
+        finest = one_finer(reading.level)
     if solver.mesh(finest).work.seconds > MOST_SECONDS:
         return Outcome(seed, kind)
     errors = np.abs(reading.figures - figures_at(solver, finest, priced.policies))[0]

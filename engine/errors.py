@@ -55,7 +55,7 @@ class OutOfMemoryError(TooHeavyError):
 
 
 class NoFairFeeError(ArithmeticError):
-    """No fee from 0 to 100% brings the value, or a rider's net cost, to the target."""
+    """No fee from 0 to 100% brings the value, or the net cost, to the target."""
 
     def __init__(
         self,
@@ -63,16 +63,25 @@ class NoFairFeeError(ArithmeticError):
         value_at_zero_fee: float,
         value_at_maximum_fee: float,
         *net_costs: float,
+        target_net_cost: float = 0.0,
     ) -> None:
-        """Without a target value, the target is a net cost of 0. `net_costs` are at both ends."""
+        """Without a target value, the target is the net cost. `net_costs` are at both ends."""
         super().__init__(target_value, value_at_zero_fee, value_at_maximum_fee, *net_costs)
         self.target_value = target_value
         self.value_at_zero_fee = value_at_zero_fee
         self.value_at_maximum_fee = value_at_maximum_fee
         if net_costs:
             self.net_cost_at_zero_fee, self.net_cost_at_maximum_fee = net_costs
+        if target_net_cost:
+            self.target_net_cost = target_net_cost
 
     def __str__(self) -> str:
+        if target := vars(self).get("target_net_cost"):
+            return (
+                f"The net cost goes from {self.net_cost_at_zero_fee:,.2f} without a fee to "
+                f"{self.net_cost_at_maximum_fee:,.2f} at a fee of 100%, and does not pass the "
+                f"target of {target:,.2f}. Choose a target between those."
+            )
         if self.target_value is None:
             return (
                 "Even at a fee of 100% the claims exceed the fees by "

@@ -16,11 +16,14 @@ def solver_for(
     market: Market,
     numerics: Numerics = Numerics(),
     resources: Resources = Resources(),
+    *,
+    itemises: bool = False,
 ) -> Solver:
     """The solver of any product in a market."""
     product.check_induction(numerics.method)
     transition = transition_for(market, product.timeline, numerics)
-    return Solver(Levels(product, transition, numerics.accuracy), numerics, resources)
+    levels = Levels(product, transition, numerics.accuracy)
+    return Solver(levels, numerics, resources, itemises=itemises)
 
 
 def annuity_alone(case: Case, policy: PolicyAmounts) -> Annuity:
@@ -31,7 +34,9 @@ def annuity_alone(case: Case, policy: PolicyAmounts) -> Annuity:
     return case.annuity if case.policyholder.mortality_risk else case.annuity.alone(policy)
 
 
-def solver_of_case(case: Case, numerics: Numerics, resources: Resources) -> Solver:
+def solver_of_case(
+    case: Case, numerics: Numerics, resources: Resources, *, itemises: bool = False
+) -> Solver:
     """The solver of a case's own policy."""
     product = case.with_risk(annuity_alone(case, case.policy))
-    return solver_for(product, case.account_market, numerics, resources)
+    return solver_for(product, case.account_market, numerics, resources, itemises=itemises)

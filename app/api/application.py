@@ -28,6 +28,9 @@ Rates, fees and volatilities are yearly decimals: 0.01 is 1%. Only the premium a
 accounts and bases are amounts. Every error is a problem document that names the field and the cure.
 """
 
+# Colouring the numbers of a policy map would freeze the page for half a minute.
+_SWAGGER_UI = {"validatorUrl": None, "defaultModelsExpandDepth": 0, "syntaxHighlight": False}
+
 _log = logging.getLogger(__name__)
 
 
@@ -56,7 +59,7 @@ def create_app(
         description=_DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        swagger_ui_parameters=_SWAGGER_UI,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context

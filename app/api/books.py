@@ -1,6 +1,7 @@
 """Receiving books of policies, to check them or for a job."""
 
 import hashlib
+import json
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Sequence
@@ -61,16 +62,21 @@ def _body(
     schemas: Sequence[type[Schema]],
     its_examples: examples.Examples,
     fields: Json,
+    starts: Json,
     files: Sequence[str] = ("file",),
 ) -> Json:
-    """A route's body in the OpenAPI schema: JSON, or a form of files and described fields."""
+    """A route's body in the OpenAPI schema: JSON, or a form of files and described fields.
+
+    Swagger UI fills each field with its example: the one that `starts` has, or else nothing.
+    """
     file = {
         "type": "string",
         "format": "binary",
         "description": "CSV, xlsx or Parquet, with a row for each policy.",
     }
+    filled = {name: json.dumps(value) for name, value in starts.items()}
     texts = {
-        name: {"type": "string", "examples": [""], "description": text}
+        name: {"type": "string", "examples": [filled.get(name, "")], "description": text}
         for name, text in fields.items()
     }
     form = {
@@ -96,14 +102,23 @@ def _fields_of(schema: type[Schema]) -> Json:
     }
 
 
-_BODY = _body([PortfolioRequest], examples.PORTFOLIOS, _fields_of(PortfolioOptions))
-_RESERVE_BODY = _body([ReserveRequest], examples.RESERVES, _fields_of(ReserveOptions))
-_HEDGE_BODY = _body([HedgeRequest, HedgeBookRequest], examples.HEDGES, _fields_of(HedgeOptions))
+_STARTS, _ON_SCENARIOS = examples.FORM_SETTINGS, examples.FORM_SETTINGS | examples.FORM_SCENARIOS
+_BODY = _body([PortfolioRequest], examples.PORTFOLIOS, _fields_of(PortfolioOptions), _STARTS)
+_RESERVE_BODY = _body(
+    [ReserveRequest], examples.RESERVES, _fields_of(ReserveOptions), _ON_SCENARIOS
+)
+_HEDGE_BODY = _body(
+    [HedgeRequest, HedgeBookRequest], examples.HEDGES, _fields_of(HedgeOptions), _ON_SCENARIOS
+)
 _OF_SIDES = {
     f"{side}_settings": f"The {side} book's settings, as one JSON object." for side in SIDES
 }
 _MOVEMENT_BODY = _body(
-    [MovementRequest], examples.MOVEMENTS, _OF_SIDES | _fields_of(MovementChoice), SIDES
+    [MovementRequest],
+    examples.MOVEMENTS,
+    _OF_SIDES | _fields_of(MovementChoice),
+    dict.fromkeys(_OF_SIDES, _STARTS),
+    SIDES,
 )
 
 

@@ -1,23 +1,29 @@
-"""Importing, listing and removing a caller's scenario sets."""
+"""Importing, previewing, listing and removing a caller's scenario sets."""
 
 import shutil
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Form, Query, Request, Response, UploadFile
+from fastapi import APIRouter, Body, Form, Query, Request, Response, UploadFile
 from fastapi import Path as InPath
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.context import context_of, sets_of
+from app.api.context import context_of, sets_of, tables_of
 from app.api.errors import json_response
 from app.api.tables import Upload
+from app.importers.named import Catalogue
 from app.importers.reader.sheets import ARROW_RESERVES, Weight, weight_of, weight_of_all
 from app.importers.scenarios import MOST_FILES, import_scenarios
+from app.problems import invalid
+from app.schemas import examples
+from app.schemas.previews import Preview, PreviewRequest
 from app.schemas.scenarios import ScenarioChoices, ScenarioSet, ScenarioSummary
+from app.store.packed_sets import PackedScenarios
 from app.store.scenario_sets import OwnedSets
 from engine import limits
+from engine.scenarios.statistics import preview
 
 router = APIRouter(prefix="/v1/scenarios", tags=["Scenarios"])
 
@@ -48,6 +54,14 @@ async def import_scenario_set(
     return json_response(described, 201, {"Location": f"/v1/scenarios/{stored}"})
 
 
+@router.post("/preview")
+async def preview_scenarios(
+    body: Annotated[PreviewRequest, Body(openapi_examples=examples.PREVIEWS)], request: Request
+) -> Preview:
+    """Give the fan, the statistics and the martingale test of a set, stored or not."""
+    return await context_of(request).pool.run(_preview, body, tables_of(request))
+
+
 @router.get("", response_model=list[ScenarioSummary])
 def list_scenario_sets(request: Request) -> Response:
     """List the caller's sets, newest first."""
@@ -75,6 +89,18 @@ def delete_scenario_set(name: _Id, request: Request) -> Response:
     sets_of(request).delete(name)
     context_of(request).jobs.sweep_sets(name)
     return Response(status_code=204)
+
+
+def _preview(body: PreviewRequest, tables: Catalogue) -> Preview:
+    market = body.market.to_engine(tables.curve) if body.market else None
+    scenarios = body.scenarios.to_engine(tables, market)
+    if scenarios.years < 1:
+        raise invalid("scenarios", "A preview goes by whole years. Give a set of at least one.")
+    count, indices = preview(scenarios)
+    whole = scenarios.description["statistics"] if isinstance(scenarios, PackedScenarios) else {}
+    return Preview(
+        count=count, indices={name: found | whole.get(name, {}) for name, found in indices.items()}
+    )
 
 
 def _described(sets: OwnedSets, name: str) -> dict[str, Any]:

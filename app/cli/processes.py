@@ -6,6 +6,7 @@ import typer
 
 from app.cli.common import read_settings, refusals
 from app.settings import CORES
+from app.startup import loading
 from app.store.connections import StartError, require_version
 from app.store.embedded import EmbeddedServer
 
@@ -17,7 +18,8 @@ def serve(
 ) -> None:
     """Run the API and the dashboard, with workers and embedded Redis servers."""
     settings = read_settings(json_logs=True)
-    from app import serving
+    with loading():
+        from app import serving
 
     with refusals():
         serving.serve(settings, host, port, workers)
@@ -26,7 +28,8 @@ def serve(
 def worker(attached: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run jobs from GMWB_REDIS_URL, or from the embedded server of a running `gmwb serve`."""
     settings = read_settings(json_logs=True)
-    from app.jobs.worker import work
+    with loading():
+        from app.jobs.worker import work
 
     with refusals():
         url = settings.redis_url

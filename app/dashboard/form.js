@@ -3,45 +3,44 @@
 import { readAddress, writeAddress } from "./address.js";
 import { byId, h, options } from "./dom.js";
 import { FIELDS, GROUPS, PRESETS, UPLOADED, applies, presetValues } from "./fields.js";
+import { buildRequest } from "./request.js";
 
 const OPEN_GROUPS = ["Contract", "Holder", "Market"];
 const control = (field) => byId(`in-${field.name}`);
 
+export const entryFor = (field, attributes) =>
+  field.choices
+    ? h("select", attributes, options(field.choices))
+    : h("div", { class: field.date ? "" : "entry" }, h("input", { ...attributes, type: field.date ? "date" : "text", autocomplete: "off" }), h("span", {}, field.unit));
+
 function row(field) {
-  const shared = { id: `in-${field.name}`, "aria-describedby": `error-${field.name} help-${field.name}` };
-  const entry = field.choices
-    ? h("select", shared, options(field.choices))
-    : h("div", { class: "entry" }, h("input", { ...shared, type: "text", autocomplete: "off" }), h("span", {}, field.unit));
+  const id = `in-${field.name}`;
   return h(
     "div",
-    { class: "field" },
-    h("label", { for: shared.id }, field.label),
-    entry,
+    { class: field.wide ? "field wide" : "field" },
+    h("label", { for: id }, field.label),
+    entryFor(field, { id, "aria-describedby": `error-${field.name} help-${field.name}` }),
     h("p", { class: "error", id: `error-${field.name}` }),
     h("p", { class: "help", id: `help-${field.name}` }, field.help),
   );
 }
 
-// The API speaks in decimals, and these fields in percent.
-function inFieldsUnit(field, message) {
-  const range = /^Must be from (\S+) to (\S+?)\.( |$)/.exec(message);
-  if (field.unit !== "%") return message;
-  if (range) return `Must be from ${100 * range[1]}% to ${100 * range[2]}%.`;
-  return message.includes("looks like a percentage") ? "Must be from −50% to 50%." : message;
-}
-
-export class Form {
-  constructor(element, onChange) {
-    this.onChange = onChange;
+class Form {
+  constructor(element) {
     for (const [title, fields] of Object.entries(GROUPS)) {
       element.append(h("details", { open: OPEN_GROUPS.includes(title) }, h("summary", {}, title), fields.map(row)));
     }
     element.addEventListener("input", ({ target }) => (target.id === "in-product" ? this.fill({ product: target.value }) : this.changed()));
     element.addEventListener("submit", (event) => event.preventDefault());
+    this.onChange = () => {};
+    this.fill(readAddress());
   }
 
-  get values() {
-    return { ...readAddress(), ...Object.fromEntries(FIELDS.map((field) => [field.name, control(field).value])) };
+  // The pricing request. No view gets one while a field cannot be read.
+  get request() {
+    const [error] = this.read.errors;
+    if (error) throw new RangeError(`${error.input.label}: ${error.message}`);
+    return this.read.request;
   }
 
   offer(field, name) {
@@ -51,8 +50,16 @@ export class Form {
     else if (name === UPLOADED) known.textContent = label;
   }
 
+  // Forget a field's uploaded table, and go back to the preset's if it was in use.
+  unload(name) {
+    const field = FIELDS.find((each) => each.name === name);
+    const inUse = this.values[name] === UPLOADED;
+    [...control(field).options].find((option) => option.value === UPLOADED)?.remove();
+    this.set({ [`${name}_data`]: undefined, [`${name}_file`]: undefined, ...(inUse && { [name]: undefined }) });
+  }
+
   fill(values) {
-    // A link with inputs but no product was made when there was only the paper's contract.
+    // A link with inputs but no product is of the paper's contract.
     const unnamed = FIELDS.some(({ name }) => name in values) ? "paper" : "income";
     const preset = presetValues(Object.hasOwn(PRESETS, values.product) ? values.product : unnamed);
     for (const field of FIELDS) {
@@ -70,33 +77,29 @@ export class Form {
   }
 
   changed() {
-    const values = this.values;
+    const values = (this.values = { ...readAddress(), ...Object.fromEntries(FIELDS.map((field) => [field.name, control(field).value])) });
     const preset = presetValues(values.product);
     for (const field of FIELDS) {
       control(field).closest(".field").hidden = !applies(field, values);
       field.choices?.forEach(([, , when], index) => (control(field).options[index].hidden = Boolean(when) && !when(values)));
     }
+    for (const group of byId("inputs").children) group.hidden = !group.querySelector(".field:not([hidden])");
     const changes = Object.fromEntries(FIELDS.map(({ name }) => [name, values[name] === preset[name] ? undefined : values[name]]));
     const untouched = values.product === "income" && Object.values(changes).every((value) => value === undefined);
     writeAddress({ ...changes, product: untouched ? undefined : values.product });
+    this.read = buildRequest(values);
     this.onChange();
   }
 
-  // Show each error beside its field, and return them all in the form's words.
+  // Each error has its `input`, if the form has the field, and its message.
   showErrors(errors) {
-    const shown = FIELDS.filter((field) => field.path && applies(field, this.values));
     for (const field of FIELDS) {
-      byId(`error-${field.name}`).textContent = "";
-      control(field).removeAttribute("aria-invalid");
+      const messages = errors.filter(({ input }) => input === field).map(({ message }) => message);
+      byId(`error-${field.name}`).textContent = [...new Set(messages)].join(" ");
+      control(field).setAttribute("aria-invalid", messages.length > 0);
+      if (messages.length) control(field).closest("details").open = true;
     }
-    return errors.map((error) => {
-      const field = shown.findLast(({ path, cures }) => error.field === cures || `${error.field}.`.startsWith(`${path}.`));
-      if (!field) return `${error.field}: ${error.message}`;
-      const message = inFieldsUnit(field, error.message);
-      byId(`error-${field.name}`).textContent = message;
-      control(field).setAttribute("aria-invalid", "true");
-      control(field).closest("details").open = true;
-      return `${field.label}: ${message}`;
-    });
   }
 }
+
+export const form = new Form(byId("inputs"));

@@ -1,4 +1,4 @@
-// Numbers as the page shows them.
+// Numbers and names as the page shows them.
 
 export const fixed = (number, digits) =>
   (Math.abs(number) < 0.5 * 10 ** -digits ? 0 : number)
@@ -7,13 +7,15 @@ export const fixed = (number, digits) =>
 
 export const percent = (share, digits = 2) => `${fixed(100 * share, digits)}%`;
 
-// Enough decimals for a hundredth of a basis point of the premium, and never more than four.
-export const amount = (number, premium) =>
-  fixed(number, Math.min(Math.max(5 - Math.floor(Math.log10(premium)), 0), 4));
+// Enough decimals for a tenth of a basis point of a policy's size, and never more than four.
+export const amount = (number, size) => fixed(number, Math.min(Math.max(Math.ceil(4 - Math.log10(size)), 0), 4));
 
-export const signed = (number, premium) => {
-  const text = amount(number, premium);
+export const signed = (number, size) => {
+  const text = amount(number, size);
   return number > 0 && /[1-9]/.test(text) ? `+${text}` : text;
 };
 
 export const rough = (number) => number.toLocaleString("en-US", { maximumSignificantDigits: 2 });
+
+// One of the API's names, such as new_business, as a heading.
+export const heading = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");

@@ -1,55 +1,98 @@
-// A card that reads a file through an import route, and asks what the file leaves open.
+// A card that reads files through an import route, and asks what they leave open.
 
-import { call } from "./api.js";
-import { Card } from "./card.js";
-import { filePicker, h, notices, options } from "./dom.js";
+import { call, formOf } from "./api.js";
+import { Card, changed } from "./card.js";
+import { button, filePicker, h, notices, select } from "./dom.js";
+import { heading } from "./format.js";
+import { number } from "./readers.js";
+import { asGiven } from "./words.js";
 
-// These are asked for without options.
-const TYPED = { spot: "text", valuation_date: "date" };
+const IN_PERCENT = ["cash_flat"];
+let schema;
 
-// `show` gets the answer and the file's name, and returns what goes above the notes.
-export function importer(name, { route, title, lead }, show, onFile = () => {}) {
-  let file = null;
-  // Each open choice, in the order in which the service asked for it.
-  let choices = [];
-  const questions = h("div", { class: "controls" });
-  const picker = filePicker(`${name}-file`, "Drop a CSV, text, Excel or XML file here", (chosen) => {
-    [file, choices] = [chosen, []];
-    questions.replaceChildren();
-    card.load(read);
+// A route's choices, from the service's own description of them. So each can be made on the page.
+async function choicesOf(route) {
+  schema ??= await fetch("openapi.json").then((response) => response.json()).catch(() => undefined);
+  const resolved = (part) => (part.$ref ? schema.components.schemas[part.$ref.split("/").at(-1)] : part);
+  const form = schema ? resolved(schema.paths[`/v1/${route}`].post.requestBody.content["multipart/form-data"].schema).properties : {};
+  return Object.entries(form).filter(([name]) => name !== "file").map(([name, choice]) => {
+    const { enum: values, format } = resolved(choice.anyOf?.[0] ?? choice);
+    return { name, options: values?.map(String), type: format === "date" ? "date" : "text", help: choice.description };
   });
-  const card = new Card(`${name}-import`, title, lead, { controls: [picker, questions] });
+}
 
-  function ask({ field, options: found }) {
-    const depth = choices.length;
-    const id = `${name}-choice-${field}`;
-    const worded = (own) => [own, own.replace(/^(per|basis|issue|attained)_/, "$1 ")];
-    const entry = found ? h("select", { id }, options([["", "Choose…"], ...found.map(worded)])) : h("input", { id, type: TYPED[field] });
-    const label = h("label", {}, field[0].toUpperCase() + field.slice(1).replace("_", " "), entry);
-    entry.addEventListener("change", () => {
-      while (label.nextSibling) label.nextSibling.remove();
-      if (!entry.value) label.remove();
-      choices = [...choices.slice(0, depth), ...(entry.value ? [[field, entry.value]] : [])];
-      card.load(read);
-    });
-    questions.append(label);
+// `show` gets the answer, the files' names and the card's run, and returns what goes above the notes.
+// `onClear` is called whenever the answer before no longer holds.
+export function importer(name, { route, title, lead, multiple = false, wide = false }, show, onClear = () => {}) {
+  let [files, loads, choices] = [[], 0, []];
+  const answers = new Map();
+  // The options of each question, in the order in which the service asked.
+  const asked = new Map();
+  const questions = h("div", { class: "controls" });
+  const others = h("div", { class: "controls" });
+  const more = h("details", { class: "more", hidden: true }, h("summary", {}, "Say more about the file"), others);
+  const prompt = `Drop ${multiple ? "CSV, Excel, Parquet or zip files" : "a CSV, text, Excel or XML file"} here`;
+  const picker = filePicker(`${name}-file`, prompt, load, { multiple });
+  const remove = button(`${name}-remove`, "Remove the file", () => [(picker.querySelector("input").value = ""), load([])]);
+  const card = new Card(`${name}-import`, title, lead, { wide, runs: "asked", inputs: () => [loads, ...answers], work: read, explains: asGiven, controls: [picker, questions, more] });
+
+  function load(chosen) {
+    [files, loads] = [chosen, loads + 1];
+    answers.clear();
+    asked.clear();
+    reread();
   }
 
-  async function read(signal) {
-    onFile();
-    const body = new FormData();
-    for (const [field, value] of [["file", file], ...choices]) body.append(field, value);
-    try {
-      const answer = await call(route, body, signal);
-      return [...show(answer, file.name), notices(answer.warnings), h("ul", {}, [`From ${file.name}.`, ...answer.notes].map((note) => h("li", {}, note)))];
-    } catch (error) {
-      const open = error.document?.errors?.[0];
-      if (!(open?.options || open?.field in TYPED) || choices.some(([field]) => field === open.field)) throw error;
-      ask(open);
-      return notices([`${open.message.split(" Set ")[0]} Answer above.`]);
-    }
+  function reread() {
+    onClear();
+    showChoices();
+    if (files.length) card.run();
+    else card.empty("No file yet.");
+    changed();
+  }
+
+  function answer(field, text) {
+    const later = [...asked.keys()];
+    for (const other of later.includes(field) ? later.slice(later.indexOf(field) + 1) : []) [asked, answers].forEach((map) => map.delete(other));
+    if (text) answers.set(field, text);
+    else answers.delete(field);
+    reread();
+  }
+
+  function control({ name: field, options, type, help }) {
+    const attributes = { id: `${name}-choice-${field}`, title: help };
+    const offered = asked.get(field) ?? options;
+    const entry = offered
+      ? select(attributes, [["", "Choose…"], ...offered.map((value) => [value, options?.includes(value) ? value.replaceAll("_", " ") : value])], answers.get(field), (text) => answer(field, text))
+      : h("input", { ...attributes, type, value: answers.get(field), onchange: ({ target }) => answer(field, target.value.trim()) });
+    return h("label", {}, heading(field) + (IN_PERCENT.includes(field) ? " (%)" : ""), entry);
+  }
+
+  function showChoices() {
+    const focused = document.activeElement?.id;
+    questions.replaceChildren(...[...asked.keys()].map((field) => control(choices.find((choice) => choice.name === field))), ...(files.length ? [remove] : []));
+    others.replaceChildren(...choices.filter((choice) => !asked.has(choice.name)).map(control));
+    more.hidden = !files.length;
+    if (focused?.startsWith(`${name}-choice-`)) document.getElementById(focused)?.focus();
+  }
+
+  async function read([, ...given], run) {
+    const sent = given.map(([field, text]) => [field, IN_PERCENT.includes(field) ? String(number(text, { unit: "%" })) : text]);
+    const names = files.map((file) => file.name).join(", ");
+    const found = await call(route, formOf(files.map((file) => ["file", file]), Object.fromEntries(sent)), run.signal).catch((error) => error);
+    choices = await choicesOf(route);
+    run.signal.throwIfAborted();
+    const open = found.document?.errors?.[0];
+    const asks = choices.some((choice) => choice.name === open?.field) && !answers.has(open.field);
+    if (asks) asked.set(open.field, open.options?.map(String));
+    showChoices();
+    if (asks) return notices([`${open.message.split(" Set ")[0]} Answer above.`]);
+    if (found instanceof Error) throw found;
+    const content = show(found, names, run);
+    changed();
+    return [content, notices(found.warnings), h("ul", {}, [`From ${names}.`, ...found.notes].map((note) => h("li", {}, note)))];
   }
 
   card.empty("No file yet.");
-  return card.element;
+  return Object.assign(card, { clear: () => remove.click() });
 }

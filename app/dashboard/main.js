@@ -2,59 +2,57 @@
 
 import { readAddress, writeAddress } from "./address.js";
 import { call, latest } from "./api.js";
+import { Card, changed, onChange } from "./card.js";
 import { byId, h } from "./dom.js";
 import { FIELDS, namedCurves } from "./fields.js";
-import { Form } from "./form.js";
-import { netCost } from "./insurer.js";
-import { buildRequest } from "./request.js";
-import { copy, curl, showBusy, showQuote, showRefusal } from "./summary.js";
+import { form } from "./form.js";
+import { quote, showBusy } from "./summary.js";
 import { calibration } from "./views/calibration.js";
 import { data } from "./views/data.js";
 import { drivers } from "./views/drivers.js";
 import { fairFee } from "./views/fair-fee.js";
+import { hedge } from "./views/hedge.js";
+import { ledger } from "./views/ledger.js";
+import { movement } from "./views/movement.js";
 import { policy } from "./views/policy.js";
 import { portfolio } from "./views/portfolio.js";
+import { rateCard } from "./views/rate-card.js";
+import { reserve } from "./views/reserve.js";
+import { scenarios } from "./views/scenarios.js";
 import { sensitivity } from "./views/sensitivity.js";
 import { why } from "./views/why.js";
 
 const TYPING_PAUSE = 180;
+// A view has a title, and its parts: cards, and plain elements.
+const GROUPS = {
+  "One policy": { quote: drivers, "fair-fee": fairFee, why, policy, sensitivity, "rate-card": rateCard, ledger, hedge },
+  "A book": { portfolio, reserve, movement },
+  "For both": { data, calibration, scenarios },
+};
+const views = Object.values(GROUPS).flatMap((group) => Object.entries(group).map(([name, view]) => Object.assign(view, { name })));
 const nextSignal = latest();
-const form = new Form(byId("inputs"), inputsChanged);
-const makers = { quote: drivers, "fair-fee": fairFee, why, policy, sensitivity, data, calibration, portfolio };
-const views = Object.entries(makers).map(([name, make]) => ({ name, ...make(form) }));
 let shown = views[0];
-// The request behind the price on show: undefined before the first answer, null after a refusal.
+// Whether the form has a price. It is undefined while that is being found out.
 let priced;
+let pause;
 
-function inputsChanged() {
+function requote() {
   const signal = nextSignal();
+  priced = undefined;
   showBusy(true);
-  setTimeout(() => signal.aborted || quote(signal), priced === undefined ? 0 : TYPING_PAUSE);
-}
-
-async function quote(signal) {
-  const { request, errors } = buildRequest(form.values);
-  let messages = form.showErrors(errors);
-  try {
-    const answer = errors.length ? null : await call("price", request, signal);
-    const cost = answer && (await netCost(request, answer, signal));
-    if (answer && !signal.aborted) showQuote(request, answer, cost, signal);
-  } catch (error) {
+  setTimeout(async () => {
+    const found = !signal.aborted && (await quote(signal, requote));
     if (signal.aborted) return;
-    messages = error.document?.errors ? form.showErrors(error.document.errors) : [error.message];
-  }
-  if (signal.aborted) return;
-  if (messages.length) showRefusal(messages);
-  priced = messages.length ? null : request;
-  refresh();
+    priced = found;
+    refresh();
+  }, byId("value").textContent === "…" ? 0 : TYPING_PAUSE);
 }
 
 function refresh() {
-  if (shown.request === priced) return;
-  shown.request = priced;
-  shown.setValid?.(Boolean(priced));
-  if (priced) shown.update?.(priced);
-  else for (const card of shown.following) card.empty("This appears once the contract has a price.");
+  for (const card of shown.parts.filter((part) => part instanceof Card)) {
+    if (card.runs === "priced" && priced === false) card.empty("This appears once the contract has a price.");
+    else if ((card.runs === "always" || (card.runs === "priced" && priced)) && !card.isCurrent) card.run();
+  }
 }
 
 function show(view) {
@@ -65,6 +63,7 @@ function show(view) {
     other.panel.hidden = other !== view;
   }
   writeAddress({ view: view === views[0] ? undefined : view.name });
+  view.opened?.();
   refresh();
 }
 
@@ -79,25 +78,28 @@ function moveBetweenTabs(event) {
 
 function openAddress() {
   const address = readAddress();
-  show(views.find((view) => view.name === address.view) ?? views[0]);
   form.fill(address);
+  show(views.find((view) => view.name === address.view) ?? views[0]);
 }
 
 for (const view of views) {
   const [tab, panel] = [`tab-${view.name}`, `panel-${view.name}`];
   view.tab = h("button", { id: tab, type: "button", role: "tab", "aria-controls": panel, onclick: () => show(view), onkeydown: moveBetweenTabs }, view.title);
-  view.panel = h("div", { id: panel, role: "tabpanel", "aria-labelledby": tab }, view.elements);
-  for (const card of view.following) card.element.classList.add("follows");
-  byId("tabs").append(view.tab);
+  view.panel = h("div", { id: panel, role: "tabpanel", "aria-labelledby": tab }, view.parts.map((part) => part.element ?? part));
   byId("views").append(view.panel);
 }
-byId("edit").onclick = () => byId("in-product").focus();
-byId("copy-link").onclick = () => copy("link", location.href);
-byId("copy-curl").onclick = () => copy("request", curl(buildRequest(form.values).request));
+for (const [title, group] of Object.entries(GROUPS)) {
+  byId("tabs").append(h("div", { role: "tablist", "aria-label": title }, h("span", { "aria-hidden": "true" }, title), Object.values(group).map((view) => view.tab)));
+}
+form.onChange = () => [requote(), changed()];
+onChange(() => {
+  clearTimeout(pause);
+  pause = setTimeout(refresh, TYPING_PAUSE);
+});
 addEventListener("hashchange", openAddress);
 openAddress();
 
-for (const field of FIELDS.filter((own) => own.named)) {
+for (const field of FIELDS.filter((each) => each.named)) {
   const offer = (entries) => {
     for (const { name, curve } of entries.filter((entry) => !entry.error)) {
       form.offer(field, name);

@@ -1,63 +1,45 @@
-// From what the form holds to a pricing request.
+// From what some fields hold to a request.
 
-import { FIELDS, UPLOADED, applies, curveOf, rider } from "./fields.js";
+import { FIELDS, applies, presetValues, rider } from "./fields.js";
+import { readField } from "./readers.js";
 
-export function parseNumber(text, field) {
-  let plain = text.replace(/[\s'’]/g, "").replace("−", "-");
-  if (field.unit === "%") plain = plain.replace(/%$/, "");
-  const grouped = /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(plain);
-  plain = field.amount && grouped ? plain.replaceAll(",", "") : plain.replace(",", ".");
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)$/.test(plain)) throw new RangeError(`Enter a number, such as ${field.value || 5}.`);
-  // Moving the point in the text keeps 1.1% from becoming 0.011000000000000001.
-  return Number(field.unit === "%" ? `${plain}e-2` : plain);
+const isObject = (value) => value?.constructor === Object;
+const WHOLE = ["allocation", "fund_values", "weights"];
+
+// One document laid over another, as the command does with a second file of settings.
+export function merged(under, over) {
+  if (!isObject(under) || !isObject(over)) return over;
+  if (["type", "model"].some((tag) => tag in over && tag in under && over[tag] !== under[tag])) return over;
+  const whole = "index_correlations" in over && "indices" in over ? [...WHOLE, "indices"] : WHOLE;
+  return { ...under, ...Object.fromEntries(Object.entries(over).map(([name, value]) => [name, whole.includes(name) ? value : merged(under[name], value)])) };
 }
 
-function parse(field, values) {
-  const text = values[field.name].trim();
-  const parts = text.split(";").filter((part) => part.trim());
-  if (field.named) {
-    if (text === UPLOADED) return JSON.parse(values[`${field.name}_data`] ?? "");
-    // Only a curve's contents can be extended, and not its name.
-    if (field.name === "curve" && values.curve_end !== "none" && curveOf(values)?.tenors) return { ...curveOf(values) };
-    return text === "none" ? undefined : text === "flat" ? { type: "flat" } : { type: "named", name: text };
-  }
-  if (field.choices) return field.numeric ? Number(text) : text;
-  if (field.optional && !text) return undefined;
-  if (field.switches) {
-    if (parts.length !== 2) throw new RangeError("Give two rates, such as 0.1; 0.4.");
-    return [[0, parseNumber(parts[0], field)], [parseNumber(parts[1], field), 0]];
-  }
-  if (field.bands && text.includes(":")) {
-    return parts.map((part) => {
-      const pair = part.split(":");
-      if (pair.length !== 2) throw new RangeError("Write each band as age: rate, such as 65: 5.");
-      return { from_age: parseNumber(pair[0], { value: 65 }), rate: parseNumber(pair[1], field) };
-    });
-  }
-  if (field.tiers) {
-    return parts.map((part) => {
-      const pair = part.split(":");
-      if (pair.length !== 2) throw new RangeError("Write each tier as account: fee, such as 120: 0.5.");
-      return { from_ratio: parseNumber(pair[0], field), fee: parseNumber(pair[1], field) };
-    });
-  }
-  return field.list && parts.length > 1 ? parts.map((part) => parseNumber(part, field)) : parseNumber(text, field);
-}
+export const at = (path, value) => path.split(".").reduceRight((inner, name) => ({ [name]: inner }), value);
 
-// The request, and the entries that could not be read, in the form of the API's own errors.
-export function buildRequest(values) {
-  const request = rider(values) ? { contract: { type: "rider" } } : {};
+// The document that some fields describe, and an error for each that cannot be read. Such a field
+// takes its usual value, so that the service can still find the faults of the others.
+export function readFields(fields, values, usual) {
+  let document = {};
   const errors = [];
-  for (const field of FIELDS.filter((own) => own.path && applies(own, values))) {
-    try {
-      const value = parse(field, values);
-      const names = field.path.split(".");
-      const last = names.pop();
-      if (value !== undefined) names.reduce((parent, name) => (parent[name] ??= {}), request)[last] = value;
-    } catch (error) {
-      errors.push({ field: field.path, message: error instanceof RangeError ? error.message : "Load the file again under Data." });
+  for (const field of fields.filter((each) => each.path && applies(each, values))) {
+    for (const source of [values, usual]) {
+      try {
+        const value = readField(field, source);
+        if (value !== undefined) document = merged(document, at(field.path, value));
+        break;
+      } catch (error) {
+        if (source === values) errors.push({ input: field, message: error instanceof RangeError ? error.message : "Choose it again." });
+      }
     }
   }
+  return { document, errors };
+}
+
+export function buildRequest(values) {
+  const { document: request, errors } = readFields(FIELDS, values, presetValues(values.product));
+  if (rider(values)) request.contract = { type: "rider", ...request.contract };
+  const { joint, mortality } = request.policyholder ?? {};
+  if (joint) joint.mortality = mortality;
   return { request, errors };
 }
 
@@ -70,6 +52,10 @@ export function withState(request) {
   return { ...request, state: request.state ?? { years_elapsed: 0, account_value: premium, benefit_base: premium, ...extras } };
 }
 
-// What the value is compared with: the premium, or in force the account.
-export const par = (request) =>
-  request.state ? { amount: request.state.account_value, name: "account" } : { amount: request.contract.premium, name: "premium" };
+export const accountOf = (request) => withState(request).state.account_value;
+
+// What amounts are measured against: the premium, or in force the larger of the account and the base.
+export function sizeOf({ contract, state }) {
+  if (!state || !(state.account_value || state.benefit_base)) return { size: contract.premium, name: "premium" };
+  return state.account_value > state.benefit_base ? { size: state.account_value, name: "account" } : { size: state.benefit_base, name: "benefit base" };
+}

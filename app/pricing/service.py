@@ -29,7 +29,7 @@ from app.schemas.requests import (
 from app.schemas.solve import SolveRequest
 from engine.calibration.calibrate import check_calibration
 from engine.measures.fair_fee import check_fair_fee
-from engine.measures.price import price_and_solver, price_prepared
+from engine.measures.price import figure_of, price_and_solver, price_prepared
 from engine.measures.solve import check_solve
 from engine.solver.prepared import PreparedPricer
 
@@ -97,6 +97,13 @@ class PricingService:
 
         return self.processes.price(request, here) if self.processes else here()
 
+    def figure(self, request: PriceRequest, name: str) -> tuple[float, list[str]]:
+        """The value or the net cost alone, and the warnings. Nothing is kept in the cache."""
+        answer = self.without_cache()._answer(
+            answers.PriceAnswer, engine.price, request, net_cost=name == "net_cost"
+        )
+        return figure_of(answer, name), answer.warnings
+
     def greeks(self, request: PriceRequest) -> answers.GreeksAnswer:
         """A value and its sensitivities."""
         return self._answer(answers.GreeksAnswer, engine.greeks, request)
@@ -124,8 +131,9 @@ class PricingService:
 
     def fair_fee(self, request: FairFeeRequest) -> answers.FairFeeAnswer:
         """The fee at which the value meets the target."""
+        targets = {"target_value": request.target_value, "target_net_cost": request.target_net_cost}
         return self.without_cache()._answer(
-            answers.FairFeeAnswer, engine.fair_fee, request, target_value=request.target_value
+            answers.FairFeeAnswer, engine.fair_fee, request, **targets
         )
 
     def solve(self, request: SolveRequest, guess: float | None = None) -> answers.SolutionAnswer:
@@ -187,7 +195,7 @@ class PricingService:
             request.choices()
         case = request.to_case(self.tables)
         if isinstance(request, FairFeeRequest):
-            check_fair_fee(case, request.target_value)
+            check_fair_fee(case, request.target_value, request.target_net_cost)
         # Following a static holder's paths needs no induction, however heavy that would be.
         if not isinstance(request, SimulationRequest):
             engine.check_work(case, numerics, self.resources)

@@ -34,7 +34,7 @@ class Valued(Audited):
     value: float
     """The risk-neutral value of everything paid to the holder or the heirs."""
     net_cost: Annotated[float | None, IF_ANY] = None
-    """Withdrawal and death claims less the rider's fees. A `gmwb` has it only where simulated."""
+    """Withdrawal and death claims less the rider's fees. A `gmwb`'s takes a further solve."""
     present_values: Annotated[NetCostParts | None, IF_ANY] = None
     """With `net_cost`. value = account + net_cost − account_fees − surrender_charges."""
     engine_version: str = engine.VERSION
@@ -202,6 +202,18 @@ class Percentiles(Answer):
     """The 75th."""
     p95: float
     """The 95th."""
+
+
+def _named(levels: Any) -> Any:
+    return (
+        dict(zip(Percentiles.model_fields, levels, strict=True))
+        if isinstance(levels, list)
+        else levels
+    )
+
+
+ListedPercentiles = Annotated[Percentiles, BeforeValidator(_named)]
+"""They may be given as a list."""
 
 
 class _DateFlows(Answer):

@@ -238,6 +238,15 @@ PORTFOLIOS: Examples = {
 }
 
 _REAL_WORLD = {"type": "generated", "count": 500, "risk_premium": 0.04}
+PREVIEWS: Examples = {
+    "generated": {
+        "summary": "Scenarios with a risk premium, which fail the martingale test",
+        "value": {"scenarios": _REAL_WORLD, "market": _RIDER["market"]},
+    }
+}
+FORM_SETTINGS = {"defaults": _RIDER, "outputs": ["net_cost"]}
+"""What an upload form starts with, so that a file of premiums or accounts can be valued at once."""
+FORM_SCENARIOS = {"scenarios": _REAL_WORLD}
 PROJECTIONS: Examples = {
     "rider": {
         "summary": "A rider on generated scenarios with a risk premium",

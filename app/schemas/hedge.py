@@ -1,11 +1,11 @@
 """A test of a hedge: what it takes besides a pricing request or a portfolio, and what it gives."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 import engine
-from app.schemas.answers import Percentiles
+from app.schemas.answers import ListedPercentiles
 from app.schemas.base import Answer, Audited, Schema, Within
 from app.schemas.books import PortfolioOptions, PortfolioRequest
 from app.schemas.market import Market
@@ -59,14 +59,6 @@ class HedgeBookRequest(HedgeOptions, PortfolioRequest):
     """Up to 200 riders, whose positions are netted."""
 
 
-def _named(levels: Any) -> Any:
-    return (
-        dict(zip(Percentiles.model_fields, levels, strict=True))
-        if isinstance(levels, list)
-        else levels
-    )
-
-
 class Outcomes(Answer):
     """A result over the scenarios."""
 
@@ -85,9 +77,9 @@ class HedgeStep(Answer):
 
     time: float
     """The years from today."""
-    unhedged: Annotated[Percentiles, BeforeValidator(_named)]
+    unhedged: ListedPercentiles
     """Over the scenarios."""
-    hedged: Annotated[Percentiles, BeforeValidator(_named)]
+    hedged: ListedPercentiles
     """Over the scenarios."""
 
 

@@ -11,6 +11,7 @@ from app.problems import invalid
 from app.schemas.base import IF_ANY, Schema, Within, one_of
 from app.schemas.funds import Index, Name
 from engine import limits
+from engine.market import curves as engine_curves
 
 MOST_TENORS = 2000
 
@@ -309,6 +310,9 @@ class Market(Schema):
     ] = None
     """A matrix in the order of `indices`."""
 
+    rate_shift: Annotated[Annotated[float, Within(limits.ZERO_RATE)] | None, IF_ANY] = None
+    """Added to every continuous zero rate of `curve`, as for a sweep over the level of rates."""
+
     def engine_fund(self) -> Any:
         """The engine's fund, or its indices."""
         if self.fund and (self.indices or self.index_correlations):
@@ -323,8 +327,13 @@ class Market(Schema):
     def to_engine(self, named: Callable[[str], AnyCurve]) -> engine.Market:
         """The engine's market, with the curve's name looked up."""
         curve = self.curve.looked_up(named) if isinstance(self.curve, Named) else self.curve
+        discounts: engine_curves.Curve | None = curve.to_engine() if curve else None
+        if self.rate_shift and discounts is None:
+            raise invalid("market.rate_shift", "Needs market.curve. Add it, or leave this out.")
+        if self.rate_shift and discounts:
+            discounts = engine_curves.ShiftedCurve(discounts, (1.0,), (self.rate_shift,))
         return engine.Market(
-            curve=curve.to_engine() if curve else None,
+            curve=discounts,
             rates=self.rates.to_engine(),
             fund=self.engine_fund(),
             correlation=self.correlation,

@@ -29,7 +29,7 @@ class Search(Schema):
     target_net_cost: _End | None = None
     """The net cost to reach. By default 0."""
     target_value: Annotated[float, Within(limits.TARGET_VALUE)] | None = None
-    """The value to reach, in place of a net cost. A `gmwb` contract needs it, unless simulated."""
+    """The value to reach, in place of a net cost."""
 
 
 class SolveRequest(Search, PriceRequest):

@@ -33,6 +33,9 @@ class Rows(NamedTuple):
     """Each row's place among the nodes: 2.5 is halfway from node 2 to node 3."""
     nodes: int
     probes_each: int
+    smooth: bool
+    """Whether each action's figures are smooth between the kinks. If not, no slope is measured
+    over less than a cell, because a small jump would look like a very steep one."""
 
 
 class Choice(NamedTuple):
@@ -47,7 +50,7 @@ class Choice(NamedTuple):
 
 
 @kernel
-def with_probes(room: Floats, accounts: Floats, kinks: Floats, jumps: bool) -> Rows:
+def with_probes(room: Floats, accounts: Floats, kinks: Floats, jumps: bool, smooth: bool) -> Rows:
     """The rows for some rising accounts and the rising kinks among them, within room [2, row]."""
     each, nodes = MOST_PROBES if jumps else MOST_PROBES - 1, accounts.size
     for node in range(nodes):
@@ -60,7 +63,7 @@ def with_probes(room: Floats, accounts: Floats, kinks: Floats, jumps: bool) -> R
             room[0, row] = kink + (probe - (each - 1) / 2) * PROBE * width
             room[1, row] = cell + (kink - accounts[cell]) / width
     count = nodes + each * kinks.size
-    return Rows(room[0, :count], room[1, :count], nodes, each)
+    return Rows(room[0, :count], room[1, :count], nodes, each, smooth)
 
 
 @kernel
@@ -215,7 +218,8 @@ def _cross_accounts(
     for figure in range(len(out)):
         below = figures[new, figure, lower, factor] - figures[old, figure, lower, factor]
         above = figures[new, figure, upper, factor] - figures[old, figure, upper, factor]
-        bend, jump = (above - below) / cells, above - share_above * (above - below)
+        bend = (above - below) / (cells if rows.smooth else 1.0)
+        jump = above - share_above * (above - below)
         out[figure, cell, factor] += weight * (for_bend[0] * bend + for_jump[0] * jump)
         out[figure, cell + 1, factor] += weight * (for_bend[1] * bend + for_jump[1] * jump)
 

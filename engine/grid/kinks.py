@@ -60,6 +60,14 @@ def add_kink(kinks: Floats, count: int, accounts: Floats, kink: float) -> int:
 
 
 @inlined
+def sort_kinks(kinks: Floats, count: int) -> None:
+    """Put the first `count` of a list in rising order."""
+    for end in range(1, count):
+        while end and kinks[end] < kinks[end - 1]:
+            kinks[end - 1], kinks[end], end = kinks[end], kinks[end - 1], end - 1
+
+
+@inlined
 def correct_factors(
     best: Floats, start: int, end: int, actions: Floats, named: int, run: int
 ) -> None:

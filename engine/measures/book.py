@@ -9,16 +9,17 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.case import Case
-from engine.errors import InputError
+from engine.errors import InputError, TooHeavyError
 from engine.induction import solver_for
 from engine.measures.outputs import (
+    Output,
     check_scenarios,
     output_named,
     output_warnings,
     outputs_of,
     wants_mrb,
 )
-from engine.measures.price import figure_names, is_simulated, require_net_cost
+from engine.measures.price import NO_NET_COST, is_simulated, named_figures, reading_warnings
 from engine.measures.sensitivities import (
     InducedSensitivities,
     Sensitivities,
@@ -39,8 +40,8 @@ class ErrorReport(NamedTuple):
     warnings: Sequence[str]
 
 
-_Group = tuple[list[int], Floats, Sensitivities | None, list[ErrorReport]]
-"""Some policies' places in the book, their figures, their derivatives and their accuracy."""
+_Group = tuple[list[int], Sequence[str], Floats, Sensitivities | None, list[ErrorReport]]
+"""Some policies' places in the book, their figures with names, derivatives and accuracy."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,14 +104,13 @@ def value_amounts(
     checked = [row.in_units() for row in rows]
     units, policies = np.array([unit for unit, _ in checked]), [policy for _, policy in checked]
     results, reports = np.zeros((units.size, len(outputs))), [ErrorReport(0.0, ())] * units.size
-    greeks, names = any(output_named(name).greek for name in outputs), figure_names(case, numerics)
     if is_simulated(case, numerics):
         groups = _simulated(
             [row.case(case.market, case.scenarios) for row in rows], numerics, resources
         )
     else:
-        groups = _induced(case, numerics, resources, policies, greeks)
-    for members, figures, moves, errors in groups:
+        groups = _induced(case, numerics, resources, policies, list(map(output_named, outputs)))
+    for members, names, figures, moves, errors in groups:
         columns = outputs_of(figures, moves, units[members, None], names, outputs)
         results[members] = np.reshape(columns, (len(outputs), len(members))).T
         for index, (error, warnings) in zip(members, errors, strict=True):
@@ -121,8 +121,14 @@ def value_amounts(
 
 def check_outputs(case: Case, numerics: Numerics, outputs: Collection[str]) -> None:
     """Refuse outputs that are unknown, or that this case will not have."""
-    if any(output.figure != "value" for output in list(map(output_named, outputs))):
-        require_net_cost(case, numerics, "outputs")
+    moved = {output.figure for output in map(output_named, outputs) if output.greek}
+    by_items = not (case.annuity.has_net_cost or is_simulated(case, numerics))
+    if "net_cost" in moved and by_items and case.policyholder.chooses:
+        raise InputError(
+            "outputs",
+            "A gmwb contract's net cost has Greeks only for a static holder. Ask for those of the "
+            "value: delta, vega and rho.",
+        )
     check_scenarios(case.scenarios, outputs, ())
 
 
@@ -131,24 +137,33 @@ def _induced(
     numerics: Numerics,
     resources: Resources,
     policies: list[PolicyAmounts],
-    greeks: bool,
+    outputs: Sequence[Output],
 ) -> Iterator[_Group]:
+    greeks = any(output.greek for output in outputs)
+    itemises = any(output.figure != "value" for output in outputs)
     groups: dict[Hashable, list[int]] = {}
     for index, coverage in enumerate(case.annuity.coverages(policies)):
         if any(policies[index]):
             groups.setdefault(coverage, []).append(index)
     for coverage, members in groups.items():
         product = case.with_risk(case.annuity.covering(coverage))
-        solver = solver_for(product, case.account_market, numerics, resources)
+        solver = solver_for(product, case.account_market, numerics, resources, itemises=itemises)
         amounts = np.array([policies[index] for index in members])
         solver.admit(further_solves=int(greeks))
         moves = InducedSensitivities(solver, case, amounts) if greeks else None
         reading = moves.reading if moves else solver.value(amounts)
-        errors = [ErrorReport(max(row), solver.warnings(row)) for row in reading.errors.tolist()]
-        yield members, reading.figures, moves, errors
+        names, figures = named_figures(solver, reading)
+        if itemises and "net_cost" not in names:
+            raise TooHeavyError(NO_NET_COST)
+        errors = [
+            ErrorReport(max(row), reading_warnings(solver, reading, policy))
+            for policy, row in enumerate(reading.errors.tolist())
+        ]
+        yield members, names, figures, moves, errors
 
 
 def _simulated(cases: list[Case], numerics: Numerics, resources: Resources) -> Iterator[_Group]:
     for index, case in enumerate(cases):
         found, moves = simulated_sensitivities(case, numerics, resources)
-        yield [index], moves.figures, moves, [ErrorReport(found.errors.max(), found.warnings)]
+        errors = [ErrorReport(found.errors.max(), found.warnings)]
+        yield [index], moves.names, moves.figures, moves, errors

@@ -27,7 +27,12 @@ def decompose(
     contracts = case.contract.feature_by_feature()
     distinct: dict[Any, None] = dict.fromkeys(reversed(contracts.values()))
     share = replace(resources, seconds=resources.seconds / len(distinct))
-    valued = {terms: price(replace(case, contract=terms), numerics, share) for terms in distinct}
+    valued = {
+        terms: price(
+            replace(case, contract=terms), numerics, share, net_cost=terms == case.contract
+        )
+        for terms in distinct
+    }
     steps, full = [valued[terms] for terms in contracts.values()], valued[case.contract]
 
     components = kind_of(case.contract).reports.components(

@@ -38,7 +38,7 @@ class FairFee:
     fair_fee: float
     fee_error_estimate: float
     value: float
-    """No fresh price: the last one, moved by the last short step in the fee on a coarse mesh."""
+    """At the fair fee. It is not priced afresh there, but extrapolated from a fee very near."""
     iterations: int
     """The number of solves, on all meshes."""
     warnings: tuple[str, ...]
@@ -52,12 +52,13 @@ class _Point(NamedTuple):
     """The figure less the target, in the product's unit."""
 
 
-def check_fair_fee(case: Case, target_value: float | None) -> None:
-    """Refuse a question that has no answer whatever the market does."""
+def check_fair_fee(case: Case, target_value: float | None, target_net_cost: float | None) -> Goal:
+    """Refuse a question that has no answer whatever the market does, or say what it aims at."""
     if case.ended:
         raise InputError("state", "Both accounts are 0, so the contract has ended and has no fee.")
-    if target_value is not None:
-        limits.TARGET_VALUE.check("target_value", target_value)
+    if target_value is None and target_net_cost is None and not case.annuity.has_net_cost:
+        return Goal("value", case.unit * case.policy[0])
+    return Goal.of(target_net_cost, target_value)
 
 
 @one_thread
@@ -67,34 +68,33 @@ def fair_fee(
     resources: Resources = Resources(),
     *,
     target_value: float | None = None,
+    target_net_cost: float | None = None,
 ) -> FairFee:
     """Solve for `contract.fee`, with any tiers fixed.
 
-    Without a target value, a rider's net cost is brought to 0, and a GMWB's value to its account.
+    Without a target, a rider's net cost is brought to 0, and a GMWB's value to its account.
     Raises `NoFairFeeError` if no fee from 0 to 100% reaches the target.
     """
-    check_fair_fee(case, target_value)
-    goal = Goal("value", case.unit * case.policy[0] if target_value is None else target_value)
-    if target_value is None and any(figure.name == "net_cost" for figure in case.annuity.figures):
-        goal = Goal("net_cost", 0.0)
-    found = (_simulated if is_simulated(case, numerics) else _induced)(
-        case, numerics, resources, goal
-    )
+    goal = check_fair_fee(case, target_value, target_net_cost)
+    on_every_mesh = goal.figure == "value" or case.annuity.has_net_cost
+    search = _on_coarse_mesh if on_every_mesh and not is_simulated(case, numerics) else _by_prices
+    found = search(case, numerics, resources, goal)
     if found is None:
         ends = [
-            price(_at_fee(case, end), numerics, resources)
+            price(_at_fee(case, end), numerics, resources, net_cost=not on_every_mesh)
             for end in (limits.FEE.low, limits.FEE.high)
         ]
         raise NoFairFeeError(
             goal.amount if goal.figure == "value" else None,
             *(end.value for end in ends),
             *(end.net_cost for end in ends if end.net_cost is not None),
+            target_net_cost=target_net_cost or 0.0,
         )
     warnings = _warnings(_at_fee(case, found.fair_fee), found.fee_error_estimate, goal)
     return replace(found, warnings=tuple(dict.fromkeys([*warnings, *found.warnings])))
 
 
-def _simulated(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
+def _by_prices(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
     target = {f"target_{goal.figure}": goal.amount}
     try:
         found = solve(
@@ -107,7 +107,9 @@ def _simulated(case: Case, numerics: Numerics, resources: Resources, goal: Goal)
     return FairFee(fair_fee=fee, fee_error_estimate=error, **results)
 
 
-def _induced(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
+def _on_coarse_mesh(
+    case: Case, numerics: Numerics, resources: Resources, goal: Goal
+) -> FairFee | None:
     solver = solver_of_case(case, numerics, resources)
     # The search on the coarsest mesh takes about as long as one solve on the finest.
     solver.admit(further_solves=1)

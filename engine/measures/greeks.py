@@ -10,7 +10,6 @@ from engine.induction import solver_of_case
 from engine.market.model import KEY_TENORS
 from engine.measures.price import (
     Valuation,
-    figure_names,
     is_simulated,
     simulated_valuation,
     valuation_of,
@@ -67,7 +66,7 @@ def greeks(
     valuation, moves = _valued(case, numerics, resources)
     warnings = *valuation.warnings, *delta_warnings(case.contract, case.policy[0])
     valuation = replace(valuation, warnings=warnings)
-    unit, names = case.unit, figure_names(case, numerics)
+    unit, names = case.unit, moves.names
     (delta, gamma), key_rates = moves.delta_and_gamma(), moves.key_rates()
     vega, rate_vega = moves.vega(), moves.rate_vega()
     # The key rates' triangles add up to a parallel shift, which spares its two solves.
@@ -113,7 +112,7 @@ def _valued(
         share = replace(resources, seconds=resources.seconds / count)
         found, simulated = simulated_sensitivities(case, numerics, share)
         return simulated_valuation(case, found), simulated
-    solver = solver_of_case(case, numerics, resources)
+    solver = solver_of_case(case, numerics, resources, itemises=True)
     solver.admit(kept_dates=len(KEY_TENORS), prices=PRICES_FOR_GREEKS)
     moves = InducedSensitivities(solver, case, case.policies)
     return valuation_of(case, solver, moves.reading, case.unit, cached=solver.cached), moves

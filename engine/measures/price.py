@@ -2,23 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.case import Case
-from engine.errors import InputError
+from engine.errors import TooHeavyError
 from engine.induction import annuity_alone, solver_for, solver_of_case
 from engine.measures import simulated_price
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.method import choose_method
-from engine.numerics import Method, Numerics, Resources
-from engine.products.results import PARTS, NetCostParts
+from engine.numerics import Accuracy, Method, Numerics, Resources
+from engine.products.results import FIGURES, PARTS, NetCostParts, reconciled
 from engine.products.state import State
-from engine.projection.collectors import FIGURES
 from engine.solver.prepared import PreparedPricer
 from engine.solver.refinement import Reading, Solver
 from engine.threads import one_thread
+
+NO_NET_COST = (
+    "The net cost and its parts would take more time or memory than allowed. Choose a lower "
+    "accuracy or fewer dates."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,27 +38,35 @@ class Valuation:
     """Whether the cache held grids for this product. A policy that needs others adds them."""
     warnings: tuple[str, ...]
     net_cost: float | None = None
-    """Claims less the rider's fees. A GMWB contract has it only where it is simulated."""
+    """Claims less the rider's fees. A GMWB contract may be without it: see `price`."""
     present_values: NetCostParts | None = None
     paths: int | None = None
     """How many were drawn, if it was simulated."""
 
 
 def price(
-    case: Case, numerics: Numerics = Numerics(), resources: Resources = Resources()
+    case: Case,
+    numerics: Numerics = Numerics(),
+    resources: Resources = Resources(),
+    *,
+    net_cost: bool = True,
 ) -> Valuation:
-    """The value of everything paid to the holder or the heirs, in a market or on scenarios."""
-    return price_and_solver(case, numerics, resources)[0]
+    """The value of everything paid to the holder or the heirs, in a market or on scenarios.
+
+    A GMWB's net cost takes a further solve. It is left out if `net_cost` is false, or with a
+    warning if the resources do not reach to it.
+    """
+    return price_and_solver(case, numerics, resources, net_cost=net_cost)[0]
 
 
 @one_thread
 def price_and_solver(
-    case: Case, numerics: Numerics, resources: Resources
+    case: Case, numerics: Numerics, resources: Resources, *, net_cost: bool = True
 ) -> tuple[Valuation, Solver | None]:
     """As `price`, with the solver, if there was one. A `PreparedPricer` can be made from it."""
     if is_simulated(case, numerics):
         return simulated_valuation(case, simulated_figures(case, numerics, resources)), None
-    solver = solver_of_case(case, numerics, resources)
+    solver = solver_of_case(case, numerics, resources, itemises=net_cost)
     reading = solver.value(case.policies)
     return valuation_of(case, solver, reading, case.unit, cached=solver.cached), solver
 
@@ -78,16 +91,45 @@ def valuation_of(
     case: Case, solver: Solver, reading: Reading, unit: float, *, cached: bool
 ) -> Valuation:
     """Put the reading of one policy in its currency."""
-    value, net_cost, parts = by_name(solver.levels.names, unit * reading.figures[0])
+    names, figures = named_figures(solver, reading)
+    value, net_cost, parts = by_name(names, unit * figures[0])
     return Valuation(
         value=value,
         error_estimate=unit * float(reading.errors[0, 0]),
         method=solver.numerics.method,
         cached=cached,
-        warnings=(*case.input_warnings(), *solver.warnings(reading.errors[0].tolist())),
+        warnings=(*case.input_warnings(), *reading_warnings(solver, reading, 0)),
         net_cost=net_cost,
         present_values=parts,
     )
+
+
+def named_figures(solver: Solver, reading: Reading) -> tuple[Sequence[str], Floats]:
+    """The names of a reading's figures with any items, and those figures [policy, figure]."""
+    if reading.items is None:
+        return solver.levels.names, reading.figures
+    return FIGURES, reconciled(reading.items, reading.figures[:, 0])
+
+
+def reading_warnings(solver: Solver, reading: Reading, policy: int) -> list[str]:
+    """Those of the solver for one policy, and any about its items."""
+    warnings = solver.warnings(reading.errors[policy].tolist())
+    if reading.items is None:
+        return warnings + [NO_NET_COST] * (solver.itemises and not solver.product.has_net_cost)
+    distance = abs(reading.items[policy, 0] - reading.figures[policy, 0])
+    if distance > Accuracy.FAST.tolerance + reading.errors[policy, 0]:
+        warnings.append(
+            f"The net cost and its parts may be off by {100 * distance:.2g} per 100 of premium, or "
+            "more. The value is not affected. Choose a higher accuracy."
+        )
+    return warnings
+
+
+def figure_of(valuation: Any, name: str) -> float:
+    """The value or the net cost of a valuation, for work that cannot do without it."""
+    if getattr(valuation, name) is None:
+        raise TooHeavyError(NO_NET_COST)
+    return float(getattr(valuation, name))
 
 
 def simulated_valuation(case: Case, found: Simulated) -> Valuation:
@@ -120,23 +162,6 @@ def is_simulated(case: Case, numerics: Numerics) -> bool:
     """Whether the method chosen for a case is the simulation."""
     method = choose_method(case.row, case.market, numerics, on_scenarios=bool(case.scenarios))
     return method is Method.SIMULATION
-
-
-def figure_names(case: Case, numerics: Numerics) -> Sequence[str]:
-    """The figures that a valuation will have, in the order of their columns."""
-    if is_simulated(case, numerics):
-        return FIGURES
-    return [figure.name for figure in case.annuity.figures]
-
-
-def require_net_cost(case: Case, numerics: Numerics, field: str) -> None:
-    """Refuse a field that asks for the net cost, if the valuation will have none."""
-    if "net_cost" not in figure_names(case, numerics):
-        raise InputError(
-            field,
-            "A gmwb contract has a net cost and present values only where it is simulated. Set "
-            'numerics.method to "simulation" with a static holder, or ask for the value.',
-        )
 
 
 def check_work(

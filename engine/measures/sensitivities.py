@@ -8,7 +8,7 @@ of the current period, which the account picked on the last date.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,9 +20,11 @@ from engine.errors import InputError
 from engine.induction import solver_for
 from engine.market.bumps import Bump
 from engine.market.model import KEY_TENORS, Market
+from engine.measures.price import named_figures
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.numerics import Method, Numerics, Resources
 from engine.products.catalogue import AnyContract, kind_of
+from engine.products.results import FIGURES
 from engine.projection.points import Move
 from engine.solver.backward import Reader
 from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level
@@ -46,6 +48,9 @@ PRICES_FOR_GREEKS = 8
 
 class Sensitivities(ABC):
     """Each result has the shape of `figures`: [policy, figure], and any further axes."""
+
+    names: Sequence[str] = FIGURES
+    """Those of the figures."""
 
     def __init__(self, market: Market, times: Floats, figures: Floats) -> None:
         self._market, self._times, self.figures = market, times, figures
@@ -91,19 +96,25 @@ class Sensitivities(ABC):
 
 
 class InducedSensitivities(Sensitivities):
-    """For policies that share a solver's grids."""
+    """For policies that share a solver's grids.
+
+    Items have Greeks only for a static holder. Where they jump, one mesh gives no useful slope.
+    """
 
     def __init__(self, solver: Solver, case: Case, policies: Floats) -> None:
         if solver.numerics.method is Method.TREE:
             raise InputError("numerics.method", NO_GREEKS)
         self._solver, self._policies, self.reading = solver, policies, solver.value(policies)
-        self._mesh, self._allocation = solver.mesh(self.reading.level), case.row.allocation
-        super().__init__(case.market, solver.product.timeline.times, self.reading.figures)
+        moved = self.reading._replace(items=None) if case.policyholder.chooses else self.reading
+        self.names, figures = named_figures(solver, moved)
+        self._level = moved.level._replace(itemised=moved.items is not None)
+        self._mesh, self._allocation = solver.mesh(self._level), case.row.allocation
+        super().__init__(case.market, solver.product.timeline.times, figures)
 
     @cached_property
     def _bumped_level(self) -> Level:
         """The finest of three levels on which the bumps stay within their time."""
-        levels, finest = self._solver.levels, self.reading.level
+        levels, finest = self._solver.levels, self._level
         by_accounts = finest.moved(FACTORS, -1)
         if not self._mesh.grid.exact_slices:
             by_accounts = by_accounts.moved(SLICES, -1)
@@ -124,7 +135,7 @@ class InducedSensitivities(Sensitivities):
 
     @cached_property
     def _reader(self) -> Reader:
-        if self._bumped_level == self.reading.level:
+        if self._bumped_level == self._level:
             return Reader(self._solver.product, self._mesh, self._unbumped[0])
         return self._solver.reader_on(self._mesh)
 

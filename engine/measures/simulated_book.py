@@ -41,8 +41,8 @@ from engine.measures.outputs import RATIO, output_warnings, outputs_of, wants_mr
 from engine.measures.sensitivities import SimulatedSensitivities, Simulator
 from engine.measures.stress import Stress
 from engine.numerics import Numerics, Resources
+from engine.products.results import FIGURES
 from engine.projection.collectors import (
-    FIGURES,
     PresentValues,
     SumCollector,
     YearlyFlows,

@@ -19,7 +19,8 @@ from engine.market.model import Market
 from engine.means import RunningMeans
 from engine.measures.controls import ControlledMeans, HedgingSurprises
 from engine.numerics import Accuracy, Numerics, Resources
-from engine.projection.collectors import FIGURES, DateCollector, PresentValues, figures_of
+from engine.products.results import FIGURES
+from engine.projection.collectors import DateCollector, PresentValues, figures_of
 from engine.projection.kernel import Extras
 from engine.projection.loop import project
 from engine.projection.points import ModelPoints, Move, point_of

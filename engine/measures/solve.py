@@ -10,7 +10,7 @@ import scipy  # It loads scipy.optimize, which takes long, only when that is fir
 from engine import limits
 from engine.case import Case
 from engine.errors import InputError, NoSolutionError
-from engine.measures.price import Valuation, check_work, price, require_net_cost
+from engine.measures.price import Valuation, check_work, figure_of, price
 from engine.numerics import Numerics, Resources
 from engine.products.results import NetCostParts
 
@@ -31,9 +31,20 @@ class Goal(NamedTuple):
     figure: str
     amount: float
 
+    @classmethod
+    def of(cls, net_cost: float | None, value: float | None) -> "Goal":
+        """From at most one target. Without any, the net cost should be 0."""
+        if net_cost is not None and value is not None:
+            raise InputError("target_value", "Give either this or target_net_cost, and not both.")
+        if value is not None:
+            limits.TARGET_VALUE.check("target_value", value)
+            return cls("value", value)
+        limits.TARGET_NET_COST.check("target_net_cost", net_cost or 0.0)
+        return cls("net_cost", net_cost or 0.0)
+
     def excess(self, valuation: Valuation) -> float:
         """By how much a valuation is over it."""
-        return float(getattr(valuation, self.figure)) - self.amount
+        return figure_of(valuation, self.figure) - self.amount
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,21 +69,12 @@ def check_solve(
     targets: tuple[float | None, float | None],
 ) -> Goal:
     """Refuse what `solve` would refuse at its start. `targets` are of net cost and value."""
-    (low, high), (net_cost, value) = bracket, targets
-    if not low < high:
+    if not bracket[0] < bracket[1]:
         raise InputError("high", "Must be above low.")
-    if net_cost is not None and value is not None:
-        raise InputError("target_value", "Give either this or target_net_cost, and not both.")
+    goal, share = Goal.of(*targets), replace(resources, seconds=resources.seconds / _USUAL_PRICES)
     for end in bracket:
-        case = case_at(end)
-        check_work(case, numerics, replace(resources, seconds=resources.seconds / _USUAL_PRICES))
-        if value is None:
-            require_net_cost(case, numerics, "target_net_cost")
-    if value is not None:
-        limits.TARGET_VALUE.check("target_value", value)
-        return Goal("value", value)
-    limits.TARGET_NET_COST.check("target_net_cost", net_cost or 0.0)
-    return Goal("net_cost", net_cost or 0.0)
+        check_work(case_at(end), numerics, share)
+    return goal
 
 
 def solve(
@@ -103,7 +105,7 @@ def solve(
 
     def excess(number: float) -> float:
         if number not in tried:
-            tried[number] = price(case_at(number), numerics, share)
+            tried[number] = price(case_at(number), numerics, share, net_cost=target_value is None)
         found = goal.excess(tried[number])
         return 0.0 if abs(found) < _RESIDUAL * tolerance else found
 

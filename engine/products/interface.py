@@ -117,6 +117,14 @@ class Product(ABC):
         values = self.step(grid, 0, continuation, layout)
         return lambda policies, growth: interpolate(grid.accounts, values, policies[:, :1] * growth)
 
+    def itemised(self, grid: Grid) -> Grid | None:
+        """For a product whose `figures` leave out its net cost: a grid with more slices.
+
+        On it `today` gives the items: the value, the net cost and its parts. They cost several
+        times as much as the value, so only one mesh carries them.
+        """
+        return None
+
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """The `figures` as [policy, figure], from the discounted mean of the first step."""
         return expected
@@ -125,6 +133,11 @@ class Product(ABC):
     def figures(self) -> Sequence[Figure]:
         """What is reported. The first is the one whose error is quoted."""
         return (Figure("value"),)
+
+    @property
+    def has_net_cost(self) -> bool:
+        """Whether it is among the `figures`, and so needs no `itemised` grid."""
+        return any(figure.name == "net_cost" for figure in self.figures)
 
     @property
     def kink_sharpness(self) -> float:

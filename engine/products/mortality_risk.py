@@ -11,7 +11,7 @@ The nodes of Y are further slices, outside the annuity's own.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -66,6 +66,13 @@ class WithMortalityRisk(Product):
             )
 
         return grid
+
+    def itemised(self, grid: Grid) -> Grid | None:
+        """The annuity's, once for each node of Y."""
+        grid = cast(_Grid, grid)
+        inner = self.inner.itemised(grid.inner)
+        count = grid.nodes[0].size
+        return inner and replace(grid, inner=inner, slices=[count * each for each in inner.slices])
 
     @cached_property
     def _copies(self) -> tuple[Annuity, Annuity]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats
+
 
 class _FiveParts(NamedTuple):
     withdrawal_claims: float
@@ -33,11 +35,25 @@ class NetCostParts(_FiveParts):
 
 PARTS = (*NetCostParts._fields, "contract_fees")
 
+FIGURES = ("value", "net_cost", *PARTS)
+
 NET_COST_WEIGHTS = np.array([1.0, 1.0, -1.0, 0.0, 0.0, 0.0])
 """The net cost is the sum of the `PARTS` with these weights."""
 
 VALUE_WEIGHTS = np.array([1.0, 1.0, -1.0, -1.0, -1.0, 0.0])
 """In a risk-neutral market, the value is the account plus their sum with these weights."""
+
+
+def reconciled(figures: Floats, values: Floats) -> Floats:
+    """The `FIGURES` of one mesh [policy, figure], adjusted to add up to more exact values.
+
+    Each part takes its share of the difference in proportion to its size, so a 0 stays 0.
+    """
+    accounts, parts = figures[:, 0] - figures[:, 2:] @ VALUE_WEIGHTS, np.maximum(figures[:, 2:], 0)
+    differences, sizes = values - accounts - parts @ VALUE_WEIGHTS, parts @ np.abs(VALUE_WEIGHTS)
+    shares = np.clip(differences / np.maximum(sizes, 1e-300), -1, 1)
+    parts *= 1 + np.outer(shares, VALUE_WEIGHTS)
+    return np.column_stack([values, parts @ NET_COST_WEIGHTS, parts])
 
 
 class PresentValues(NamedTuple):

@@ -17,9 +17,6 @@ from engine.projection.points import ModelPoints
 from engine.scenarios.blocks import Placement
 from engine.timeline import ON_DATE_YEARS
 
-FIGURES = ("value", "net_cost", *PARTS)
-"""What `figures_of` gives."""
-
 
 class Binning(NamedTuple):
     """How the flows of some points are to be added up."""

@@ -9,7 +9,7 @@ With Uₙ the value on date n and Jₙ the value just after its events,
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,19 +45,23 @@ class Mesh:
 
     grid: Grid
     lattice: Lattice
+    matrices: list[Expectation] = field(default_factory=list)
+    """It holds the `expectation` once that is built. Meshes that differ only in slices share it."""
 
     def moved(self, market: Market) -> "Mesh":
         """The same nodes in a slightly different market."""
-        return replace(self, lattice=self.lattice.moved(market))
+        return Mesh(self.grid, self.lattice.moved(market))
 
     def shape(self, date: int) -> tuple[int, int, int]:
         """The shape of J on a date."""
         return self.grid.slices[date], self.grid.accounts.nodes.size, self.lattice.size(date)
 
-    @cached_property
+    @property
     def expectation(self) -> Expectation:
         """The market's matrices. They serve every date and every fee."""
-        return self.lattice.expectation(self.grid.accounts)
+        if not self.matrices:
+            self.matrices.append(self.lattice.expectation(self.grid.accounts))
+        return self.matrices[0]
 
     @cached_property
     def work(self) -> Work:

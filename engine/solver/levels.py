@@ -1,15 +1,16 @@
 """The meshes of one product in one market, by the refinement level of each axis."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from engine.numerics import Accuracy
-from engine.products.interface import Product, Target
+from engine.products.interface import Grid, Product, Target
 from engine.solver.backward import Mesh
-from engine.transitions.interface import Transition
+from engine.transitions.interface import Expectation, Transition
 
 REFINEMENT = 1.5
 """Each level has this many times the resolution of the one before."""
@@ -34,10 +35,13 @@ class Level(NamedTuple):
     factors: int = 0
     """The market's nodes, with the rule for the first period."""
     slices: int = 0
+    itemised: bool = False
+    """Whether the grid is that of `Product.itemised`."""
 
     def moved(self, axis: int, strides: int) -> "Level":
         """A finer or a coarser level along one axis."""
-        return self._replace(**{self._fields[axis]: self[axis] + strides * _STRIDES[axis]})
+        moved: dict[str, Any] = {self._fields[axis]: self[axis] + strides * _STRIDES[axis]}
+        return self._replace(**moved)
 
 
 def finest(levels: Sequence[Level]) -> Level:
@@ -67,6 +71,7 @@ class Levels:
         self._grid = cache(product.grids(Target(transition.reach, resolution, self.tolerance)))
         self._lattice = cache(transition.lattice)
         self._meshes: dict[Level, Mesh] = {}
+        self._matrices: dict[tuple[int, ...], list[Expectation]] = defaultdict(list)
 
     def around(self, centre: Level) -> list[Level]:
         """The five levels of an estimate. Slices that are exact are left as they are."""
@@ -76,6 +81,15 @@ class Levels:
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
         return [coarser, centre, finer, centre.moved(FACTORS, 1), slices]
 
+    def itemised(self, around: list[Level]) -> Level | None:
+        """The level that carries the items of an estimate's figures, if the product has any.
+
+        They jump where a choice changes, so it has the finer accounts and the finer factor.
+        """
+        if self.product.itemised(self.mesh(around[1]).grid) is None:
+            return None
+        return finest(around)._replace(slices=around[1].slices, itemised=True)
+
     @property
     def memory(self) -> float:
         """About the most bytes that the meshes so far can hold, or a reader of each."""
@@ -84,16 +98,17 @@ class Levels:
 
     def resolutions(self, level: Level) -> list[float]:
         """The density of nodes along each axis."""
-        return [
-            usual * REFINEMENT**steps for usual, steps in zip(self._resolutions, level, strict=True)
-        ]
+        by_axis = zip(self._resolutions, level, strict=False)
+        return [usual * REFINEMENT**steps for usual, steps in by_axis]
 
     def mesh(self, level: Level) -> Mesh:
         """The nodes of a level."""
         if level not in self._meshes:
             accounts, factors, slices = self.resolutions(level)
             lattice = self._lattice(factors, self.product.kink_sharpness)
-            self._meshes.setdefault(level, Mesh(self._grid(accounts, slices), lattice))
+            grid = self._grid(accounts, slices)
+            grid = cast(Grid, self.product.itemised(grid)) if level.itemised else grid
+            self._meshes.setdefault(level, Mesh(grid, lattice, self._matrices[level[:SLICES]]))
         return self._meshes[level]
 
     def solved_as(self, level: Level) -> Level:
@@ -102,6 +117,7 @@ class Levels:
             level.accounts,
             _EXACT if self.transition.exact_factors else level.factors,
             _EXACT if self.mesh(level).grid.exact_slices else level.slices,
+            level.itemised,
         )
 
     def seconds(self, levels: Iterable[Level]) -> float:

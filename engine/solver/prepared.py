@@ -13,7 +13,7 @@ class PreparedPricer:
 
     def __init__(self, solved: Solver) -> None:
         budget = Resources(seconds=solved.resources.seconds, memory=solved.resources.memory)
-        self.solver = Solver(solved.levels, solved.numerics, budget)
+        self.solver = Solver(solved.levels, solved.numerics, budget, itemises=solved.itemises)
         self.solver.first = solved.first
         self.key, self.memory = solved.key, solved.levels.memory
         self._readers = dict(solved.readers)

@@ -47,6 +47,8 @@ class Reading(NamedTuple):
     errors: Floats
     level: Level
     """A single mesh about as exact as these figures, for further work. It is not yet solved."""
+    items: Floats | None = None
+    """[policy, item] from `Product.itemised`, if they were asked for and the budget allowed."""
 
 
 class _Refining(NamedTuple):
@@ -69,8 +71,11 @@ def _solves(entry: list[Floats]) -> dict[tuple[float, ...], Floats]:
 class Solver:
     """One caller's work on some levels, within that caller's budget."""
 
-    def __init__(self, levels: Levels, numerics: Numerics, resources: Resources) -> None:
+    def __init__(
+        self, levels: Levels, numerics: Numerics, resources: Resources, *, itemises: bool = False
+    ) -> None:
         self.levels, self.numerics, self.resources = levels, numerics, resources
+        self.itemises = itemises
         self.product, self.mesh, self.tolerance = levels.product, levels.mesh, levels.tolerance
         self.readers: dict[Level, Reader] = {}
         """After `value`: a reader of each level that it needed."""
@@ -120,7 +125,9 @@ class Solver:
         """Refine each policy as it would be alone, as far as there are readers."""
         levels, tolerances = self.levels, self.levels.tolerances
         figures, errors = np.empty((2, len(policies), tolerances.size))
-        pending, ends = [_Refining(np.arange(len(policies)), self.first, {})], []
+        pending = [_Refining(np.arange(len(policies)), self.first, {})]
+        ends: list[list[Level]] = []
+        last_estimates = np.zeros(len(policies), np.int64)
         while pending:
             rows, around, found, before = pending.pop()
             for level in around:
@@ -138,6 +145,7 @@ class Solver:
                     by_axis[ACCOUNTS] = np.maximum(by_axis[ACCOUNTS], least)
             total = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(latest)
             figures[rows], errors[rows] = latest, total
+            last_estimates[rows] = len(ends)
             ends.append(around)
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
@@ -150,7 +158,27 @@ class Solver:
         level = finest(max(ends, key=lambda around: (self.mesh(around[1]).work, around)))
         # A figure below its least possible value has at least that much error.
         least = levels.least
-        return Reading(np.maximum(figures, least), np.maximum(errors, least - figures), level)
+        items = self._items(reader_of, policies, ends, last_estimates) if self.itemises else None
+        errors = np.maximum(errors, least - figures)
+        return Reading(np.maximum(figures, least), errors, level, items)
+
+    def _items(
+        self,
+        reader_of: Callable[[Level], Reader | None],
+        policies: Floats,
+        estimates: list[list[Level]],
+        last_estimates: Integers,
+    ) -> Floats | None:
+        """Each policy's items, from the level that goes with its last estimate."""
+        found = []
+        for index in np.unique(last_estimates).tolist():
+            around = estimates[index]
+            level = self.levels.itemised(around)
+            reader = level and self._affords(around, [*around, level]) and reader_of(level)
+            if not reader:
+                return None
+            found.append(reader.figures(policies[last_estimates == index]))
+        return np.concatenate(found)[last_estimates.argsort(kind="stable").argsort()]
 
     def usual_mesh(self, kept_dates: int = 0, finer: int = 0) -> Mesh:
         """One mesh for work that needs no estimate, if the budget admits it.

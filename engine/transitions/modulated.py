@@ -11,12 +11,11 @@ the skew within a period. One Fourier inversion turns it into weights on evenly 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len
-from scipy.linalg import expm
 
 from engine.arrays import Floats
 from engine.compiled import kernel, plain
@@ -40,6 +39,8 @@ _FREQUENCIES_AT_ONCE, _NEGLIGIBLE_TRANSFORM = 24, 1e-9
 # The weights of all moves are combinations of a few shapes. The error in their density is at most
 # this times the step between returns, so that it falls with refinement and shows in the estimate.
 _SHAPE_ERROR = 8e-4
+# So many terms of Taylor's series give exp to 1e-12, up to this norm.
+_TAYLOR_TERMS, _TAYLOR_NORM = 15, 1.0
 # So many values of each account go through together, while they are in the processor's cache.
 _VALUES_AT_ONCE = 600
 # A continuous factor's nodes at a resolution of 1, what a unit of kink sharpness adds, and the
@@ -89,12 +90,12 @@ class Chain(NamedTuple):
     today: Floats
     """The weights that read a function of the states at today's."""
 
-    def moments(self, powers: Floats | Complexes, years: float) -> Complexes:
+    def moments(self, powers: Floats | Complexes, years: float) -> Any:
         """exp(Δ·L(s)) as [power, start, end]."""
         s, identity = powers[:, None, None], np.eye(self.states.size)
         weighted = self.generator + s * self.covariance
         weighted = weighted + (s - 1) * (self.rates + s * self.variances / 2) * identity
-        return cast(Complexes, expm(years * weighted))
+        return _exponentials(years * weighted)
 
     def tails(self, starts: Floats, years: float) -> tuple[float, float]:
         """The lowest and the highest log return that matter, given the chance of each start."""
@@ -106,6 +107,25 @@ class Chain(NamedTuple):
             bounds = np.log(moments @ starts / _TAIL).reshape(2, -1) / powers
         below, above = np.nan_to_num(bounds, nan=_WIDEST, neginf=_WIDEST).min(axis=1)
         return -min(float(below), _WIDEST), min(float(above), _WIDEST)
+
+
+def _exponentials(matrices: Any) -> Any:
+    """exp of each of a stack, by Taylor's series on a fraction of it, and then squaring.
+
+    scipy's `expm` takes the matrices one by one, and most of its time would go to Python.
+    """
+    norms = np.nan_to_num(np.abs(matrices).sum(axis=2).max(axis=1), posinf=1e300)
+    squarings = np.ceil(np.log2(np.maximum(norms / _TAYLOR_NORM, 1.0))).astype(np.int64)
+    first = matrices * (0.5**squarings)[:, None, None]
+    second = first @ first
+    third, result = second @ first, np.zeros_like(first)
+    # Three terms at a time take one product each.
+    for order in range(_TAYLOR_TERMS - 3, -1, -3):
+        one, two, three = (1 / math.factorial(order + step) for step in range(3))
+        result = third @ result + one * np.eye(first.shape[1]) + two * first + three * second
+    for done in range(squarings.max()):
+        result = np.where((squarings > done)[:, None, None], result @ result, result)
+    return result
 
 
 def inverted(

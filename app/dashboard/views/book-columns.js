@@ -1,73 +1,117 @@
-// Matching a book's columns to fields, and its product codes to terms, from the check route.
+// How a book's file is read, from the check route, with a control for each thing that can be changed.
 
-import { h, notices, options, table } from "../dom.js";
+import { DEFAULT_TERMS, book } from "../book.js";
+import { h, notices, select, table } from "../dom.js";
 import { PRESETS, presetValues, rider } from "../fields.js";
-import { buildRequest } from "../request.js";
+import { fixed, heading } from "../format.js";
+import { at, merged } from "../request.js";
 
-const NONE = "";
+const UNITS = ["decimal", "percent", "per_mille", "basis_points", "ones", "cents", "thousands", "millions", "years", "months"];
+const OPTIONS = { dmy: "Day first", mdy: "Month first" };
+const FUND = "fund_values: ";
+// A preset with funds would need a market of its own.
+const TERMS = Object.entries(PRESETS).filter(([product]) => rider({ product }) && presetValues(product).fund !== "indices").map(([name, { label }]) => [name, label]);
+// The options of each setting that the service has asked about.
+const questions = new Map();
 
-export class Matching {
-  constructor(onChange) {
-    this.onChange = onChange;
-    this.reset();
-  }
+const isChoice = (given) => given?.constructor === Object && Object.keys(given).every((key) => ["heading", "unit", "codes"].includes(key));
 
-  reset() {
-    // By heading, its fields. It is null until the service has said what it reads by itself.
-    this.fields = null;
-    this.unmatched = [];
-    this.terms = new Map();
-    this.dateOrder = NONE;
-  }
-
-  // The settings of a portfolio request that say all this.
-  settings(values) {
-    const columns = Object.fromEntries(this.unmatched.map((field) => [field, []]));
-    for (const [heading, fields] of this.fields ?? []) {
-      for (const field of new Set(fields.filter(Boolean))) (columns[field] ??= []).push(heading);
+// Each field's headings: those that the settings name, or else those that the service reads by itself.
+function headingsByField(check) {
+  const found = new Map();
+  for (const { heading: name, fields } of check.columns) for (const field of fields) found.set(field, [...(found.get(field) ?? []), name]);
+  for (const [field, given] of Object.entries(book.state.settings.columns ?? {})) {
+    if (given?.constructor !== Object) found.set(field, [given].flat());
+    else if (isChoice(given)) found.set(field, [given.heading ?? found.get(field) ?? []].flat());
+    else {
+      found.delete(field);
+      for (const [fund, name] of Object.entries(given)) found.set(FUND + fund, [name]);
     }
-    const contractOf = (preset) => (rider(values) && preset ? { contract: buildRequest(presetValues(preset)).request.contract } : {});
-    const chosen = columns.product?.length && [...this.terms.values()].some(Boolean);
-    return {
-      columns,
-      ...(chosen && { products: Object.fromEntries([...this.terms].map(([code, preset]) => [code, contractOf(preset)])) }),
-      ...(this.dateOrder && { date_order: this.dateOrder }),
+  }
+  return found;
+}
+
+function setColumn(field, changes) {
+  const { [field]: given, ...columns } = book.state.settings.columns ?? {};
+  const choice = { ...(isChoice(given) ? given : { heading: given }), ...changes };
+  book.change({ columns: { ...columns, [field]: choice.unit || choice.codes ? choice : (choice.heading ?? {}) } });
+}
+
+function setFund(fund, name) {
+  const { fund_values: given, ...columns } = book.state.settings.columns ?? {};
+  const funds = Object.entries({ ...(given?.constructor === Object && !isChoice(given) && given), [fund]: name }).filter(([, each]) => each);
+  book.change({ columns: { ...columns, ...(funds.length > 0 && { fund_values: Object.fromEntries(funds) }) } });
+}
+
+function columnRows(check, settings) {
+  const headings = headingsByField(check);
+  const funds = Object.keys(settings.defaults.funds ?? settings.defaults.market?.indices ?? {}).map((fund) => FUND + fund);
+  const known = [...new Set([...check.known_fields, ...funds, "pass_through", ...headings.keys()])].map((field) => [field, field]);
+  const assign = (field, name, reads) => {
+    if (field.startsWith(FUND)) setFund(field.slice(FUND.length), reads && name);
+    else setColumn(field, { heading: [...(headings.get(field) ?? []).filter((other) => other !== name), ...(reads ? [name] : [])] });
+  };
+  return check.columns.map(({ heading: name, examples }, index) => {
+    const fields = [...headings].filter(([, names]) => names.includes(name)).map(([field]) => field);
+    const choose = (place, id, none) =>
+      select({ id, "aria-label": `${name} is${place ? " also" : ""}` }, [["", none], ...known], fields[place], (field) => {
+        if (fields[place]) assign(fields[place], name, false);
+        if (field) assign(field, name, true);
+      });
+    const units = [["", "As headed"], ...UNITS.map((unit) => [unit, heading(unit)])];
+    const unit = fields[0] && !fields[0].startsWith(FUND) && select({ id: `column-${index}-unit`, "aria-label": `The unit of ${name}` }, units, settings.columns?.[fields[0]]?.unit, (chosen) => setColumn(fields[0], { unit: chosen || undefined }));
+    return [name, examples.join(", "), choose(0, `column-${index}`, "Not read"), choose(1, `column-${index}-also`, "–"), unit];
+  });
+}
+
+function productTerms(codes, settings) {
+  const chosen = new Map(book.state.terms);
+  const given = book.state.settings.products;
+  const presets = settings.defaults.contract?.type === "rider" ? TERMS : [];
+  return codes.map((code, index) => {
+    const usual = !given ? [["", "The defaults"]] : [["", Object.hasOwn(given, code) ? "As in the settings" : "Choose…"], [DEFAULT_TERMS, "The defaults"]];
+    const set = (choice) => book.set({ terms: codes.map((other) => [other, other === code ? choice : (chosen.get(other) ?? "")]) });
+    return h("label", {}, code, select({ id: `terms-${index}` }, [...usual, ...presets], chosen.get(code), set));
+  });
+}
+
+function statuses(counts) {
+  const listed = book.state.settings.in_force_statuses ?? [];
+  return Object.entries(counts).map(([status, rows], index) => {
+    const onchange = ({ target }) => {
+      const codes = [...listed.filter((other) => other !== status), ...(target.checked ? [status] : [])];
+      book.change({ in_force_statuses: codes.length ? codes : undefined });
     };
-  }
+    return h("label", { class: "check" }, h("input", { id: `status-${index}`, type: "checkbox", checked: listed.includes(status), onchange }), `${status} (${fixed(rows, 0)})`);
+  });
+}
 
-  select(id, label, pairs, value, set) {
-    const element = h("select", { id, "aria-label": label, onchange: () => [set(element.value), this.onChange(id)] }, options(pairs));
-    element.value = value ?? NONE;
-    return element;
-  }
+export function forgetQuestions() {
+  const { settings } = book.state;
+  for (const field of questions.keys()) delete settings[field];
+  questions.clear();
+}
 
-  show(check, values) {
-    this.fields ??= new Map();
-    for (const { heading, fields } of check.columns) {
-      // A column of dates or sexes is read only once the date or the tables are given.
-      if (heading && fields.length && !this.fields.has(heading)) this.fields.set(heading, fields);
-    }
-    this.unmatched = [...new Set([...this.unmatched, ...check.columns.flatMap(({ fields }) => fields)])];
-    for (const code of check.products) this.terms.set(code, this.terms.get(code) ?? NONE);
+// A list for each setting that some errors offer options for. It stays once it is answered.
+export function askAbout(errors) {
+  for (const { field, options } of errors) if (field && options && field !== "columns") questions.set(field, options);
+  const lists = [...questions].map(([field, options]) => {
+    const value = field.split(".").reduce((part, name) => part?.[name], book.state.settings);
+    const set = (chosen) => book.set({ settings: merged(book.state.settings, at(field, chosen || undefined)) });
+    return h("label", {}, heading(field), select({ id: `book-${field}` }, [["", "Choose…"], ...options.map((option) => [option, OPTIONS[option] ?? option])], value, set));
+  });
+  return lists.length > 0 && h("div", { class: "controls" }, lists);
+}
 
-    const known = check.known_fields.map((field) => [field, field]);
-    const rows = check.columns.map(({ heading, examples }, at) => {
-      const fields = this.fields.get(heading) ?? [];
-      const choose = (place, id, none) => this.select(id, `${heading} is`, [[NONE, none], ...known], fields[place], (field) => this.fields.set(heading, Object.assign([...fields], { [place]: field })));
-      return [heading, examples.join(", "), choose(0, `column-${at}`, "Not read"), choose(1, `column-${at}-also`, "–")];
-    });
-    const presets = Object.entries(PRESETS).filter(([product]) => rider({ product })).map(([name, { label }]) => [name, label]);
-    const codes = [...this.terms].slice(0, 50).map(([code, preset], at) =>
-      h("label", {}, code, this.select(`terms-${at}`, `Terms of ${code}`, [[NONE, "The form's terms"], ...presets], preset, (own) => this.terms.set(code, own))),
-    );
-    const orders = [[NONE, "Choose…"], ["dmy", "Day first"], ["mdy", "Month first"]];
-    const asksOrder = this.dateOrder || check.errors.some(({ field }) => field === "date_order");
-    return [
-      h("div", { class: "scrolls" }, table(["Heading", "First cells", "Field", "And also"], rows, { id: "book-columns" })),
-      h("div", { class: "controls" }, rider(values) ? codes : [], asksOrder ? h("label", {}, "Dates", this.select("date-order", "Dates", orders, this.dateOrder, (own) => (this.dateOrder = own))) : []),
-      h("p", { class: "help" }, `Amounts with the same field are added up. The form gives: ${check.from_defaults.map((path) => path.split(".").at(-1)).join(", ")}.`),
-      notices(check.errors.slice(0, 5).map(({ message }) => message), "error"),
-      notices(check.warnings),
-    ];
-  }
+export function showCheck(check, settings) {
+  const group = (title, controls) => controls.length > 0 && [h("h3", {}, title), h("div", { class: "controls" }, controls)];
+  return [
+    notices(check.errors.slice(0, 5).map(({ message }) => message), "error"),
+    askAbout(check.errors),
+    notices(check.warnings),
+    table(["Heading", "First cells", "Field", "And also", "Unit"], columnRows(check, settings), { id: "book-columns" }),
+    h("p", { class: "help" }, `${fixed(check.rows, 0)} policies. Amounts with the same field are added up. The defaults give: ${check.from_defaults.map((path) => path.split(".").at(-1)).join(", ")}.`),
+    group("The terms of each product code", productTerms(check.products, settings)),
+    group("The statuses that are in force", statuses(check.statuses)),
+  ];
 }

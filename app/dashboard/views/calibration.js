@@ -1,13 +1,15 @@
 // The Calibration view: the form's market, fitted to swaptions and options from files.
 
-import { Problem, runJob } from "../api.js";
+import { runJob } from "../api.js";
 import { Card } from "../card.js";
 import { COLOURS, chart } from "../charts.js";
-import { figures, h, notices } from "../dom.js";
+import { Controls } from "../controls.js";
+import { button, figures, h } from "../dom.js";
 import { FIELDS, applies } from "../fields.js";
+import { form } from "../form.js";
 import { fixed, percent } from "../format.js";
 import { importer } from "../importer.js";
-import { buildRequest } from "../request.js";
+import { remarks } from "../words.js";
 
 const KINDS = {
   swaptions: { title: "Swaptions", lead: "At the money, by expiry and tenor. They fit the rate's mean reversion and volatility.", axis: "tenor", x: "Swap tenor (years)" },
@@ -22,8 +24,8 @@ function fitChart(fit, { title, axis, x }) {
   const count = Math.min(all.length, MOST_EXPIRIES);
   const traces = Object.values(COLOURS).slice(0, count).flatMap((color, index) => {
     const expiry = all[Math.round((index * (all.length - 1)) / Math.max(count - 1, 1))];
-    const own = quotes.filter((quote) => quote.expiry === expiry);
-    const points = (key) => ({ x: own.map((quote) => quote[axis]), y: own.map((quote) => 100 * quote[key]), name: `${fixed(expiry, 2)} y`, legendgroup: expiry });
+    const ofExpiry = quotes.filter((quote) => quote.expiry === expiry);
+    const points = (key) => ({ x: ofExpiry.map((quote) => quote[axis]), y: ofExpiry.map((quote) => 100 * quote[key]), name: `${fixed(expiry, 2)} y`, legendgroup: expiry });
     return [
       { ...points("volatility"), mode: "markers", marker: { color, size: 8 } },
       { ...points("model_volatility"), mode: "lines+markers", marker: { symbol: "line-ew-open", color }, line: { color }, showlegend: false },
@@ -33,40 +35,52 @@ function fitChart(fit, { title, axis, x }) {
   return [h("h3", {}, `${title}, ${shown}`), chart(`${title}: quotes and the fit`, traces, { x: { title: x }, y: { title: "Volatility (%)" }, showlegend: true })];
 }
 
-export function calibration(form) {
-  const quotes = {};
-  const button = h("button", { id: "calibrate", type: "button", class: "primary", onclick: () => card.load(fit) }, "Fit the market");
-  const card = new Card("calibration", "The fit", "On the form's curve. Dots are quotes, and lines the model.", { wide: true, controls: h("div", { class: "controls" }, button) });
-  const clear = () => card.empty("Load swaptions, options or both, and fit the market.");
+const quotes = {};
+const controls = new Controls([
+  { name: "fit-coupons", path: "fixed_leg_frequency", when: () => Boolean(quotes.swaptions), label: "The fixed leg pays", value: "", json: true, choices: [["", "Yearly"], ["2", "Half-yearly"], ["4", "Quarterly"]] },
+  { name: "fit-days", path: "fixed_leg_day_count", when: () => Boolean(quotes.swaptions), label: "Its day count", value: "", choices: [["", "30/360"], ["act/360", "Actual/360"], ["act/365", "Actual/365"]] },
+  { name: "fit-dividends", path: "dividend_yield", when: () => Boolean(quotes.options), label: "The index's dividend yield", unit: "%", value: "", optional: true },
+]);
 
-  const importers = Object.entries(KINDS).map(([name, kind]) => {
-    const show = (answer) => {
-      if (!answer[name]) throw new RangeError(`This file holds no ${name}. Load it in the other card.`);
-      quotes[name] = { [name]: answer[name], ...(answer.swaption_quote && { swaption_quote: answer.swaption_quote }) };
-      return [figures([["Quotes", fixed(answer[name].length, 0), `${name}-count`]])];
-    };
-    return importer(name, { ...kind, route: "volatilities/import" }, show, () => [delete quotes[name], clear()]);
-  });
+const fittedFields = () => {
+  const parts = [quotes.swaptions && "rates", quotes.options && "fund"];
+  return FIELDS.filter((field) => !field.choices && field.name !== "dividends" && parts.includes(field.path?.split(".")[1]) && applies(field, form.values));
+};
 
-  async function fit(signal) {
-    // The contract plays no part, so it need not have a price.
-    const { request, errors } = buildRequest(form.values);
-    if (errors.some(({ field }) => field.startsWith("market"))) throw new RangeError("Mend the form's market first.");
-    const body = Object.assign({ market: request.market }, ...Object.values(quotes));
-    const { result, error } = await runJob("calibration", body, signal, () => {});
-    if (!result) throw new Problem(error ?? { detail: "The job was cancelled." });
-    const parts = [...(body.swaptions ? ["rates"] : []), ...(body.options ? ["fund"] : [])];
-    const fitted = FIELDS.filter((field) => !field.choices && field.name !== "dividends" && parts.includes(field.path?.split(".")[1]) && applies(field, form.values));
-    const text = ({ path, unit }) => fixed(path.split(".").reduce((part, name) => part[name], result) * (unit === "%" ? 100 : 1), unit === "%" ? 3 : 5);
-    const use = () => form.set(Object.fromEntries(fitted.map((field) => [field.name, text(field)])));
-    return [
-      figures([...fitted.map((field) => [field.label, `${text(field)}${field.unit === "%" ? "%" : ""}`, `fitted-${field.name}`]), ["Typical miss", percent(result.rms_error, 3)]]),
-      notices(result.warnings),
-      h("button", { id: "use-market", type: "button", class: "primary", onclick: use }, "Price with it"),
-      ...Object.values(KINDS).map((kind) => fitChart(result.fit, kind)),
-    ];
-  }
-
-  clear();
-  return { title: "Calibration", elements: [...importers, card.element], following: [] };
+// The fitted fields are only where the search starts, so the fit stays current once it is applied.
+function inputs() {
+  const fitted = fittedFields();
+  const held = FIELDS.filter((field) => field.path?.startsWith("market") && applies(field, form.values) && !fitted.includes(field));
+  return { asked: Object.assign(controls.read(), ...Object.values(quotes)), held: held.map(({ name }) => form.values[name]), curve: form.read.request.market.curve };
 }
+
+async function work({ asked }, run) {
+  // The contract plays no part, so it need not have a price.
+  const [{ request, errors }, fitted] = [form.read, fittedFields()];
+  if (!asked.swaptions && !asked.options) throw new RangeError("Load swaptions or options first.");
+  if (errors.some(({ input }) => input.path.startsWith("market"))) throw new RangeError("Mend the form's market first.");
+  const { result } = await runJob("calibration", { market: request.market, ...asked }, run);
+  const text = ({ path, unit }) => [path.split(".").reduce((part, name) => part[name], result)].flat().map((value) => (unit === "%" ? fixed(100 * value, 3) : fixed(value, 5))).join("; ");
+  run.offer(() => form.set(Object.fromEntries(fitted.map((field) => [field.name, text(field)]))));
+  return [
+    figures([...fitted.map((field) => [field.label, `${text(field)}${field.unit === "%" ? "%" : ""}`, `fitted-${field.name}`]), ["Typical miss", percent(result.rms_error, 3)]]),
+    remarks(result.warnings, controls.fields),
+    Object.values(KINDS).map((kind) => fitChart(result.fit, kind)),
+  ];
+}
+
+const card = new Card("calibration", "The fit", "On the form's curve. Dots are quotes, and lines the model.", { wide: true, runs: "asked", controls: controls.element, fields: controls.fields, inputs, work });
+card.applyButton("use-market", "Price with it");
+card.applies.before(button("calibrate", "Fit the market", () => card.run(), "primary"));
+card.empty("Load swaptions, options or both, and fit the market.");
+
+const importers = Object.entries(KINDS).map(([name, kind]) => {
+  const show = (answer) => {
+    if (!answer[name]) throw new RangeError(`This file holds no ${name}. Load it in the other card.`);
+    quotes[name] = { [name]: answer[name], ...(answer.swaption_quote && { swaption_quote: answer.swaption_quote }) };
+    return [figures([["Quotes", fixed(answer[name].length, 0), `${name}-count`]])];
+  };
+  return importer(name, { ...kind, route: "volatilities/import" }, show, () => delete quotes[name]);
+});
+
+export const calibration = { title: "Calibration", parts: [...importers, card] };

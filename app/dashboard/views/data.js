@@ -1,9 +1,14 @@
-// The Data view: a curve or a mortality table from a file.
+// The Data view: a curve, a mortality table or an improvement scale from a file.
 
+import { onChange } from "../card.js";
 import { chart, line } from "../charts.js";
-import { h } from "../dom.js";
+import { button, h } from "../dom.js";
 import { UPLOADED } from "../fields.js";
+import { form } from "../form.js";
 import { importer } from "../importer.js";
+
+const AGE = { title: "Age (years)" };
+const byAge = (firstAge, rates, scale, unit) => [line(rates.map((_, index) => firstAge + index), rates.map((rate) => scale * rate), { hovertemplate: `Age %{x}: %{y:.3f}${unit}<extra></extra>` })];
 
 const KINDS = {
   curve: {
@@ -21,21 +26,30 @@ const KINDS = {
     route: "mortality/import",
     title: "Your mortality table",
     lead: "From an actuarial society or a statistics office, or a plain table of ages and qx.",
-    settings: {},
-    plot: ({ mortality: { first_age, qx } }) =>
-      chart("Death probabilities by age", [line(qx.map((_, index) => first_age + index), qx.map((rate) => 1000 * rate), { hovertemplate: "Age %{x}: %{y:.3f}‰<extra></extra>" })], {
-        x: { title: "Age (years)" },
-        y: { title: "Deaths per 1,000 (log scale)", type: "log", dtick: 1 },
-      }),
+    plot: ({ mortality: { first_age, qx } }) => chart("Death probabilities by age", byAge(first_age, qx, 1000, "‰"), { x: AGE, y: { title: "Deaths per 1,000 (log scale)", type: "log", dtick: 1 } }),
+  },
+  improvement: {
+    route: "improvement/import",
+    title: "Your improvement scale",
+    lead: "Such as Scale G2 or MP-2020. The form then asks for the table's year and the valuation date.",
+    plot: ({ improvement: { first_age, first_year, rates } }) =>
+      chart("Yearly improvement by age", byAge(first_age, rates.map((rate) => [rate].flat().at(-1)), 100, "%"), { x: AGE, y: { title: `Yearly fall in mortality (%)${first_year ? ", in the last year" : ""}` } }),
   },
 };
 
-function card(name, form) {
-  const kind = KINDS[name];
-  return importer(name, kind, (answer, fileName) => {
+function card([name, kind]) {
+  const made = importer(name, kind, (answer, fileName) => {
     const use = () => form.set({ ...kind.settings, [name]: UPLOADED, [`${name}_data`]: JSON.stringify(answer[name]), [`${name}_file`]: fileName });
-    return [h("button", { id: `${name}-use`, type: "button", class: "primary", onclick: use }, "Price with it"), kind.plot(answer)];
+    return [button(`${name}-use`, "Price with it", () => made.element.ariaBusy === "true" || use(), "primary"), kind.plot(answer)];
   });
+  const words = h("span");
+  const loaded = h("div", { class: "controls" }, words, button(`${name}-unload`, "Take it out of the form", () => form.unload(name)));
+  made.status.before(loaded);
+  onChange(() => {
+    loaded.hidden = !form.values[`${name}_data`];
+    words.textContent = `The form has ${form.values[`${name}_file`] ?? "your file"}.`;
+  });
+  return made;
 }
 
-export const data = (form) => ({ title: "Data", elements: Object.keys(KINDS).map((name) => card(name, form)), following: [] });
+export const data = { title: "Data", parts: Object.entries(KINDS).map(card) };

@@ -1,19 +1,22 @@
 // The Policy view: what the holder does, over both accounts.
 
-import { call } from "../api.js";
-import { Card } from "../card.js";
+import { compute } from "../api.js";
+import { Card, changed, onChange } from "../card.js";
 import { COLOURS, chart } from "../charts.js";
-import { h, notices } from "../dom.js";
+import { h } from "../dom.js";
+import { form } from "../form.js";
 import { amount, fixed, percent } from "../format.js";
-import { isRider } from "../request.js";
+import { isRider, sizeOf } from "../request.js";
+import { remarks } from "../words.js";
 
-const RIDER_ACTIONS = { wait: ["Wait", "#eef1f4"], withdraw: ["Withdraw", COLOURS.blue], surrender: ["Surrender", "#3b2a50"] };
+const [NOTHING, SURRENDER] = ["#c9d3dc", "#6b4c93"];
+const RIDER_ACTIONS = { wait: ["Wait", NOTHING], withdraw: ["Withdraw", COLOURS.blue], surrender: ["Surrender", SURRENDER] };
 const ACTIONS = [
-  ["Nothing", "#eef1f4"],
+  ["Nothing", NOTHING],
   ["Less than G", COLOURS.sky],
   ["G, or the rest of the base", COLOURS.blue],
   ["More than G", COLOURS.orange],
-  ["Surrender", "#3b2a50"],
+  ["Surrender", SURRENDER],
 ];
 
 function action(map, account, base, guaranteed) {
@@ -42,28 +45,32 @@ function riderMap(map) {
   return [h("h3", {}, title), chart(`${title}: the action by age and account`, [trace], { x: { title: "Age" }, y: { title: "Account / benefit base" } })];
 }
 
-async function riderMaps(request, signal) {
-  const { maps, warnings } = await call("policy", request, signal);
-  // Under Heston or regimes there is a pair of maps for each state. The middle one is typical.
-  const states = [...new Set(maps.map((map) => map.variance ?? map.regime))];
-  const shown = maps.filter((map) => (map.variance ?? map.regime) === states[(states.length - 1) >> 1]);
+// Under Heston or regimes a map is for one state of the market. The page shows today's, and says so.
+function todaysState({ market: { fund, regimes } }) {
+  if (fund?.model === "heston") return [{ variances: [fund.initial_variance] }, `At today's variance of ${fund.initial_variance}.`];
+  return regimes ? [{ regimes: [0] }, "In today's regime."] : [{}, ""];
+}
+
+async function riderMaps(request, run) {
+  const [policy, state] = todaysState(request);
+  const { maps, warnings } = await compute("policy", { ...request, policy }, run);
   const isStatic = request.policyholder.behaviour === "static";
   return [
-    h("p", { class: "legend" }, swatches(Object.values(RIDER_ACTIONS)), h("span", { class: "help" }, "On each anniversary, at the mean short rate.")),
+    h("p", { class: "legend" }, swatches(Object.values(RIDER_ACTIONS)), h("span", { class: "help" }, `On each anniversary, at the mean short rate. ${state}`)),
     isStatic && h("p", { class: "help" }, "A static holder goes by age alone. Choose another behaviour to see the account matter."),
-    ...shown.map(riderMap),
-    notices(warnings),
+    maps.map(riderMap),
+    remarks(warnings),
   ];
 }
 
-function heatMap(map, guaranteed, premium) {
+function heatMap(map, guaranteed, size) {
   const grid = (cell) => map.benefit_bases.map((_, base) => map.account_values.map((__, account) => cell(account, base)));
   const trace = {
     type: "heatmap",
     x: map.account_values,
     y: map.benefit_bases,
     z: grid((account, base) => action(map, account, base, guaranteed)),
-    text: grid((account, base) => (map.surrender[account][base] ? "Surrender" : `Withdraw ${amount(map.withdrawal[account][base], premium)}`)),
+    text: grid((account, base) => (map.surrender[account][base] ? "Surrender" : `Withdraw ${amount(map.withdrawal[account][base], size)}`)),
     ...colouring(ACTIONS),
     hovertemplate: "Account %{x:,.0f}, base %{y:,.0f}<br>%{text}<extra></extra>",
   };
@@ -71,63 +78,47 @@ function heatMap(map, guaranteed, premium) {
   return chart("The holder's action by account value and benefit base", [trace], { ...axes, tall: true });
 }
 
-function slider(id, attributes, onChange) {
+async function work({ request, choice }, run) {
+  if (isRider(request)) return riderMaps(request, run);
+  if (!choice) return [h("p", { class: "empty" }, "Only maturity is left, so the holder has no choice to make.")];
+  const [policy, state] = todaysState(request);
+  const { maps, guaranteed_withdrawal: guaranteed, warnings } = await compute("policy", { ...request, policy: { ...choice, ...policy } }, run);
+  const { size } = sizeOf(request);
+  return [
+    h("p", { class: "legend" }, swatches(ACTIONS), h("span", { class: "help" }, `G, the guaranteed withdrawal, is ${amount(guaranteed, size)}. ${state}`)),
+    heatMap(maps[0], guaranteed, size),
+    remarks(warnings),
+  ];
+}
+
+function slider(id, attributes) {
   const words = h("span");
-  const input = h("input", { id, type: "range", ...attributes, oninput: onChange });
+  const input = h("input", { id, type: "range", ...attributes, oninput: changed });
   return { input, words, element: h("label", {}, words, input) };
 }
 
-export function policy() {
-  let request = null;
-  let timer;
-  const moved = () => {
-    describe();
-    clearTimeout(timer);
-    timer = setTimeout(() => request && !isRider(request) && draw(), 150);
-  };
-  const date = slider("policy-date", { min: 1, max: 9, value: 5 }, moved);
-  const rate = slider("policy-rate", { min: -5, max: 10, step: 0.25, value: 3 }, moved);
-  const card = new Card("policy", "What the holder does", "The action of a living holder, by the state just before a date.", {
-    wide: true,
-    controls: h("div", { class: "controls" }, date.element, rate.element),
-  });
+const date = slider("policy-date", { min: 1, max: 9, value: 5 });
+const rate = slider("policy-rate", { min: -5, max: 10, step: 0.25, value: 3 });
+const controls = h("div", { class: "controls" }, date.element, rate.element);
 
-  function describe() {
-    const perYear = request?.contract.withdrawals_per_year ?? 1;
-    date.words.textContent = `Date ${date.input.value}${perYear > 1 ? ` (year ${fixed(date.input.value / perYear, 2)})` : ""}`;
-    rate.words.textContent = `Short rate on that date: ${percent(rate.input.value / 100)}`;
-  }
+onChange(() => {
+  const { request, errors } = form.read;
+  controls.hidden = isRider(request);
+  if (controls.hidden || errors.length) return;
+  const perYear = request.contract.withdrawals_per_year;
+  date.input.min = Math.floor(((request.state?.years_elapsed ?? 0) + 1e-4) * perYear) + 1;
+  date.input.max = request.contract.term_years * perYear - 1;
+  rate.input.min = request.market.rates.model === "cir" ? 0 : -5;
+  date.words.textContent = `Date ${date.input.value}${perYear > 1 ? ` (year ${fixed(date.input.value / perYear, 2)})` : ""}`;
+  rate.words.textContent = `Short rate on that date: ${percent(rate.input.value / 100)}`;
+});
 
-  function draw() {
-    if (Number(date.input.min) > Number(date.input.max)) return card.empty("Only maturity is left, so the holder has no choice to make.");
-    return card.load(async (signal) => {
-      const choice = { date: Number(date.input.value), short_rates: [rate.input.value / 100] };
-      const answer = await call("policy", { ...request, policy: choice }, signal);
-      const { premium } = request.contract;
-      return [
-        h("p", { class: "legend" }, swatches(ACTIONS), h("span", { class: "help" }, `G, the guaranteed withdrawal, is ${amount(answer.guaranteed_withdrawal, premium)}`)),
-        heatMap(answer.maps[0], answer.guaranteed_withdrawal, premium),
-        notices(answer.warnings),
-      ];
-    });
-  }
+const inputs = () => ({
+  request: form.request,
+  choice: Number(date.input.min) <= Number(date.input.max) && { date: Number(date.input.value), short_rates: [rate.input.value / 100] },
+});
 
-  describe();
-  return {
-    title: "Policy",
-    elements: [card.element],
-    following: [card],
-    setValid: (valid) => (date.input.disabled = rate.input.disabled = !valid),
-    update(latest) {
-      request = latest;
-      date.element.parentElement.hidden = isRider(request);
-      if (isRider(request)) return card.load((signal) => riderMaps(latest, signal));
-      const perYear = request.contract.withdrawals_per_year;
-      date.input.min = Math.floor(((request.state?.years_elapsed ?? 0) + 1e-4) * perYear) + 1;
-      date.input.max = request.contract.term_years * perYear - 1;
-      rate.input.min = request.market.rates.model === "cir" ? 0 : -5;
-      describe();
-      draw();
-    },
-  };
-}
+export const policy = {
+  title: "Policy",
+  parts: [new Card("policy", "What the holder does", "The action of a living holder, by the state just before a date.", { wide: true, controls, inputs, work })],
+};

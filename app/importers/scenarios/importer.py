@@ -145,7 +145,7 @@ def _import(
         "indices": list(indices),
         "sha256": sha256,
         "risk_neutral": all(found.passes_martingale_test for found in statistics.values()),
-        "statistics": {name: _shown(found) for name, found in statistics.items()},
+        "statistics": {name: found.summary() for name, found in statistics.items()},
     }
 
 
@@ -233,18 +233,3 @@ def _doubts(name: str, found: IndexStatistics, values: str, returns: int) -> lis
     ):
         return [f"{shown(name)} repeats each return in the next, which is absurd. Is it levels?"]
     return []
-
-
-def _shown(found: IndexStatistics) -> dict[str, Any]:
-    by_year = zip(
-        found.discounted.means.tolist(), found.discounted.standard_errors.tolist(), strict=True
-    )
-    return {
-        "mean_return": found.mean_return,
-        "volatility": found.volatility,
-        "passes_martingale_test": found.passes_martingale_test,
-        "martingale_test": [
-            {"year": year, "mean": mean, "standard_error": error}
-            for year, (mean, error) in enumerate(by_year, 1)
-        ],
-    }

@@ -4,7 +4,6 @@ import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -16,7 +15,6 @@ from app.problems import REFUSALS, field_errors, invalid, invalid_fields, proble
 from app.schemas.jobs import MOST_CELLS, SweepRequest
 from app.schemas.requests import FairFeeRequest, PriceRequest
 from app.schemas.solve import SolveRequest
-from engine.measures.price import require_net_cost
 
 # Every row repeats its inputs, so an axis of large objects is bounded by this and not by cells.
 _MOST_LABEL_CHARACTERS = 50_000_000
@@ -84,16 +82,15 @@ def run(shared: Json, piece: Json, service: PricingService) -> Iterator[Outcome]
         try:
             request = _request(shared, row)
             if isinstance(request, SolveRequest):
-                answer: Any = service.solve(request, guess)
-                guess = answer.solution
+                solved = service.solve(request, guess)
+                figure, warnings = solved.solution, solved.warnings
+                guess = figure
             elif isinstance(request, FairFeeRequest):
-                answer = service.fair_fee(request)
+                fair = service.fair_fee(request)
+                figure, warnings = fair.fair_fee, fair.warnings
             else:
-                if shared["output"] == "net_cost":
-                    case = request.to_case(service.tables)
-                    require_net_cost(case, request.numerics.to_engine(), "output")
-                answer = service.without_cache().price(request)
-            yield Outcome(row, [getattr(answer, shared["output"])], warnings=answer.warnings)
+                figure, warnings = service.figure(request, shared["output"])
+            yield Outcome(row, [figure], warnings=warnings)
         except REFUSALS as error:
             yield Outcome(row, error=problem_of(error).detail)
 

@@ -1,11 +1,11 @@
 """The GMWB's grids: its accounts and its bases together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import cast
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.grid.axes import Axis, axis
 from engine.products.gmwb.accounts import account_nodes
 from engine.products.gmwb.bases import (
@@ -31,6 +31,8 @@ class GmwbGrid(Grid):
 
     bases: Sequence[BaseAxis]
     """The bases just after each date. Nothing follows the last."""
+    parts: Integers | None = None
+    """On an itemised grid, the present values that each base has a slice for."""
 
 
 def grids(schedule: Schedule, target: Target) -> Grids:
@@ -53,6 +55,17 @@ def grids(schedule: Schedule, target: Target) -> Grids:
         exact_slices=boost * base_resolution >= most,
         bases=bases(base_resolution),
     )
+
+
+def itemised(grid: Grid, parts: Integers) -> GmwbGrid:
+    """The same nodes with a slice for each of some parts."""
+    slices = [parts.size * count for count in grid.slices]
+    return replace(cast(GmwbGrid, grid), slices=slices, parts=parts)
+
+
+def parts_on(grid: Grid) -> Integers | None:
+    """Those of a grid from `itemised`."""
+    return cast(GmwbGrid, grid).parts
 
 
 def _step_seconds(schedule: Schedule, bases: BaseAxis) -> tuple[float, float]:

@@ -12,15 +12,23 @@ from typing import Self
 import numpy as np
 
 from engine.arrays import Floats
-from engine.compiled import kernel, plain
+from engine.compiled import kernel
 from engine.grid.factors import FactorLayout, FactorPlaces
 from engine.products.annuity import Annuity, Decisions
 from engine.products.charges import FundCharges
 from engine.products.dates import Dates
 from engine.products.flows import WITHDRAW
 from engine.products.gmwb.choice import TIE, best_actions
-from engine.products.gmwb.grids import bases_on, continuation_on, grids, seconds_to_decide
-from engine.products.gmwb.rules import Date, Fees, Terms, maturity_benefit, share_kept
+from engine.products.gmwb.grids import (
+    bases_on,
+    continuation_on,
+    grids,
+    itemised,
+    parts_on,
+    seconds_to_decide,
+)
+from engine.products.gmwb.parts import PartsStep, parts_of, totals
+from engine.products.gmwb.rules import Date, Terms, by_tier, maturity_benefit
 from engine.products.gmwb.schedule import Extent, Schedule
 from engine.products.gmwb.step import DateStep
 from engine.products.gmwb.terms import Contract
@@ -79,21 +87,38 @@ class Gmwb(Annuity):
 
     def step(self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout) -> Floats:
         """Deaths, then the survivor's best action."""
-        schedule = self.schedule
-        later = continuation_on(schedule, grid, date, continuation)
-        step = DateStep(schedule.dates[date], later, layout)
-        return step.values(grid.accounts.nodes[None, :], bases_on(grid, date - 1).nodes)
+        step = self._step_on(grid, date, continuation, layout)
+        values = step.values(grid.accounts.nodes[None, :], bases_on(grid, date - 1).nodes)
+        return values.reshape(-1, *values.shape[-2:])
 
     def first_step(self, grid: Grid, continuation: Floats, layout: FactorLayout) -> FirstStep:
         """Decide afresh at each policy's own base, so that no kink is interpolated across."""
-        schedule = self.schedule
-        later = continuation_on(schedule, grid, 0, continuation)
-        step = DateStep(schedule.dates[0], later, layout, reused=True)
-        fees = plain(schedule.first_fees)
-        return lambda policies, growth: step.values(*_grown(fees, policies, growth))[:, None]
+        step, schedule = self._step_on(grid, 0, continuation, layout), self.schedule
+        tiers = schedule.fees.edges, schedule.first_charges.kept
+
+        def values(policies: Floats, growth: Floats) -> Floats:
+            found = step.values(*_grown(*tiers, policies, growth))
+            return found.reshape(len(policies), -1, *found.shape[-2:])
+
+        return values
+
+    def _step_on(
+        self, grid: Grid, date: int, continuation: Floats, layout: FactorLayout
+    ) -> DateStep | PartsStep:
+        schedule, parts = self.schedule, parts_on(grid)
+        later = continuation_on(schedule, grid, date, continuation)
+        if parts is None:
+            return DateStep(schedule.dates[date], later, layout, reused=not date)
+        return PartsStep(schedule, date, parts, later, layout)
+
+    def itemised(self, grid: Grid) -> Grid:
+        """With the fees, the dividends, the death claims and the penalties."""
+        return itemised(grid, parts_of(self.schedule))
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """A policy with both accounts at 0 has ended, though the grid would give it a bonus."""
+        if expected.shape[1] > 1:
+            expected = totals(self.schedule, policies, parts_of(self.schedule), expected)
         return np.where(policies[:, :1] + policies[:, 1:2] > 0, expected, 0.0)
 
     def coverages(self, policies: Sequence[PolicyAmounts]) -> list[Hashable]:
@@ -145,11 +170,11 @@ def _maturity_benefits(terms: Terms, accounts: Floats, bases: Floats) -> Floats:
 
 
 @kernel
-def _grown(fields: Fees, policies: Floats, growth: Floats) -> tuple[Floats, Floats]:
+def _grown(edges: Floats, kept: Floats, policies: Floats, growth: Floats) -> tuple[Floats, Floats]:
     """The accounts on the next date as [policy, growth], and the bases."""
-    fees, accounts = Fees(*fields), np.empty((len(policies), growth.size))
+    accounts = np.empty((len(policies), growth.size))
     for policy in range(len(policies)):
-        account = policies[policy, 0] * share_kept(fees, policies[policy, 2], 0.0)
+        account = policies[policy, 0] * by_tier(edges, kept, policies[policy, 2], 0.0)
         for row in range(growth.size):
             accounts[policy, row] = account * growth[row]
     return accounts, policies[:, 1].copy()

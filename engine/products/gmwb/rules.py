@@ -139,23 +139,23 @@ def after_withdrawal(
 
 
 @inlined
-def share_kept(fees: Fees, account: float, span: float) -> float:
-    """The share of an account that a period's fee leaves, averaged over a span around it."""
-    kept = fees.kept[0]
-    for tier in range(fees.edges.size):
-        edge = fees.edges[tier]
+def by_tier(edges: Floats, amounts: Floats, account: float, span: float) -> float:
+    """The one of some amounts that an account's tier picks, averaged over a span around it."""
+    picked = amounts[0]
+    for tier in range(edges.size):
+        edge = edges[tier]
         if span > 0 and account > 0 and edge > 0:
             share = min(max(0.5 + (account - edge) / span, 0.0), 1.0)
         else:
             share = 1.0 if reaches_tier(account, edge) else 0.0
-        kept += share * (fees.kept[tier + 1] - fees.kept[tier])
-    return float(kept)
+        picked += share * (amounts[tier + 1] - amounts[tier])
+    return float(picked)
 
 
 @inlined
 def net_of_fee(fees: Fees, account: float, span: float) -> float:
-    """What a period's fee leaves of an account. See `share_kept`."""
-    return account * share_kept(fees, account, span)
+    """What a period's fee leaves of an account. See `by_tier`."""
+    return account * by_tier(fees.edges, fees.kept, account, span)
 
 
 @inlined

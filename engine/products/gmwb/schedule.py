@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.grid.axes import SAME, power_of_two
-from engine.products.charges import FundCharges, charges_over
+from engine.products.charges import ContinuousCharges, FundCharges, charges_over
 from engine.products.dates import Dates
 from engine.products.gmwb.policies import charge_rates
 from engine.products.gmwb.rules import Date, Fees, Holder
@@ -77,19 +77,23 @@ class Schedule:
         return cls(timeline, by_date, rates.rider_fees, rates.tier_edges, fund_charges)
 
     @cached_property
-    def first_fees(self) -> Fees:
-        """The fee from today to the next date."""
-        return self._fees_over(float(self.timeline.times[0]))
+    def first_charges(self) -> ContinuousCharges:
+        """Those from today to the next date, by tier."""
+        return self._charges_over(float(self.timeline.times[0]))
+
+    @cached_property
+    def charges(self) -> ContinuousCharges:
+        """Those over a whole period, by tier."""
+        return self._charges_over(self.timeline.period)
 
     @cached_property
     def fees(self) -> Fees:
         """The fee over a whole period."""
-        return self._fees_over(self.timeline.period)
+        return Fees(np.array(self.tier_edges, dtype=np.float64), self.charges.kept)
 
-    def _fees_over(self, years: float) -> Fees:
+    def _charges_over(self, years: float) -> ContinuousCharges:
         rates = np.array(self.fee_rates, dtype=np.float64)
-        kept = charges_over(years, rates, 0.0, 0.0, *self.fund_charges).kept
-        return Fees(np.array(self.tier_edges, dtype=np.float64), kept)
+        return charges_over(years, rates, 0.0, 0.0, *self.fund_charges)
 
     @property
     def guaranteed(self) -> float:

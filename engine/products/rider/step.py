@@ -16,7 +16,7 @@ from engine.arrays import Floats, Integers
 from engine.compiled import inlined, kernel
 from engine.grid.axes import Axis, advance, piecewise_stencil, stencil
 from engine.grid.choices import MOST_PROBES, SPARE_ROWS, Choice, choose, with_probes
-from engine.grid.kinks import add_kink
+from engine.grid.kinks import add_kink, sort_kinks
 from engine.grid.rows import add_row, fill_row, read_row
 from engine.named_tuples import row_as
 from engine.products.charges import ContinuousCharges
@@ -189,10 +189,8 @@ def _values(
     terms, (choice, room, kinks, action_kinks, weights) = setting.dates[date], scratch
     count = _sorted_kinks(kinks, action_kinks, terms, setting.lapses, holding, accounts)
     jumps = terms.roll_up_resets or terms.settles
-    rows, actions = (
-        with_probes(room, accounts, kinks[: count * (holding.withdrew != SETTLED)], jumps),
-        0,
-    )
+    kinks = kinks[: count * (holding.withdrew != SETTLED)]
+    rows, actions = with_probes(room, accounts, kinks, jumps, smooth=True), 0
     for action in range(_ACTIONS):
         if is_open(terms, holding, action):
             figures = choice.figures[actions]
@@ -219,9 +217,7 @@ def _sorted_kinks(
             else 0
         ):
             count = add_kink(kinks, count, accounts, listed[index])
-    for end in range(1, count):
-        while end and kinks[end] < kinks[end - 1]:
-            kinks[end - 1], kinks[end], end = kinks[end], kinks[end - 1], end - 1
+    sort_kinks(kinks, count)
     return count
 
 
