@@ -40,6 +40,7 @@ from app.schemas.reserve import ReserveOptions, ReserveRequest
 router = APIRouter(prefix="/v1", tags=["Jobs"])
 
 _TEXT_FIELDS = ("sheet", "valuation_date", "date_order", "age_basis", "output")
+_LIST_FIELDS = ("outputs", "in_force_statuses", "stresses", "levels")
 _LONGEST_SETTING = 8 * 2**20
 _SCHEMAS = models_json_schema(
     [
@@ -237,5 +238,15 @@ async def _receive_form(request: Request, paths: Sequence[Path]) -> Json:
                 options[name] = str(value) if name == "sheet" else str(value).strip('"')
             elif name not in files and value != "":
                 text = value if isinstance(value, str) else await value.read(_LONGEST_SETTING)
-                options[name] = read_json(text, name)
+                is_list = name in _LIST_FIELDS and isinstance(text, str)
+                options[name] = _listed(str(text), name) if is_list else read_json(text, name)
     return options
+
+
+def _listed(text: str, name: str) -> Any:
+    """A JSON list. Swagger UI sends one without its brackets, and its words without quotes."""
+    if text.lstrip("\ufeff \t\r\n").startswith(("[", "null")):
+        return read_json(text, name)
+    if name == "levels" or text.lstrip().startswith(("{", '"')):
+        return read_json(f"[{text}]", name)
+    return [word.strip() for word in text.split(",")]

@@ -23,7 +23,7 @@ async function attempt(path, { method, body, signal, headers }) {
     signal,
   });
   // The body is read here, so that a cut in the middle of it is tried again too.
-  const content = await response.blob();
+  const content = await response.arrayBuffer();
   if (response.status !== 401) return { response, content };
   if (key === apiKey() && !(await askForKey(key ? "That key was not accepted. Check it, and try again." : undefined))) {
     throw new Problem({ detail: "This service needs an API key." });
@@ -31,7 +31,7 @@ async function attempt(path, { method, body, signal, headers }) {
   return attempt(path, { method, body, signal, headers });
 }
 
-// The answer's body, as a blob.
+// The answer's body, as bytes.
 export async function send(path, options = {}) {
   for (const pause of [...PAUSES, null]) {
     const { response, content } = await attempt(`v1/${path}`, options).catch((error) => {
@@ -41,13 +41,13 @@ export async function send(path, options = {}) {
     if (response?.ok) return content;
     if (pause === null && !response) throw new Problem({ detail: "The service cannot be reached. Check that it is running." });
     if (pause === null || (response && ![429, 502, 503, 504].includes(response.status))) {
-      throw new Problem(await content.text().then(JSON.parse).catch(() => ({ detail: `The service answered ${response.status}.` })));
+      throw new Problem(await parsed(content).catch(() => ({ detail: `The service answered ${response.status}.` })));
     }
     await new Promise((resolve) => setTimeout(resolve, 1000 * pause));
   }
 }
 
-const parsed = async (content) => JSON.parse(await content.text());
+const parsed = async (content) => JSON.parse(new TextDecoder().decode(content));
 
 export const call = async (path, body, signal) => parsed(await send(path, { body, signal }));
 

@@ -5,7 +5,7 @@ import { byId, h, options } from "./dom.js";
 import { FIELDS, GROUPS, PRESETS, UPLOADED, applies, presetValues } from "./fields.js";
 import { buildRequest } from "./request.js";
 
-const OPEN_GROUPS = ["Contract", "Holder", "Market"];
+const OPEN_GROUPS = ["Contract", "Holder", "Market", "Funds"];
 const control = (field) => byId(`in-${field.name}`);
 
 export const entryFor = (field, attributes) =>

@@ -10,12 +10,13 @@ const MOST_FAILED = 50;
 
 export class JobCard extends Card {
   // `body` turns the inputs into the request of a job of that `kind`, and `shows` the finished job
-  // into the content. `link` is the job's name in the address.
-  constructor(id, title, lead, { kind, body, shows, start, waiting, link = `${id}-job`, ...options }) {
+  // into the content. `link` is the job's name in the address, and `name` is in the ids of its parts.
+  constructor(id, title, lead, { kind, body, shows, start, waiting, name = id, link = `${id}-job`, ...options }) {
     super(id, title, lead, { wide: true, ...options, runs: "asked", work: (inputs, run) => this.begin(inputs, run) });
-    Object.assign(this, { kind, body, shows, link, open: null });
+    Object.assign(this, { kind, body, shows, name, link, open: null });
+    this.outdated.id = `${name}-outdated`;
     this.start = button(start[0], start[1], () => this.run(), "primary");
-    this.stop = button(`cancel-${id}`, "Cancel the job", () => cancel(this.open.id).catch((error) => this.report(error)));
+    this.stop = button(`cancel-${name}`, "Cancel the job", () => cancel(this.open.id).catch((error) => this.report(error)));
     this.stop.hidden = true;
     this.status.before(h("div", { class: "controls" }, this.start, this.stop));
     const job = readAddress()[link];
@@ -60,14 +61,14 @@ export class JobCard extends Card {
 
   downloads({ id, kind }) {
     const download = (format, mark) => () => results(id, `format=${format}`).then((rows) => save(`${kind}.${format}`, [mark, rows]), (error) => this.report(error));
-    return h("div", { class: "controls" }, button(`download-${kind}`, "Download the rows", download("csv", BYTE_ORDER_MARK)), button(`workbook-${kind}`, "Download a workbook", download("xlsx", "")));
+    return h("div", { class: "controls" }, button(kind === "portfolio" ? "download-results" : `download-${kind}`, "Download the rows", download("csv", BYTE_ORDER_MARK)), button(`workbook-${kind}`, "Download a workbook", download("xlsx", "")));
   }
 
-  async failures({ id, kind, result: { failed } }, signal) {
+  async failures({ id, result: { failed } }, signal) {
     if (!failed) return [];
     const rows = await rowsOf(id, `failed_only=true&limit=${MOST_FAILED}`, signal);
     return [
-      table(["Failed policy", "Why"], rows.map((row) => [row.id, row.error]), { id: `${kind}-failures` }),
+      table(["Failed policy", "Why"], rows.map((row) => [row.id, row.error]), { id: `${this.name}-failures` }),
       failed > rows.length && h("p", { class: "help" }, `These are the first ${rows.length}. The download holds them all.`),
     ];
   }

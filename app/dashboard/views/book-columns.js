@@ -49,7 +49,7 @@ function columnRows(check, settings) {
   const known = [...new Set([...check.known_fields, ...funds, "pass_through", ...headings.keys()])].map((field) => [field, field]);
   const assign = (field, name, reads) => {
     if (field.startsWith(FUND)) setFund(field.slice(FUND.length), reads && name);
-    else setColumn(field, { heading: [...(headings.get(field) ?? []).filter((other) => other !== name), ...(reads ? [name] : [])] });
+    else setColumn(field, { heading: [...(headingsByField(check).get(field) ?? []).filter((other) => other !== name), ...(reads ? [name] : [])] });
   };
   return check.columns.map(({ heading: name, examples }, index) => {
     const fields = [...headings].filter(([, names]) => names.includes(name)).map(([field]) => field);
@@ -57,6 +57,7 @@ function columnRows(check, settings) {
       select({ id, "aria-label": `${name} is${place ? " also" : ""}` }, [["", none], ...known], fields[place], (field) => {
         if (fields[place]) assign(fields[place], name, false);
         if (field) assign(field, name, true);
+        fields[place] = field;
       });
     const units = [["", "As headed"], ...UNITS.map((unit) => [unit, heading(unit)])];
     const unit = fields[0] && !fields[0].startsWith(FUND) && select({ id: `column-${index}-unit`, "aria-label": `The unit of ${name}` }, units, settings.columns?.[fields[0]]?.unit, (chosen) => setColumn(fields[0], { unit: chosen || undefined }));
@@ -70,19 +71,22 @@ function productTerms(codes, settings) {
   const presets = settings.defaults.contract?.type === "rider" ? TERMS : [];
   return codes.map((code, index) => {
     const usual = !given ? [["", "The defaults"]] : [["", Object.hasOwn(given, code) ? "As in the settings" : "Choose…"], [DEFAULT_TERMS, "The defaults"]];
-    const set = (choice) => book.set({ terms: codes.map((other) => [other, other === code ? choice : (chosen.get(other) ?? "")]) });
+    const set = (choice) => {
+      const terms = new Map(book.state.terms).set(code, choice);
+      book.set({ terms: codes.map((other) => [other, terms.get(other) ?? ""]) });
+    };
     return h("label", {}, code, select({ id: `terms-${index}` }, [...usual, ...presets], chosen.get(code), set));
   });
 }
 
 function statuses(counts) {
-  const listed = book.state.settings.in_force_statuses ?? [];
+  const listed = () => book.state.settings.in_force_statuses ?? [];
   return Object.entries(counts).map(([status, rows], index) => {
     const onchange = ({ target }) => {
-      const codes = [...listed.filter((other) => other !== status), ...(target.checked ? [status] : [])];
+      const codes = [...listed().filter((other) => other !== status), ...(target.checked ? [status] : [])];
       book.change({ in_force_statuses: codes.length ? codes : undefined });
     };
-    return h("label", { class: "check" }, h("input", { id: `status-${index}`, type: "checkbox", checked: listed.includes(status), onchange }), `${status} (${fixed(rows, 0)})`);
+    return h("label", { class: "check" }, h("input", { id: `status-${index}`, type: "checkbox", checked: listed().includes(status), onchange }), `${status} (${fixed(rows, 0)})`);
   });
 }
 

@@ -43,7 +43,7 @@ const controls = new Controls([
 ]);
 
 const fittedFields = () => {
-  const parts = [quotes.swaptions && "rates", quotes.options && "fund"];
+  const parts = [quotes.swaptions && "rates", quotes.options && "fund"].filter(Boolean);
   return FIELDS.filter((field) => !field.choices && field.name !== "dividends" && parts.includes(field.path?.split(".")[1]) && applies(field, form.values));
 };
 

@@ -40,7 +40,7 @@ function shows({ result }) {
     h(
       "div",
       { class: "pair" },
-      h("div", {}, h("h3", {}, "Through time: the median, and the middle 50% and 90%"), chart("Both results through time", fans, { x: YEARS, y: { title: "Gain so far (currency)" }, showlegend: true })),
+      h("div", {}, h("h3", {}, "Through time: 50% and 90% bands"), chart("Both results through time", fans, { x: YEARS, y: { title: "Gain so far (currency)" }, showlegend: true })),
       h("div", {}, h("h3", {}, "At the horizon"), chart("Both results at the horizon", counts, { x: { title: "Gain (currency)", nticks: 5 }, y: { title: "Scenarios" }, showlegend: true, barmode: "overlay" })),
     ),
     csvButton("download-hedge", "hedge.csv", [["scenario", "unhedged", "hedged"], ...result.unhedged.map((gain, index) => [index + 1, gain, result.hedged[index]])]),

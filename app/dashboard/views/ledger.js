@@ -9,7 +9,7 @@ import { form } from "../form.js";
 import { amount, fixed, heading, percent, signed } from "../format.js";
 import { sizeOf } from "../request.js";
 import { remarks } from "../words.js";
-import { SET_FIELDS, chosenSet, setInUse } from "./scenarios.js";
+import { SET_FIELDS, chosenSet, onChosenSet, setInUse } from "./scenarios.js";
 
 const SHARES = ["locked_rate", "deaths", "exits", "in_force"];
 const DIGITS = { years_elapsed: 2, age: 2, roll_up_ends: 0, discount: 4 };
@@ -41,7 +41,7 @@ function showLedger({ dates, share, income_start_age: age }, index, all, size) {
 
 function inputs() {
   if (form.values.behaviour !== "static") throw new RangeError("A ledger follows a static holder. Set the form's Behaviour to Static.");
-  return { ...form.request, scenarios: chosenSet(), show: [controls.read().show] };
+  return { ...form.request, contract: onChosenSet(form.request.contract), scenarios: chosenSet(), show: [controls.read().show] };
 }
 
 async function work(request, run) {

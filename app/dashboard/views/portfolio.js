@@ -25,12 +25,19 @@ const nameOf = (output) => OUTPUTS[output] ?? heading(output);
 const inputs = () => ({ contents: book.state.contents, settings: bookSettings() });
 const upload = ({ settings }) => formOf([["file", book.attached("the book's file")]], settings);
 
+// Whether the latest check found nothing that would refuse the book.
+let accepted = false;
+
 async function check(given, { signal }) {
+  [accepted, card.start.disabled] = [false, true];
   if (!book.file) return [h("p", { class: "empty" }, book.state.contents ? "Load the file again to change its columns or to value it anew." : "No book yet.")];
   const focused = document.activeElement?.id;
   setTimeout(() => document.activeElement === document.body && byId(focused)?.focus());
   try {
-    return showCheck(await call("portfolio/check", upload(given), signal), given.settings);
+    const found = await call("portfolio/check", upload(given), signal);
+    accepted = !found.errors.some(({ field }) => field);
+    card.start.disabled = !(accepted && columns.isCurrent);
+    return showCheck(found, given.settings);
   } catch (error) {
     if (error.document?.status !== 422) throw error;
     return [notices([error.message], "error"), askAbout(error.document.errors ?? [])];
@@ -65,8 +72,8 @@ const sexes = Object.entries({ male: "Men's mortality", female: "Women's mortali
 });
 
 // A box for each usual entry of a list in the settings, and for each other that the list has.
-function boxes(setting, usual, keyOf, labelOf, otherwise) {
-  const element = h("div", { class: "controls" });
+function boxes(title, setting, usual, keyOf, labelOf, otherwise) {
+  const element = h("div", { class: "controls boxes" });
   let shown;
   onChange(() => {
     const listed = [book.state.settings[setting] ?? otherwise].flat();
@@ -74,6 +81,7 @@ function boxes(setting, usual, keyOf, labelOf, otherwise) {
     const focused = document.activeElement?.id;
     const entries = new Map([...usual, ...listed].map((entry) => [keyOf(entry), entry]));
     element.replaceChildren(
+      h("strong", {}, title),
       ...[...entries].map(([key, entry], index) => {
         const others = listed.filter((other) => keyOf(other) !== key);
         const onchange = ({ target }) => book.change({ [setting]: target.checked ? [...others, entry] : others });
@@ -99,7 +107,7 @@ async function shows(job, { signal }) {
   const axes = { x: { title: "Projection year" }, y: { title: "Expected cash flow (currency)" }, showlegend: true };
   return [
     figures([...outputs.map((name) => [nameOf(name), fixed(totals[name], 0), `total-${name}`]), ["Valued", fixed(succeeded, 0), "book-valued"], ["Failed", fixed(failed, 0), "book-failed"]]),
-    notices(failed ? [succeeded ? "The totals leave out the policies that failed." : "No policy could be valued, so there are no totals."] : [], "error"),
+    notices(succeeded ? [] : ["No policy could be valued, so there are no totals."], "error"),
     notices(warnings),
     outputs.length > 0 && totalsTable(job.result, outputs[0]),
     years.length > 0 && [h("h3", {}, "Cash flows by year"), chart("Fees and claims by year", [flows("fees", COLOURS.blue), flows("claims", COLOURS.orange)], axes)],
@@ -109,13 +117,14 @@ async function shows(job, { signal }) {
 }
 
 const card = new JobCard("portfolio", "The book's value", "Static holders are simulated. Others take longer, and have no cash flows.", {
-  kind: "portfolio", link: "job", start: ["value-book", "Value the book"], waiting: "Load a book, check its columns, and value it.", noun: "policies",
-  controls: [boxes("outputs", Object.keys(OUTPUTS), String, nameOf, ["net_cost"]), boxes("stresses", STRESSES, (stress) => stress?.name, String, [])],
+  kind: "portfolio", name: "book", link: "job", start: ["value-book", "Value the book"], waiting: "Load a book, check its columns, and value it.", noun: "policies",
+  controls: [boxes("Figures", "outputs", Object.keys(OUTPUTS), String, nameOf, ["net_cost"]), boxes("Stresses", "stresses", STRESSES, (stress) => stress?.name, String, [])],
   inputs, body: upload, shows, explains: asGiven,
 });
 
 onChange(() => {
   const { defaults, valuation_date: today } = book.state.settings;
+  card.start.disabled = !(book.file && columns.isCurrent && accepted);
   if (document.activeElement !== date) date.value = today ?? "";
   source.textContent = defaults ? "The terms and the market come from the settings that you loaded, and not from the form." : "The terms and the market come from the form.";
 });

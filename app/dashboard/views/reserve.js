@@ -10,7 +10,7 @@ import { fixed, rough } from "../format.js";
 import { JobCard } from "../job-card.js";
 import { numbers } from "../readers.js";
 import { explain } from "../words.js";
-import { SET_FIELDS, chosenSet, setInUse } from "./scenarios.js";
+import { SET_FIELDS, chosenSet, onChosenSet, setInUse } from "./scenarios.js";
 
 // The book's own settings go before these.
 const open = (name) => () => !book.state.settings[name];
@@ -30,7 +30,8 @@ onChange(() => ([chosen.hidden, given.hidden] = [Boolean(book.state.settings.sce
 
 function inputs() {
   const { outputs, stresses, ...settings } = wholeSettings();
-  return { contents: book.state.contents, settings: { ...controls.read(), ...settings, scenarios: settings.scenarios ?? chosenSet() } };
+  const chosenHere = !settings.scenarios && { scenarios: chosenSet(), defaults: { ...settings.defaults, contract: onChosenSet(settings.defaults.contract) } };
+  return { contents: book.state.contents, settings: { ...controls.read(), ...settings, ...chosenHere } };
 }
 
 async function shows(job, { signal }) {

@@ -19,6 +19,7 @@ const controls = new Controls([
   { name: "set-count", path: "scenarios.count", when: generates, label: "Scenarios", value: "1,000", amount: true },
   { name: "set-premium", path: "scenarios.risk_premium", when: generates, label: "Risk premium", unit: "%", wide: true, value: "4", read: numberOr(byName("stocks: 4; bonds: 0.5")) },
   { name: "set-seed", path: "scenarios.seed", when: generates, label: "Seed", value: "1" },
+  { name: "set-shares", path: "allocation", owns: /contract\.allocation/, when: (v) => !generates(v) && v.fund !== "indices", label: "The account is in", unit: "%", wide: true, value: "", optional: true, read: byName("equity: 60; bonds: 40") },
   { name: "set-end", path: "scenarios.after_end", when: (v) => !generates(v), label: "Past the set's end", value: "", choices: [["", "Refuse"], ["earn_cash", "Earn cash"], ["stop", "Stop"]] },
 ]);
 
@@ -34,6 +35,9 @@ export function chosenSet() {
     throw new RangeError("The link's market for the scenarios is damaged. Let them follow the form again.");
   }
 }
+
+// A contract without funds of its own says here which of a loaded set's indices it is in.
+export const onChosenSet = (contract) => ({ ...(controls.read().allocation && { allocation: controls.read().allocation }), ...contract });
 
 // A line for the views that use the set.
 export function setInUse() {
@@ -87,7 +91,7 @@ function showIndex([name, { fan: levels, martingale_test: years, ...statistics }
     h(
       "div",
       { class: "pair" },
-      chart("Percentiles of the index's level", fan(levels.map((_, year) => year), levels), { x: YEARS, y: { title: "Level, from 1 (log scale)", type: "log", dtick: "D2" }, showlegend: true }),
+      chart("Percentiles of the index's level", fan(levels.map((_, year) => year), levels), { x: YEARS, y: { title: "Level, from 1 (log scale)", type: "log", dtick: "D2", tickformat: ",~g" }, showlegend: true }),
       chart("The mean level over that of cash", [means], { x: YEARS, y: { title: "Mean level / cash, ± 2 errors" }, ...level(1, "Risk-neutral") }),
     ),
   ];

@@ -25,7 +25,7 @@ async function greeksTable(request, run) {
     ["Vega", "per point of fund volatility", signed(greeks.vega / 100, size)],
     ["Rate vega", "per point of rate volatility", signed(greeks.rate_vega / 100, size)],
     ["Rho", keys.length ? "per point of all zero rates" : "per point of the short rate", signed(greeks.rho / 100, size)],
-    ...keys.map(({ tenor, rho }) => ["", `of which at ${tenor} ${tenor === 1 ? "year" : "years"}`, signed(rho / 100, size)]),
+    ...keys.map(({ tenor, rho }) => ["", `at ${tenor} ${tenor === 1 ? "year" : "years"}`, signed(rho / 100, size)]),
   ];
   return [table(["Greek", "Measured", `Change in ${figure}`], rows, { class: "numbers" }), notes];
 }

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -50,5 +51,5 @@ def page(profile):
     assert [
         fault
         for fault in faults
-        if not any(f"status of {code}" in fault for code in opened.refusals)
+        if not any(re.search(f"(status of|resource:) {code}", fault) for code in opened.refusals)
     ] == []

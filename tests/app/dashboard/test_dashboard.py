@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.cases import request
-from tests.support.pages import MARKUP, attach, shows_price_of, traces
+from tests.support.pages import MARKUP, attach, downloaded, shows_price_of, traces
 from tests.support.processes import Service
 
 OPENING = request(
@@ -109,7 +109,7 @@ def test_the_fair_fee_by_keyboard(page, service):
     page.focus("#tab-quote")
     for key in ("ArrowRight", "Tab"):
         page.keyboard.press(key)
-    fee = service.run("fair-fee", OPENING)["result"]["fair_fee"]
+    fee = service.run("fair-fee", OPENING | {"target_net_cost": 0})["result"]["fair_fee"]
     expect(page.locator("#fair-fee-value")).to_have_text(f"{fee:.3%}")
     values = traces(page, "fair-fee")[0]["y"]
     assert values[0] > 0 > values[-1]
@@ -130,10 +130,11 @@ def test_why_this_price(page, service):
         [*parts["components"].values(), parts["value"]]
     )
     expect(page.locator("#greeks")).to_contain_text(
-        f"{service.post('/v1/greeks', OPENING)['delta'] - 1:.4f}".replace("-", "−")
+        f"{service.post('/v1/greeks', OPENING)['delta']:.4f}".replace("-", "−")
     )
     simulated = service.post("/v1/simulate", OPENING | {"simulation": {"paths": 20000}})
     expect(page.locator("#pv-claims")).to_have_text(f"{simulated['present_values']['claims']:,.0f}")
+    expect(page.locator("#greeks")).to_contain_text("Change in value")
     assert traces(page, "flows")[0]["y"] == pytest.approx(
         [date["fees"] for date in simulated["by_date"]]
     )
@@ -163,12 +164,12 @@ def test_sensitivity_over_two_inputs_and_over_one(page, service):
     page.goto(f"{service.url}/#product=paper&view=sensitivity")
     surface, contour = traces(page, "sensitivity")
     corner = request(OPENING, contract={"fee": 0.03}, market={"fund": {"volatility": 0.05}})
-    assert surface["z"][0][-1] == pytest.approx(service.post("/v1/price", corner)["value"] - 1e5)
+    assert surface["z"][0][-1] == pytest.approx(service.post("/v1/price", corner)["net_cost"])
     assert contour["contours"]["start"] == 0
     page.select_option("#sweep-y", "")
-    page.get_by_role("button", name="Draw").click()
+    page.reload()
     (curve,) = traces(page, "sensitivity")
-    assert curve["y"][4] == pytest.approx(service.post("/v1/price", OPENING)["value"] - 1e5)
+    assert curve["y"][4] == pytest.approx(service.post("/v1/price", OPENING)["net_cost"])
 
 
 def test_files_are_asked_about_plotted_and_priced_with(page, service):
@@ -197,7 +198,7 @@ def test_files_are_asked_about_plotted_and_priced_with(page, service):
     expect(page.locator("#in-curve option:checked")).to_have_text(f"{MARKUP}.csv")
     page.fill("#in-term", "35")
     page.select_option("#in-mortality", "none")
-    expect(page.locator("#error-curve_end")).to_contain_text("extrapolation")
+    expect(page.locator("#error-curve_end")).to_contain_text("“Flat forward rate”")
     page.select_option("#in-curve_end", "flat_forward")
     shows_price_of(
         page, service, request(body, contract={"term_years": 35}, policyholder={"mortality": None})
@@ -210,16 +211,14 @@ def test_a_book_from_the_template_to_the_results(page, service):
     with page.expect_download() as template:
         page.click("#template")
     attach(page, "#book-file", "book.csv", template.value.path().read_text() + f"{MARKUP},-1,,,,\n")
+    page.get_by_label("Value to the holders").check()
     page.click("#value-book")
     expect(page.locator("#book-failed")).to_have_text("1")
     page.reload()
     expect(page.locator("#book-failures td").first).to_have_text(MARKUP)
     with page.expect_download() as results:
         page.click("#download-results")
-    values = [
-        float(row["value"] or 0)
-        for row in csv.DictReader(results.value.path().read_text().splitlines())
-    ]
+    values = [float(row["value"] or 0) for row in csv.DictReader(downloaded(results))]
     assert values[0] == pytest.approx(service.post("/v1/price", OPENING)["value"], abs=10)
     expect(page.locator("#total-value")).to_have_text(f"{sum(values):,.0f}")
 
@@ -249,7 +248,7 @@ def test_a_phone_needs_no_sideways_scrolling(page, service):
 
 def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
     page.refusals = (401,)
-    with Service(tmp_path, workers=0, api_keys="desk:sesame") as service:
+    with Service(tmp_path, workers=0, api_keys="desk:sesame,other:barley") as service:
         service.http.headers["Authorization"] = "Bearer sesame"
         page.goto(f"{service.url}/#product=paper&view=data")
         page.fill("#key", "wrong")
@@ -261,33 +260,10 @@ def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
         page.get_by_role("button", name="Copy as curl").click()
         expect(page.locator("#copy-text")).to_be_visible()
         assert "sesame" not in page.url + page.input_value("#copy-text")
+        page.click("#copy-close")
+        page.click("#change-key")
+        page.fill("#key", "barley")
+        with page.expect_request("**/v1/price") as again:
+            page.keyboard.press("Enter")
+        assert again.value.headers["authorization"] == "Bearer barley"
         page.goto("about:blank")
-
-
-def test_swagger_ui_runs_an_example(page, service):
-    page.goto(f"{service.url}/docs")
-    route = page.locator("#operations-Quotes-price")
-    route.locator(".opblock-summary-control").click()
-    route.get_by_role("button", name="Try it out").click()
-    route.get_by_role("button", name="Execute").click()
-    expect(route.locator(".live-responses-table")).to_contain_text("error_estimate")
-
-
-@pytest.mark.parametrize(
-    ("path", "content", "expected"),
-    [
-        ("/v1/curves/import", "tenor,par yield (%)\n1,2\n2,3\n", '"par"'),
-        ("/v1/mortality/import", "age,qx\n60,0.01\n61,0.02\n", "first_age"),
-        ("/v1/jobs/portfolio", "id,premium\nA,100\n", '"portfolio"'),
-    ],
-)
-def test_swagger_uis_upload_forms_work_with_a_file_alone(page, service, path, content, expected):
-    page.goto(f"{service.url}/docs")
-    route = page.locator(".opblock", has=page.locator(f'[data-path="{path}"]'))
-    route.locator(".opblock-summary-control").click()
-    route.get_by_role("button", name="Try it out").click()
-    route.locator(".body-param-content-type select").select_option("multipart/form-data")
-    file = {"name": "upload.csv", "mimeType": "text/csv", "buffer": content.encode()}
-    route.locator("input[type=file]").set_input_files(file)
-    route.get_by_role("button", name="Execute").click()
-    expect(route.locator(".live-responses-table")).to_contain_text(expected)

@@ -2,21 +2,12 @@
 
 import csv
 import json
-import re
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.cases import CALIBRATIONS, ROOT, request, state
-from tests.support.pages import MARKUP, attach, shows_price_of, traces
-
-RIDER = json.loads((ROOT / "examples" / "price-rider.json").read_text())
-RIDER["policyholder"]["lapse"] = {"rates": 0.03}
-
-
-def shown(page, selector):
-    expect(page.locator(selector)).to_contain_text(re.compile(r"\d"))
-    return float(re.sub("[,+%]", "", page.inner_text(selector)).replace("−", "-"))
+from tests.support.pages import MARKUP, RIDER, attach, downloaded, shown, shows_price_of, traces
 
 
 def test_it_opens_on_a_rider_with_its_net_cost_and_fair_fee(page, service):
@@ -86,12 +77,14 @@ def test_dividends_are_not_the_insurers_income(page, service):
 
     def insurers_cost(fee):
         own = service.post("/v1/simulate", request(body, contract={"fee": fee}))["present_values"]
-        return own["claims"] - own["fees"] - own["penalties"]
+        return own["claims"] - own["fees"]
 
     assert service.post("/v1/price", body)["value"] < 100000
     assert shown(page, "#net-cost") == pytest.approx(insurers_cost(0.015), abs=150)
     expect(page.locator("#verdict")).to_contain_text("does not pay")
     assert insurers_cost(shown(page, "#fair-fee-value") / 100) == pytest.approx(0, abs=150)
+    page.goto(f"{page.url}&view=sensitivity&sweep-x=dividends~0~1.3&sweep-y=")
+    assert traces(page, "sensitivity")[0]["y"][-1] == pytest.approx(shown(page, "#net-cost"), abs=1)
 
 
 def test_a_slow_quote_shows_progress_and_marks_the_charts(page, service):
@@ -124,7 +117,7 @@ def test_sensitivity_to_the_curve_and_the_account_can_be_downloaded(page, servic
     traces(page, "sensitivity")
     with page.expect_download() as saved:
         page.click("#download-sweep")
-    _, corner, *_ = csv.reader(saved.value.path().read_text().splitlines())
+    _, corner, *_ = csv.reader(downloaded(saved))
     moved = request(
         RIDER,
         policyholder={"issue_age": 80},
@@ -148,6 +141,13 @@ def test_a_calibration_is_drawn_against_its_quotes_and_priced_with(page, service
     page.click("#use-market")
     market = {"curve": {"rate": 0.03}, "rates": {"mean_reversion": 0.04, "volatility": 0.009}}
     shows_price_of(page, service, request(RIDER, market=market))
+    expect(page.locator("#calibration-outdated")).to_be_hidden()
+
+    page.fill("#in-rate_vol", "0.5")
+    page.fill("#in-rate", "4")
+    expect(page.locator("#calibration-outdated")).to_be_visible()
+    page.locator("#use-market").dispatch_event("click")
+    expect(page.locator("#in-rate_vol")).to_have_value("0.5")
 
 
 def test_a_book_is_matched_valued_under_stresses_and_marked_when_outdated(page, service):
