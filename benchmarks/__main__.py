@@ -16,7 +16,7 @@ NAMES = (
         "rate_card",
         "load",
     ),
-    *("validation", "accuracy", "rider_validation", "rider_accuracy", "markets"),
+    *("validation", "accuracy", "rider_validation", "rider_accuracy", "net_cost", "markets"),
     *("soa_tables", "extremes"),
 )
 

@@ -26,10 +26,10 @@ from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
 # Nothing was tuned on these seeds. Take new ones once something has been.
-SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(22_000, 22_750), 100, 20, 30
+SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(23_000, 23_750), 100, 20, 30
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`.
-EXTENSIONS = {"jumps": 0.01, "CIR rates": 0.05, "fee tiers": 0.05, "a threshold": 0.05}
+EXTENSIONS = {"jumps": 0.01, "CIR rates": 0.01, "fee tiers": 0.05, "a threshold": 0.05}
 PRICE_SECONDS, FINER_SECONDS = 2.0, 3.0
 HEADER = [
     "policies",
@@ -106,7 +106,9 @@ def study_exhausted(seed: int) -> Found:
     for level in LEVELS:
         numerics = engine.Numerics(accuracy=engine.Accuracy(level))
         with suppress(engine.TooHeavyError):
-            own = engine.price(priced, numerics, engine.Resources(seconds=PRICE_SECONDS))
+            own = engine.price(
+                priced, numerics, engine.Resources(seconds=PRICE_SECONDS), net_cost=False
+            )
             found[level] = [Outcome(abs(own.value - exact), own.error_estimate, bool(own.warnings))]
     return found
 

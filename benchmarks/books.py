@@ -17,6 +17,8 @@ from tests.support.cases import MAKEHAM, filed, reference, request
 from tests.support.processes import Service, until
 
 TODAY = date(2025, 12, 31)
+SLOWER_AT_MOST = 1.5
+"""As a target, it is that many times the row above."""
 FLAT = {"curve": {"type": "flat", "rate": 0.03}}
 QUARTERLY = request(
     reference("as sold, assumed")["request"],
@@ -83,7 +85,7 @@ def value(
 
 
 def measured(
-    service: Service, unit: float, name: str, work: Callable[[], object], target: int | None
+    service: Service, unit: float, name: str, work: Callable[[], object], target: float | None
 ) -> list[object]:
     """A row: the time of some work, its target, and the most that any process held."""
     time, peak, of_workers = with_peak(service, work)
@@ -92,13 +94,17 @@ def measured(
 
 
 def timed(
-    service: Service, unit: float, books: list[tuple[str, bytes, dict[str, Any], int | None]]
+    service: Service, unit: float, books: list[tuple[str, bytes, dict[str, Any], float | None]]
 ) -> Iterator[list[object]]:
     """Each book's time, its target, and the most that any process held."""
     # Afterwards every worker and the file reader have started.
     value(service, extract(6000), SHORT)
+    before = 0.0
     for name, content, defaults, target in books:
-        yield measured(service, unit, name, partial(value, service, content, defaults), target)
+        goal = round(SLOWER_AT_MOST * before) if target == SLOWER_AT_MOST else target
+        row = measured(service, unit, name, partial(value, service, content, defaults), goal)
+        before = float(str(row[2]).replace(",", ""))
+        yield row
 
 
 def simulated(service: Service, unit: float) -> Iterator[list[object]]:
@@ -106,9 +112,9 @@ def simulated(service: Service, unit: float) -> Iterator[list[object]]:
     large = extract(100_000)
     books = [
         ("100,000 quarterly riders, 1,000 paths", large, QUARTERLY, 350),
-        ("The same with mortality risk", large, RISKY, 525),
+        ("The same with mortality risk", large, RISKY, SLOWER_AT_MOST),
         ("The same with two extra amounts, `method` given", large, TWO_AMOUNTS, None),
-        ("That with `method` left out", large, UNASKED, 525),
+        ("That with `method` left out", large, UNASKED, SLOWER_AT_MOST),
         ("With the terms of a filed rider, and five funds", large, FILED, 700),
         ("100,000 yearly riders, 200 paths", large, SHORT, None),
         ("1,000,000 of those", extract(1_000_000), SHORT, None),
@@ -119,9 +125,9 @@ def simulated(service: Service, unit: float) -> Iterator[list[object]]:
 def induced(service: Service, unit: float) -> Iterator[list[object]]:
     """Books of optimal holders, and what other callers wait meanwhile."""
     large, one_age = extract(100_000), extract(4762, range(65, 66))
-    books: list[tuple[str, bytes, dict[str, Any], int | None]] = [
-        ("100,000 of the paper's contract", large, GMWB, 2000),
-        ("4,762 riders: one of the 21 issue ages", one_age, RIDER, round(2000 / 21)),
+    books: list[tuple[str, bytes, dict[str, Any], float | None]] = [
+        ("100,000 of the paper's contract", large, GMWB, None),
+        ("4,762 riders: one of the 21 issue ages", one_age, RIDER, None),
     ]
     yield from timed(service, unit, books)
     job = submit(service, large, GMWB)

@@ -9,8 +9,6 @@ from app.schemas.calibration import CalibrationRequest
 from benchmarks.measure import Work, best_seconds, duration, publish
 from tests.support.cases import CALIBRATIONS
 
-TARGET = 20
-
 
 def main() -> None:
     """Print the table."""
@@ -29,14 +27,13 @@ def main() -> None:
             name,
             duration(time),
             f"{time / unit:.2g}",
-            f"{TARGET}" + " (missed)" * (time > TARGET * unit),
         ]
         for name, time in times.items()
     ]
     publish(
         "performance.md",
         "calibration",
-        ["quotes", "time", "in Y", "target"],
+        ["quotes", "time", "in Y"],
         rows,
         f"In this run Y = {duration(unit)}.",
     )

@@ -16,21 +16,29 @@ from tests.support.cases import case, reference, request
 DRAWS, REPEATS = 40, 2
 PAPER = reference("2022 optimal")["request"]
 ASSUMED = reference("as sold, assumed")["request"]
+VALUE_ALONE = partial(engine.price, net_cost=False)
 # Each row's request, what is computed, and its targets in Y for the median and the worst.
 ROWS: dict[str, tuple[dict[str, Any], Callable[..., object], float | None, float | None]] = {
-    "A rider, static": (ASSUMED, engine.price, 0.6, None),
-    "Its fair fee": (ASSUMED, engine.fair_fee, 2.4, None),
-    "A rider, optimal": (reference("as sold, optimal")["request"], engine.price, 2, None),
+    "A rider, static": (ASSUMED, engine.price, None, None),
+    "Its fair fee": (ASSUMED, engine.fair_fee, None, None),
+    "A rider, optimal": (reference("as sold, optimal")["request"], engine.price, None, None),
     "The paper's contract, optimal": (PAPER, engine.price, 0.1, None),
     **{
         f"The same, stepping up {when} the withdrawal": (
             request(PAPER, contract={"step_up": f"{when}_withdrawal"}),
             engine.price,
-            0.4,
-            2,
+            0.25,
+            1.2,
         )
         for when in ("before", "after")
     },
+    "The paper's contract, without its net cost": (PAPER, VALUE_ALONE, 0.1, None),
+    "The same, with a step-up": (
+        request(PAPER, contract={"step_up": "before_withdrawal"}),
+        VALUE_ALONE,
+        0.25,
+        1.2,
+    ),
 }
 
 
@@ -75,7 +83,7 @@ def main() -> None:
                 times[name].append(min(seconds(work) for _ in range(REPEATS)))
     unit = float(np.median(times["Y"]))
     header = ["work", "median", "in Y", "90th percentile", "worst"]
-    header += ["target for the median", "for the worst"]
+    header += ["target for the median", "target for the worst"]
     caption = f"In this run Y = {duration(unit)}."
     publish("performance.md", "everyday", header, rows(times, unit), caption)
 

@@ -71,13 +71,21 @@ def against(figure: float, target: float | None) -> str:
 def publish(
     page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = ""
 ) -> None:
-    """Print a table. With --write, also put it between its marks in a page of the docs."""
-    lines = [
-        "| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows)
-    ]
-    table = "\n".join(lines) + (f"\n\n{caption}" if caption else "")
-    print(f"\n{table}", flush=True)
+    """Print a table. With --write, also put it between its marks in a page of the docs.
+
+    The docs give today's figures, and so leave out the columns of targets.
+    """
+    lines = [header, ["---"] * len(header), *rows]
+
+    def written(columns: Sequence[int]) -> str:
+        cells = ((str(line[column]) for column in columns) for line in lines)
+        return "\n".join(f"| {' | '.join(row)} |" for row in cells) + f"\n\n{caption}" * bool(
+            caption
+        )
+
+    print(f"\n{written(range(len(header)))}", flush=True)
     if "--write" in sys.argv:
+        table = written([at for at, name in enumerate(header) if not name.startswith("target")])
         path = ROOT / "docs" / page
         marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
         path.write_text(marks.sub(lambda found: f"{found[1]}{table}\n{found[2]}", path.read_text()))

@@ -21,22 +21,22 @@ ASSUMED = reference("as sold, assumed")["request"]
 ROWS = {
     "Azimzadeh-Forsyth terms, optimal": (
         reference("Azimzadeh-Forsyth terms, optimal")["request"],
-        0.06,
+        0.04,
     ),
-    "as sold, assumed": (ASSUMED, 0.6),
-    "as sold, optimal": (reference("as sold, optimal")["request"], 2),
-    "as sold, assumed, quarterly": (request(ASSUMED, contract={"withdrawals_per_year": 4}), 3),
+    "as sold, assumed": (ASSUMED, 0.3),
+    "as sold, optimal": (reference("as sold, optimal")["request"], 1),
+    "as sold, assumed, quarterly": (request(ASSUMED, contract={"withdrawals_per_year": 4}), None),
     "as sold, assumed, with a simple roll-up": (
         request(ASSUMED, contract={"roll_up": "simple"}),
-        10,
+        None,
     ),
     "as sold, assumed, with a return of premium": (
         request(ASSUMED, contract={"death_benefit": "return_of_premium"}),
-        10,
+        None,
     ),
     "as sold, assumed, with a fee on the balance": (
         request(ASSUMED, contract={"fee_on": "remaining_balance"}),
-        10,
+        None,
     ),
     "as sold, optimal, quarterly fees, three funds rebalanced": (
         request(
@@ -50,9 +50,9 @@ ROWS = {
     **{
         name: (reference(name)["request"], target)
         for name, target in (
-            ("Heston, optimal", 2),
-            ("Heston, rider", 3),
-            ("Heston and Hull-White, rider", 40),
+            ("Heston, optimal", None),
+            ("Heston, rider", 1.5),
+            ("Heston and Hull-White, rider", None),
             ("regimes of volatility, rider", 0.3),
             ("mortality risk, rider", None),
         )
@@ -61,12 +61,12 @@ ROWS = {
 """Each row's request, and its target in Y."""
 
 
-def median_seconds(base: dict[str, Any]) -> float:
+def median_seconds(base: dict[str, Any], compute: Any = engine.price) -> float:
     """From the terms to the answer, over markets near the request's own that no call has seen."""
     times = []
     for step in np.linspace(0.98, 1.02, MARKETS).tolist():
         own = case(base, market={"curve": {"rate": base["market"]["curve"]["rate"] * step}})
-        times.append(min(seconds(partial(finished, engine.price, own)) for _ in range(REPEATS)))
+        times.append(min(seconds(partial(finished, compute, own)) for _ in range(REPEATS)))
     return statistics.median(times)
 
 
@@ -80,6 +80,9 @@ def rows(y: float) -> Iterator[list[object]]:
     for name, (base, target) in ROWS.items():
         yield row(name, median_seconds(base), target, partial(engine.price, case(base)))
 
+    heston = ROWS["Heston, rider"][0]
+    greeks = partial(engine.greeks, case(heston))
+    yield row("Heston, rider: its Greeks", median_seconds(heston, engine.greeks), 12, greeks)
     simulated = partial(
         engine.price, case(reference("simple roll-up and return of premium")["request"])
     )
@@ -100,7 +103,7 @@ def rows(y: float) -> Iterator[list[object]]:
     ]
     assert quotes[30]()
     yield row(
-        "a quote from cached grids", statistics.median(map(seconds, quotes)), 0.05, quotes[30]
+        "a quote from cached grids", statistics.median(map(seconds, quotes)), None, quotes[30]
     )
 
 

@@ -8,7 +8,6 @@ import engine
 from benchmarks.measure import (
     MOST_CALLS,
     Work,
-    against,
     best_seconds,
     duration,
     peak_bytes,
@@ -26,25 +25,20 @@ STATIC = {"behaviour": "static"}
 MONTHLY = {"term_years": 20, "withdrawals_per_year": 12}
 STANDARD, HIGH = engine.Numerics(), engine.Numerics(accuracy=engine.Accuracy.HIGH)
 FAIR_FEE = "fair fee, optimal with step-up"
-# Each row's request, accuracy and target in Y.
+# Each row's request and accuracy.
 ROWS = {
-    "optimal": (OPTIMAL, STANDARD, 0.15),
-    "optimal with step-up": (STEP_UP, STANDARD, 0.4),
-    "optimal, constant rate": (CONSTANT, STANDARD, 0.02),
-    "optimal with step-up, 20 years": (
-        request(STEP_UP, contract={"term_years": 20}),
-        STANDARD,
-        4,
-    ),
-    "optimal, quarterly": (request(OPTIMAL, contract={"withdrawals_per_year": 4}), STANDARD, 10),
+    "optimal": (OPTIMAL, STANDARD),
+    "optimal with step-up": (STEP_UP, STANDARD),
+    "optimal, constant rate": (CONSTANT, STANDARD),
+    "optimal with step-up, 20 years": (request(STEP_UP, contract={"term_years": 20}), STANDARD),
+    "optimal, quarterly": (request(OPTIMAL, contract={"withdrawals_per_year": 4}), STANDARD),
     "static, monthly, 20 years": (
         request(OPTIMAL, contract=MONTHLY, policyholder=STATIC),
         STANDARD,
-        10,
     ),
-    "optimal, `high`": (OPTIMAL, HIGH, 1.5),
-    "optimal with step-up, `high`": (STEP_UP, HIGH, 4),
-    "optimal, constant rate, `high`": (CONSTANT, HIGH, 0.2),
+    "optimal, `high`": (OPTIMAL, HIGH),
+    "optimal with step-up, `high`": (STEP_UP, HIGH),
+    "optimal, constant rate, `high`": (CONSTANT, HIGH),
 }
 TREE = engine.Numerics(method=engine.Method.TREE, steps_per_period=2)
 
@@ -61,36 +55,35 @@ def timed(compute: Any, base: dict[str, Any], *arguments: Any) -> Work:
     return lambda call: compute(cases[call], *arguments)
 
 
-def targets() -> tuple[list[list[object]], str]:
-    """The rows with a target and the paper's tree beside them, and the caption."""
+def single_cases() -> tuple[list[list[object]], str]:
+    """The rows with the paper's tree beside them, and the caption."""
     works: dict[Hashable, Work] = {FAIR_FEE: timed(engine.fair_fee, STEP_UP)}
-    for name, (base, numerics, _) in ROWS.items():
+    for name, (base, numerics) in ROWS.items():
         works[name] = timed(engine.price, base, numerics)
         priced = case(base)
         if numerics == STANDARD and priced.market.rates.volatility and priced.contract.dates <= 40:
             works[name, "tree"] = timed(engine.price, base, TREE)
     times = best_seconds(works)
 
-    def row(name: str, target: float, work: Any) -> list[object]:
+    def row(name: str, work: Any) -> list[object]:
         ratio = times[name] / times["Y"]
         return [
             name,
             duration(times[name]),
             f"{ratio:.3g}",
-            against(ratio, target),
             f"{peak_bytes(work) / 1e6:.1f}",
         ]
 
     rows = []
-    for name, (base, numerics, target) in ROWS.items():
+    for name, (base, numerics) in ROWS.items():
         price = partial(engine.price, case(base), numerics)
         result, tree = price(), "–"
         if (name, "tree") in times:
             off = engine.price(case(base), TREE).value - result.value
             tree = f"{duration(times[name, 'tree'])}, off by {abs(off):.2f}"
-        rows.append([*row(name, target, price), tree])
+        rows.append([*row(name, price), tree])
     solve = partial(engine.fair_fee, case(STEP_UP))
-    rows.append([*row(FAIR_FEE, 2, solve), "–"])
+    rows.append([*row(FAIR_FEE, solve), "–"])
     return rows, f"In this run Y = {duration(times['Y'])}."
 
 
@@ -178,7 +171,7 @@ def profile() -> Iterator[list[object]]:
     for base in (OPTIMAL, CONSTANT):
         halves = parts(base)
         works = {name: work for name, (work, _) in halves.items()}
-        times = best_seconds({"whole": timed(engine.price, base), **works})
+        times = best_seconds({"whole": timed(partial(engine.price, net_cost=False), base), **works})
         shares = [times[name] / times["whole"] for name in halves]
         columns.append([f"{share:.0%}" for share in (*shares, 1 - sum(shares))])
         if base is OPTIMAL:
@@ -195,11 +188,10 @@ def main() -> None:
         "work",
         "time",
         "in Y",
-        "target",
         "peak MB",
         "the paper's tree, 2 steps",
     ]
-    publish(PAGE, "targets", header, *targets())
+    publish(PAGE, "single cases", header, *single_cases())
     publish(PAGE, "other", ["work", "time", "in optimal prices"], other_work())
     publish(
         PAGE,

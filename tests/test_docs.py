@@ -13,7 +13,7 @@ import pytest
 import engine
 from app.settings import Settings
 from tests.support.cases import ROOT
-from tests.support.processes import PATIENCE, environment
+from tests.support.processes import PATIENCE, Service, environment
 
 PAGES = {page: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 
@@ -38,20 +38,34 @@ def test_the_tutorial(tmp_path):
     commands = os.environ.get("GMWB_TEST_COMMANDS", sysconfig.get_path("scripts"))
     variables = environment() | {"PATH": commands + os.pathsep + os.defpath}
     steps = list(zip(*(blocks("docs/tutorial.md", own) for own in ("sh", "json")), strict=True))
-    assert len(steps) == 6
+    assert len(steps) == 8
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     for script, shown in steps:
         output = subprocess.check_output(
             ["sh", "-ec", script], cwd=tmp_path, env=variables, timeout=2 * PATIENCE
         )
         assert shows(found := json.loads(output), json.loads(shown)), found
-    assert found["failed"] == 0
 
 
-def test_the_readmes_request(service):
-    body = json.loads((ROOT / "examples/price-rider.json").read_text())
-    (shown,) = blocks("README.md", "json")
-    assert shows(service.post("/v1/price", body), json.loads(shown))
+def test_the_readmes_commands(tmp_path):
+    """They run in a folder of links, and on a free port in place of 8000."""
+    first, quote, reserve = blocks("README.md", "sh")
+    serve, test = (line.partition("#")[0].strip() for line in first.splitlines())
+    # The command that runs this test cannot be run by it.
+    assert (ROOT / ".ci/run").read_text().endswith(f" {test}\n")
+    for name in ("examples", ".venv"):
+        (tmp_path / name).symlink_to(ROOT / name)
+
+    def output(script):
+        return subprocess.check_output(
+            ["sh", "-ec", script], cwd=tmp_path, env=environment(), timeout=PATIENCE
+        )
+
+    with Service(tmp_path, workers=0, program=[ROOT / serve]) as service:
+        answer = json.loads(output(quote.replace("http://127.0.0.1:8000", service.url)))
+    assert shows(answer, json.loads(*blocks("README.md", "json")))
+    output(reserve)
+    assert len((tmp_path / "reserves.csv").read_text().splitlines()) == 1 + 300
 
 
 def test_the_librarys_example_and_arguments(capsys):

@@ -1,8 +1,10 @@
 """The figures and their error along each axis, by the sparse-grid combination technique.
 
-Each of four meshes differs from a central one along a single axis: coarser and finer accounts,
-a finer factor, and finer slices. The answer is the centre's figures plus the change along each
-axis. The axes' errors are estimated apart and added, so they cannot cancel.
+Three meshes differ from a central one along a single axis: coarser and finer accounts, and a finer
+factor. A fourth has finer slices, on the finer accounts: each slice has its own kinks between the
+accounts, and on coarse ones their errors would hide the change. The answer is the centre's figures
+plus the change along each axis. The axes' errors are estimated apart and added, so they cannot
+cancel.
 
 Along the accounts the cubics converge at fourth order, and the figures are extrapolated by
 Richardson's rule. At a kink that the market does not smooth they converge only at first order. So
@@ -12,7 +14,7 @@ to the fourth, the error is at least the whole of what first order leaves.
 
 Along the other axes kinks make the order uneven, so nothing is extrapolated. Their resolution more
 than doubles in a step, and the error is taken as the change. For the slices it is twice that,
-because the market never smooths their kinks.
+because the market never smooths their kinks, and more again if the kinks are sharper than usual.
 """
 
 import numpy as np
@@ -24,7 +26,12 @@ _LEFT_AT_FOURTH_ORDER, _LEFT_AT_FIRST_ORDER = 1 / (REFINEMENT**4 - 1), 1 / (REFI
 
 
 def estimate(
-    coarser: Floats, centre: Floats, accounts: Floats, factors: Floats, slices: Floats
+    coarser: Floats,
+    centre: Floats,
+    accounts: Floats,
+    factors: Floats,
+    slices: Floats,
+    kink_sharpness: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Figures [policy, figure] and errors [axis, policy, figure], from those of `Levels.around`."""
     earlier, last = centre - coarser, accounts - centre
@@ -35,6 +42,6 @@ def estimate(
         np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
-    by_factors, by_slices = factors - centre, slices - centre
-    errors = np.abs([along_accounts, by_factors, 2 * by_slices])
+    by_factors, by_slices = factors - centre, slices - accounts
+    errors = np.abs([along_accounts, by_factors, 2 * max(kink_sharpness, 1.0) * by_slices])
     return accounts + correction + by_factors + by_slices, errors

@@ -79,7 +79,7 @@ class Levels:
         if self.mesh(slices).grid.exact_slices:
             centre = slices
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
-        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices]
+        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices.moved(ACCOUNTS, 1)]
 
     def itemised(self, around: list[Level]) -> Level | None:
         """The level that carries the items of an estimate's figures, if the product has any.

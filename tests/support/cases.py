@@ -102,7 +102,8 @@ def case(base=None, **changes):
 
 
 def value(base=None, accuracy="standard", **changes):
-    return engine.price(case(base, **changes), engine.Numerics(accuracy=accuracy)).value
+    numerics = engine.Numerics(accuracy=accuracy)
+    return engine.price(case(base, **changes), numerics, net_cost=False).value
 
 
 def state(years_elapsed, account_value, benefit_base):

@@ -57,10 +57,16 @@ def grids(schedule: Schedule, target: Target) -> Grids:
     )
 
 
-def itemised(grid: Grid, parts: Integers) -> GmwbGrid:
-    """The same nodes with a slice for each of some parts."""
-    slices = [parts.size * count for count in grid.slices]
-    return replace(cast(GmwbGrid, grid), slices=slices, parts=parts)
+def itemised(schedule: Schedule, grid: Grid, parts: Integers) -> GmwbGrid:
+    """The same nodes with a slice for each of some parts. A search looks at half of the targets."""
+    looks = bases_on(grid, 0).targets.size / 2 * schedule.searches / parts.size
+    return replace(
+        cast(GmwbGrid, grid),
+        slices=[parts.size * count for count in grid.slices],
+        seconds_per_row=grid.seconds_per_row + _LOOK_SECONDS * looks,
+        seconds_per_value=grid.seconds_per_value + _PARTIAL_SECONDS * looks,
+        parts=parts,
+    )
 
 
 def parts_on(grid: Grid) -> Integers | None:

@@ -113,7 +113,7 @@ class Gmwb(Annuity):
 
     def itemised(self, grid: Grid) -> Grid:
         """With the fees, the dividends, the death claims and the penalties."""
-        return itemised(grid, parts_of(self.schedule))
+        return itemised(self.schedule, grid, parts_of(self.schedule))
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """A policy with both accounts at 0 has ended, though the grid would give it a bonus."""

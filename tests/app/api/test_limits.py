@@ -16,6 +16,7 @@ from tests.support.files import send, workbook
 from tests.support.processes import Service, until
 
 # Its estimate is several times too low, because a large account has many more withdrawals to try.
+# Even by that estimate its net cost does not fit, so no machine is quick enough for a whole answer.
 UNDERESTIMATED = request(
     contract={
         "term_years": 3,
@@ -28,7 +29,6 @@ UNDERESTIMATED = request(
         "bonus_rate": 0.028,
     },
     market={"rates": {"mean_reversion": 0.0005}, "fund": {"volatility": 0.1554}},
-    numerics={"accuracy": "high"},
     state=state(2.1711, 1628.57, 117.22),
 )
 CERTAIN = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
@@ -79,7 +79,7 @@ def test_greeks_plan_all_their_solves_within_the_budget():
 def test_an_underestimated_price_stays_within_the_memory(tight):
     peak = 0
     with connection(tight) as client:
-        client.sendall(raw("/v1/price", request(UNDERESTIMATED, numerics={"accuracy": "fast"})))
+        client.sendall(raw("/v1/price", UNDERESTIMATED))
         client.settimeout(0.02)
         answer = b""
         while not answer.endswith(b"}"):

@@ -1,5 +1,7 @@
 """Heston, regimes and mortality risk over HTTP."""
 
+import math
+
 import pytest
 
 from tests.support.cases import CIR, reference, request
@@ -61,3 +63,24 @@ def test_a_market_that_cannot_work_is_refused(service, base, market, field, cure
 def test_a_volatility_in_place_of_a_variance_is_warned_of(service):
     slip = request(HESTON, market={"fund": {"initial_variance": 0.2, "long_run_variance": 0.2}})
     assert "check that it is a variance" in service.post("/v1/price", slip)["warnings"][0]
+
+
+def test_a_rate_shift_moves_any_curve_and_needs_one(service):
+    par = {"type": "par", "tenors": [1, 30], "rates": [0.03, 0.03], "coupons_per_year": 1}
+    shifted = service.post("/v1/price", request(market={"curve": par, "rate_shift": 0.01}))
+    flat = request(market={"curve": {"rate": math.log(1.03) + 0.01}})
+    assert shifted["value"] == pytest.approx(service.post("/v1/price", flat)["value"], abs=1e-6)
+    without = request(market={"curve": None, "rates": CIR, "rate_shift": 0.01})
+    assert "market.rate_shift" in service.post("/v1/price", without, 422)["detail"]
+
+
+def test_a_preview_has_the_lognormal_fan(service):
+    market = request(market={"rates": {"volatility": 0}, "curve": {"rate": 0.03}})["market"]
+    volatility = market["fund"]["volatility"]
+    body = {"scenarios": {"type": "generated", "count": 5000}, "market": market}
+    found = service.post("/v1/scenarios/preview", body)
+    fund, middle = found["indices"]["fund"], 4 * (0.03 - volatility**2 / 2)
+    assert (found["count"], fund["passes_martingale_test"]) == (2080, True)
+    assert [math.log(fund["fan"][4][name]) for name in ("p5", "p50", "p95")] == pytest.approx(
+        [middle + 2 * volatility * z for z in (-1.645, 0, 1.645)], abs=0.06
+    )

@@ -168,7 +168,7 @@ def test_every_example_in_the_schema_runs_as_it_stands(patient_service):
         for content in operations.get("post", {}).get("requestBody", {}).get("content", {}).values()
         for example in content.get("examples", {}).values()
     ]
-    assert len({path for path, _ in examples}) == 21
+    assert len({path for path, _ in examples}) == 22
     for path, body in examples:
         # These jobs share their examples with the routes that answer at once.
         if (
@@ -181,6 +181,8 @@ def test_every_example_in_the_schema_runs_as_it_stands(patient_service):
             job = service.run(path.rpartition("/")[2], body)
             assert job["status"] == "succeeded", job
             assert not job["result"].get("failed")
+        elif path.endswith("/preview"):
+            assert not service.post(path, body)["indices"]["fund"]["passes_martingale_test"]
         elif path.endswith("/check"):
             assert service.post(path, body)["errors"] == []
         else:

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import engine
-from tests.support.cases import CIR, MERTON, case, request, rows, state, value
+from tests.support.cases import CIR, MERTON, case, reference, request, rows, state, value
 
 
 @pytest.mark.parametrize("row", rows("greeks"))
@@ -83,3 +83,16 @@ def test_delta_does_not_jump_at_a_fee_tiers_edge():
         for account in (100, 100.5)
     )
     assert on_edge.delta == pytest.approx(above.delta, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "name", ["2022 step-up optimal", "CIR optimal", "as sold, assumed", "Heston, rider"]
+)
+def test_all_the_greeks_plan_at_most_eight_prices(name):
+    def planned(compute):
+        seconds = []
+        resources = engine.Resources(on_solve=lambda time, _: seconds.append(time))
+        compute(case(reference(name)["request"]), engine.Numerics(), resources)
+        return sum(seconds)
+
+    assert planned(engine.greeks) <= 8 * planned(engine.price)

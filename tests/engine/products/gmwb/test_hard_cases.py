@@ -115,16 +115,16 @@ def test_a_cir_rate_that_stays_at_0_leaves_a_correlated_fund_lognormal():
     assert found == pytest.approx(expected, abs=0.05)
 
 
-def test_the_estimate_allows_for_a_strong_correlation_near_a_cir_rate_of_0():
+def test_a_strong_correlation_near_a_cir_rate_of_0_has_no_bias():
     rates = CIR | {"initial_rate": 0, "mean_reversion": 0.1, "volatility": 0.15}
     priced = case(
         contract={"term_years": 2},
         policyholder={"behaviour": "static"},
         market={"curve": None, "rates": rates, "correlation": 0.95},
     )
-    found, simulated = engine.price(priced), engine.simulate(priced)
-    assert abs(found.value - simulated.value) < found.error_estimate
-    assert "near 0" in found.warnings[0]
+    found, simulated = engine.price(priced), engine.simulate(priced, paths=400_000)
+    assert abs(found.value - simulated.value) < 0.01 + 3 * simulated.standard_error < 0.03
+    assert found.warnings == ()
 
 
 def test_little_left_in_both_accounts():
@@ -242,7 +242,6 @@ def test_a_small_base_steps_up_to_other_small_ones():
 
 
 def test_a_quiet_fund_with_a_correlated_cir_rate_near_zero():
-    """Its first period is taken in nine parts, whose outcomes must not multiply."""
     rates = CIR | {"initial_rate": 0.01, "volatility": 0.2}
     priced = case(
         contract={"term_years": 3},
