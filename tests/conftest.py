@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from hypothesis import settings
@@ -9,7 +10,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 # The files that wait longest for their servers start first, so that none is left to run alone.
-FIRST = ("test_crashes.py", "test_store_failures.py", "test_dashboard.py", "test_switching.py")
+FIRST = (
+    "test_crashes.py",
+    "test_store_failures.py",
+    "test_docs.py",
+    "test_dashboard.py",
+    "test_switching.py",
+    "test_desk_views.py",
+    "test_page_faults.py",
+    "test_insurers_desk.py",
+    "test_exhausted.py",
+)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("GMWB_TEST_SLOW"):
+        pytest.skip("Slow. Set GMWB_TEST_SLOW=1 to run it, as CI does.")
 
 
 def pytest_collection_modifyitems(items):

@@ -6,10 +6,14 @@ import { h } from "./dom.js";
 export const COLOURS = { blue: "#1a80c4", sky: "#56b4e9", orange: "#e69f00", red: "#d55e00", green: "#009e73", grey: "#7f8d99" };
 export const YEARS = { title: "Years from today" };
 
-const plotly = new Promise((resolve, reject) => {
-  const onerror = () => reject(new Error("The chart library did not load."));
-  document.head.append(h("script", { src: "dashboard/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
-});
+let plotly;
+
+// The library is large, so it is loaded for the first chart. If that fails, the next one tries again.
+const library = () =>
+  (plotly ??= new Promise((resolve, reject) => {
+    const onerror = () => [(plotly = undefined), reject(new Error("The chart library did not load."))];
+    document.head.append(h("script", { src: "dashboard/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+  }));
 
 const styleOf = (name) => getComputedStyle(document.body).getPropertyValue(name);
 
@@ -28,7 +32,7 @@ const axis = ({ title, ...rest }) => ({
 export function chart(description, traces, { x, y, tall = false, ...layout }) {
   const element = h("div", { class: tall ? "chart tall" : "chart", role: "img", "aria-label": description });
   element.draw = async () => {
-    const Plotly = await plotly;
+    const Plotly = await library();
     const complete = {
       font: { family: styleOf("font-family"), size: 12, color: styleOf("--ink") },
       paper_bgcolor: "#0000",

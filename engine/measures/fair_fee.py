@@ -96,6 +96,8 @@ def fair_fee(
 
 def _by_prices(case: Case, numerics: Numerics, resources: Resources, goal: Goal) -> FairFee | None:
     target = {f"target_{goal.figure}": goal.amount}
+    # A simulation's paths are set by the ends of its search, and so it starts from those.
+    target |= {} if is_simulated(case, numerics) else {"guess": _FIRST_FEE}
     try:
         found = solve(
             lambda fee: _at_fee(case, fee), numerics, resources, low=0.0, high=1.0, **target

@@ -13,11 +13,11 @@ from engine.induction import annuity_alone, solver_for, solver_of_case
 from engine.measures import simulated_price
 from engine.measures.simulated_price import Simulated, simulated_figures
 from engine.method import choose_method
-from engine.numerics import Accuracy, Method, Numerics, Resources
+from engine.numerics import Method, Numerics, Resources
 from engine.products.results import FIGURES, PARTS, NetCostParts, reconciled
 from engine.products.state import State
 from engine.solver.prepared import PreparedPricer
-from engine.solver.refinement import Reading, Solver
+from engine.solver.refinement import ITEMS_TOLERANCE, Reading, Solver
 from engine.threads import one_thread
 
 NO_NET_COST = (
@@ -117,7 +117,7 @@ def reading_warnings(solver: Solver, reading: Reading, policy: int) -> list[str]
     if reading.items is None:
         return warnings + [NO_NET_COST] * (solver.itemises and not solver.product.has_net_cost)
     distance = abs(reading.items[policy, 0] - reading.figures[policy, 0])
-    if distance > Accuracy.FAST.tolerance + reading.errors[policy, 0]:
+    if distance > ITEMS_TOLERANCE + reading.errors[policy, 0]:
         warnings.append(
             f"The net cost and its parts may be off by {100 * distance:.2g} per 100 of premium, or "
             "more. The value is not affected. Choose a higher accuracy."

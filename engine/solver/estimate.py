@@ -14,7 +14,7 @@ to the fourth, the error is at least the whole of what first order leaves.
 
 Along the other axes kinks make the order uneven, so nothing is extrapolated. Their resolution more
 than doubles in a step, and the error is taken as the change. For the slices it is twice that,
-because the market never smooths their kinks, and more again if the kinks are sharper than usual.
+because the market never smooths their kinks.
 """
 
 import numpy as np
@@ -31,9 +31,12 @@ def estimate(
     accounts: Floats,
     factors: Floats,
     slices: Floats,
-    kink_sharpness: float = 0.0,
+    slice_doubt: float = 1.0,
 ) -> tuple[Floats, Floats]:
-    """Figures [policy, figure] and errors [axis, policy, figure], from those of `Levels.around`."""
+    """Figures [policy, figure] and errors [axis, policy, figure], from those of `Levels.around`.
+
+    `slice_doubt` multiplies the error along the slices.
+    """
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
@@ -43,5 +46,5 @@ def estimate(
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
     by_factors, by_slices = factors - centre, slices - accounts
-    errors = np.abs([along_accounts, by_factors, 2 * max(kink_sharpness, 1.0) * by_slices])
+    errors = np.abs([along_accounts, by_factors, 2 * slice_doubt * by_slices])
     return accounts + correction + by_factors + by_slices, errors

@@ -39,6 +39,9 @@ _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 # No mesh resolves less than this share of a figure: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 2e-7
 
+ITEMS_TOLERANCE = Accuracy.FAST.tolerance
+"""How far the value on an itemised mesh may be from the refined one."""
+
 
 class Reading(NamedTuple):
     """Figures and their estimated errors as [policy, figure], in the product's own unit."""
@@ -126,17 +129,16 @@ class Solver:
         levels, tolerances = self.levels, self.levels.tolerances
         figures, errors = np.empty((2, len(policies), tolerances.size))
         pending = [_Refining(np.arange(len(policies)), self.first, {})]
-        ends: list[list[Level]] = []
-        last_estimates = np.zeros(len(policies), np.int64)
+        ends: list[tuple[list[Level], Integers]] = []
         while pending:
             rows, around, found, before = pending.pop()
             for level in around:
                 if level not in found:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
             coarser, centre, finer, factors, slices = (found[level] for level in around)
-            latest, by_axis = estimate(
-                coarser, centre, finer, factors, slices, product.kink_sharpness
-            )
+            # The first two meshes of slices can both miss the same unusually sharp kinks.
+            doubt = 1.0 if before else max(product.kink_sharpness, 1.0)
+            latest, by_axis = estimate(coarser, centre, finer, factors, slices, doubt)
             worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it
@@ -148,8 +150,7 @@ class Solver:
                     by_axis[ACCOUNTS] = np.maximum(by_axis[ACCOUNTS], least)
             total = by_axis.sum(axis=0) + _LEAST_ERROR * np.abs(latest)
             figures[rows], errors[rows] = latest, total
-            last_estimates[rows] = len(ends)
-            ends.append(around)
+            ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
                 further, moving = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
@@ -158,10 +159,10 @@ class Solver:
                     so_far = axis, latest[moving], by_axis[ACCOUNTS, moving]
                     pending.append(_Refining(rows[moving], further, kept, so_far))
         errors += self._unseen(product, figures, policies)
-        level = finest(max(ends, key=lambda around: (self.mesh(around[1]).work, around)))
+        level = finest(max(ends, key=lambda end: (self.mesh(end[0][1]).work, end[0]))[0])
         # A figure below its least possible value has at least that much error.
         least = levels.least
-        items = self._items(reader_of, policies, ends, last_estimates) if self.itemises else None
+        items = self._items(reader_of, policies, figures[:, 0], ends) if self.itemises else None
         errors = np.maximum(errors, least - figures)
         return Reading(np.maximum(figures, least), errors, level, items)
 
@@ -169,19 +170,26 @@ class Solver:
         self,
         reader_of: Callable[[Level], Reader | None],
         policies: Floats,
-        estimates: list[list[Level]],
-        last_estimates: Integers,
+        values: Floats,
+        ends: list[tuple[list[Level], Integers]],
     ) -> Floats | None:
-        """Each policy's items, from the level that goes with its last estimate."""
-        found = []
-        for index in np.unique(last_estimates).tolist():
-            around = estimates[index]
-            level = self.levels.itemised(around)
-            reader = level and self._affords(around, [*around, level]) and reader_of(level)
-            if not reader:
-                return None
-            found.append(reader.figures(policies[last_estimates == index]))
-        return np.concatenate(found)[last_estimates.argsort(kind="stable").argsort()]
+        """Items promise less than values, so the first estimate's level usually serves.
+
+        A policy whose value it misses moves on to the levels of its own later estimates.
+        """
+        items, open_rows = None, np.ones(len(policies), bool)
+        for around, rows in ends:
+            level, wanted = self.levels.itemised(around), rows[open_rows[rows]]
+            if not (level and wanted.size and self._affords(around, [*around, level])):
+                continue
+            if reader := reader_of(level):
+                found = reader.figures(policies[wanted])
+                if around is self.first:
+                    items = found
+                elif items is not None:
+                    items[wanted] = found
+                open_rows[wanted] = np.abs(found[:, 0] - values[wanted]) > ITEMS_TOLERANCE
+        return items
 
     def usual_mesh(self, kept_dates: int = 0, finer: int = 0) -> Mesh:
         """One mesh for work that needs no estimate, if the budget admits it.

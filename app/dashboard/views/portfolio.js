@@ -35,6 +35,9 @@ async function check(given, { signal }) {
   setTimeout(() => document.activeElement === document.body && byId(focused)?.focus());
   try {
     const found = await call("portfolio/check", upload(given), signal);
+    // Once any code has a preset, the settings must name every code of the file.
+    const terms = new Map(book.state.terms);
+    if (terms.size && found.products.some((code) => !terms.has(code))) book.set({ terms: [...new Map([...found.products.map((code) => [code, ""]), ...terms])] });
     accepted = !found.errors.some(({ field }) => field);
     card.start.disabled = !(accepted && columns.isCurrent);
     return showCheck(found, given.settings);

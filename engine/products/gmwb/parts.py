@@ -155,9 +155,10 @@ def _step(given: Any, accounts: Floats, bases: Floats, tie: float, run: int) -> 
             count = add_kink(kinks, count, line, kink)
         sort_kinks(kinks, count)
         probed, actions = with_probes(places, line, kinks[:count], jumps=False, smooth=False), 0
+        shares = column > 0 and len(accounts) == 1
         for action in range(_SURRENDER + 1):
             if _is_open(setting.date, action, Holding(line[-1], base)):
-                _fill(choice.figures[actions], setting, action, probed, base)
+                _fill(choice.figures[actions], setting, action, probed, base, shares)
                 actions += 1
         out = result[column * parts.size : column * parts.size + figures]
         choose(out, choice, actions, objective, tie, probed, run)
@@ -188,11 +189,19 @@ def _named_action(terms: Terms, action: int, state: Holding) -> Action:
 
 
 @kernel
-def _fill(out: Floats, setting: _Setting, action: int, rows: Rows, base: float) -> None:
-    """One action's figures [figure, row, factor]."""
+def _fill(
+    out: Floats, setting: _Setting, action: int, rows: Rows, base: float, shares: bool
+) -> None:
+    """One action's figures [figure, row, factor].
+
+    If it `shares` its nodes with the lower base before it, those that step up are filled already.
+    """
     accounts, best, (_, spare, factors), cell = rows.accounts, setting.search, out.shape, 0
     fees = setting.later.fees
     for row in range(accounts.size):
+        steps_up = base_before_withdrawal(setting.date.terms, accounts[row], base) > base
+        if shares and steps_up and row < rows.nodes:
+            continue
         below = int(min(rows.places[row], rows.nodes - 2))
         span = accounts[below + 1] - accounts[below] if rows.nodes > 1 else 0.0
         state = Holding(accounts[row], base)

@@ -57,6 +57,7 @@ def test_a_caller_may_queue_only_so_many_jobs(keyed):
     )
 
 
+@pytest.mark.slow
 def test_a_crowd_gets_right_answers_or_429(keyed):
     row = reference("2021 step-up bonus optimal")
     with (

@@ -59,7 +59,7 @@ def test_a_deadline_ends_refining_with_the_best_mesh_and_a_warning(monkeypatch):
     resources = engine.Resources(deadline=3.5, on_solve=lambda *work: solves.append(work))
     # The clock counts solves, so the deadline passes during the first that refines an axis.
     monkeypatch.setattr(time, "monotonic", lambda: len(solves))
-    early = engine.price(hard, numerics, resources)
+    early = engine.price(hard, numerics, resources, net_cost=False)
     assert len(solves) == 4
     assert "more time or memory" in early.warnings[0]
     assert abs(early.value - engine.price(hard).value) < early.error_estimate + 0.01

@@ -25,6 +25,8 @@ def test_a_price(service):
     assert answer["value"] == pytest.approx(row["value"], abs=0.01 + row["uncertainty"])
     assert answer.keys() == {
         "value",
+        "net_cost",
+        "present_values",
         "error_estimate",
         "method",
         "cached",
@@ -160,6 +162,7 @@ def patient_service(tmp_path):
         yield running
 
 
+@pytest.mark.slow
 def test_every_example_in_the_schema_runs_as_it_stands(patient_service):
     service = patient_service
     examples = [

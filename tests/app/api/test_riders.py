@@ -135,10 +135,12 @@ def test_what_withdrawal_rate_a_fee_buys(service):
     assert failed["error"]["at_high"] < 0
 
 
-def test_solving_a_gmwb_for_its_value(service):
+def test_solving_a_gmwb_for_its_net_cost_or_its_value(service):
     row = reference("2022 optimal")
     body = row["request"] | {"field": "contract.fee", "low": 0, "high": 0.05}
-    assert "simulation" in service.post("/v1/jobs/solve", body, 422)["detail"]
+    assert service.run("solve", body | {"high": 0.2})["result"]["net_cost"] == pytest.approx(
+        0, abs=1e-3
+    )
     job = service.post("/v1/jobs/solve", body | {"target_value": row["value"]}, 202)
     fee = row["request"]["contract"]["fee"]
     assert service.ended(job["id"])["result"]["solution"] == pytest.approx(fee, abs=5e-5)

@@ -20,6 +20,7 @@ def idle_service(tmp_path_factory):
         yield service
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_500_or_an_answer_outside_the_schema(idle_service, tmp_path):
     command = [
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{idle_service.url}/openapi.json"),

@@ -114,6 +114,7 @@ def copies(content, count):
     return "\n".join([header, *(f"{copy}{line}" for copy in range(count) for line in lines)])
 
 
+@pytest.mark.slow
 def test_any_workers_give_the_same_figures_even_if_one_is_killed(service, tmp_path):
     content = copies(FEW, 20)
     settings = request(PLAIN, defaults={"numerics": {"paths": 200}})

@@ -59,6 +59,7 @@ def test_jobs_survive_kill_9(service, victims):
     until(lambda: len(service.workers()) == 1)
 
 
+@pytest.mark.slow
 def test_a_job_that_kills_three_workers_fails_with_the_reason(service):
     heavy = request(
         contract={"term_years": 25, "withdrawals_per_year": 12, "step_up": "before_withdrawal"}

@@ -145,6 +145,7 @@ def test_a_book_runs_each_policy_on_the_whole_set(service):
         assert refusal["errors"][0]["field"] in changes
 
 
+@pytest.mark.slow
 def test_a_killed_worker_a_deleted_set_and_the_command_change_no_figure(tmp_path):
     policies = [
         each | {"id": f"{copy}-{each['id']}"} for copy in range(120) for each in BOOK["policies"]

@@ -91,6 +91,7 @@ def test_the_script_touches_only_the_keys_that_it_is_passed(pair):
     assert touched > 20
 
 
+@pytest.mark.slow
 def test_outages_are_no_deaths(tmp_path):
     with Valkey(tmp_path) as server, Service(tmp_path, workers=3, redis_url=server.url) as service:
         until(lambda: server.client.hlen("gmwb:workers") == 3)

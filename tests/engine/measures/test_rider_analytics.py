@@ -167,7 +167,7 @@ def test_a_simulated_gmwb_has_a_net_cost():
     assert found.value == pytest.approx(row["value"], abs=found.error_estimate + row["uncertainty"])
     dividends = found.present_values.account_fees
     assert found.net_cost - dividends == pytest.approx(row["value"] - 100, abs=0.05)
-    assert engine.price(case(row["request"])).net_cost is None
+    assert engine.price(case(row["request"])).net_cost == pytest.approx(found.net_cost, abs=0.05)
 
 
 def test_the_error_of_a_simulation_is_three_standard_errors():

@@ -1,6 +1,7 @@
 """The estimate, on errors of known orders, and the refinement of one axis at a time."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,12 +12,12 @@ from engine.solver.estimate import estimate
 from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level, finest
 from tests.support.cases import case, reference, state
 
-AROUND = [Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(0, 0, 2)]
+AROUND = [Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(1, 0, 2)]
 
 
 def estimated(error):
     """The error left and its estimate by axis, where `error` takes the three spacings."""
-    found = [np.array([[error(*(1.5**-own for own in level))]]) for level in AROUND]
+    found = [np.array([[error(*(1.5**-own for own in level[:3]))]]) for level in AROUND]
     figures, by_axis = estimate(*found)
     return figures.item(), by_axis.ravel()
 
@@ -118,11 +119,17 @@ def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
         resources = engine.Resources(on_solve=lambda _, memory: needs.append(memory))
         return measure(case(state=state(0, 90, base)), resources=resources).value, needs
 
-    (whole, fewer), (between, more) = (memories(engine.price, base) for base in (80, 80 + 1e-6))
+    def finest_memory(base):
+        priced = case(state=state(0, 90, base))
+        solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
+        return solver.mesh(solver.value(priced.policies).level).work.memory
+
+    value = partial(engine.price, net_cost=False)
+    (whole, fewer), (between, more) = (memories(value, base) for base in (80, 80 + 1e-6))
     assert whole == pytest.approx(between, abs=0.002)
     assert len(fewer) < len(more)
     assert max(fewer) < max(more)
-    less, most = (max(memories(engine.greeks, base)[1]) for base in (80, 80 + 1e-6))
+    less, most = (finest_memory(base) for base in (80, 80 + 1e-6))
     assert less < 0.6 * most
 
 

@@ -93,5 +93,6 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_value_is_within_the_promise(kind, accuracy):
     priced, exact = exhausted(**KINDS[kind])
-    found = engine.price(priced, engine.Numerics(accuracy=accuracy), net_cost=False)
+    numerics, resources = engine.Numerics(accuracy=accuracy), engine.Resources(seconds=6)
+    found = engine.price(priced, numerics, resources, net_cost=False)
     assert found.value == pytest.approx(exact, abs=100 * accuracy.tolerance)
