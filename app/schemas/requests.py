@@ -260,5 +260,7 @@ class FairFeeRequest(PriceRequest):
     """The product's terms. Any fee tiers stay as they are."""
     target_value: Annotated[float, Within(limits.TARGET_VALUE)] | None = None
     """The value to reach. By default a `gmwb` is worth its account, and a rider's net cost is 0."""
-    target_net_cost: Annotated[float, Within(limits.TARGET_NET_COST)] | None = None
+    target_net_cost: Annotated[Annotated[float, Within(limits.TARGET_NET_COST)] | None, IF_ANY] = (
+        None
+    )
     """The net cost to reach, in place of a value."""

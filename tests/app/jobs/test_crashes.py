@@ -25,7 +25,10 @@ def service(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "victims",
-    [{"worker"}, {"api"}, {"redis"}, {"worker", "api", "redis"}],
+    [
+        *(pytest.param({one}, marks=pytest.mark.slow) for one in ("worker", "api", "redis")),
+        {"worker", "api", "redis"},
+    ],
     ids=lambda own: "+".join(sorted(own)),
 )
 def test_jobs_survive_kill_9(service, victims):
@@ -81,6 +84,7 @@ def test_a_second_service_cannot_take_the_data_folder(service):
     assert "Another gmwb serve" in run.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_everything_and_keeps_the_jobs(service, number):
     book = service.submit("portfolio", {"defaults": ROW["request"], "policies": POLICIES[:40]})

@@ -40,6 +40,7 @@ def refused(service, cause):
     assert "gmwb_job_store_up 0" in service.http.get("/metrics").text
 
 
+@pytest.mark.slow
 def test_a_full_store_says_so_keeps_nothing_refused_and_can_be_emptied(pair):
     server, service = pair
     first, second = (service.submit("price", request()) for _ in range(2))
@@ -106,6 +107,7 @@ def test_outages_are_no_deaths(tmp_path):
         assert service.job(job)["status"] == "running"
 
 
+@pytest.mark.slow
 def test_a_damaged_log_stops_the_start_and_is_repaired_with_a_copy(tmp_path):
     with Service(tmp_path, workers=0) as service:
         job = service.submit("price", request())

@@ -142,7 +142,10 @@ def test_a_put_has_quantlibs_heston_price(seed):
 
 
 @BOTH
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("Hull-White" in name)) for name in MODELS],
+)
 def test_simulation_agrees_with_the_induction(base, name):
     choosing = case(base, **MODELS[name])
     fast = engine.Numerics(accuracy="fast")
