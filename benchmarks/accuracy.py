@@ -25,7 +25,7 @@ from engine.threads import one_thread
 from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
-# Nothing was tuned on these seeds. Take new ones once something has been.
+# No constant was tuned on these seeds. Take new ones once one has been.
 SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(23_000, 23_600), 100, 20, 30
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`.

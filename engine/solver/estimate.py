@@ -1,10 +1,12 @@
 """The figures and their error along each axis, by the sparse-grid combination technique.
 
-Three meshes differ from a central one along a single axis: coarser and finer accounts, and a finer
-factor. A fourth has finer slices, on the finer accounts: each slice has its own kinks between the
-accounts, and on coarse ones their errors would hide the change. The answer is the centre's figures
-plus the change along each axis. The axes' errors are estimated apart and added, so they cannot
-cancel.
+Four meshes differ from a central one along a single axis: coarser and finer accounts, a finer
+factor, and finer slices. The answer is the centre's figures plus the change along each axis. The
+axes' errors are estimated apart and added, so they cannot cancel.
+
+Each slice has its own kinks between the accounts, and their errors can hide the change along the
+slices. So that change is measured on the finer accounts too. The answer takes that one, and the
+error the larger of the two.
 
 Along the accounts the cubics converge at fourth order, and the figures are extrapolated by
 Richardson's rule. At a kink that the market does not smooth they converge only at first order. So
@@ -17,6 +19,8 @@ than doubles in a step, and the error is taken as the change. For the slices it 
 because the market never smooths their kinks.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from engine.arrays import Floats
@@ -25,18 +29,12 @@ from engine.solver.levels import REFINEMENT
 _LEFT_AT_FOURTH_ORDER, _LEFT_AT_FIRST_ORDER = 1 / (REFINEMENT**4 - 1), 1 / (REFINEMENT - 1)
 
 
-def estimate(
-    coarser: Floats,
-    centre: Floats,
-    accounts: Floats,
-    factors: Floats,
-    slices: Floats,
-    slice_doubt: float = 1.0,
-) -> tuple[Floats, Floats]:
+def estimate(figures: Sequence[Floats], slice_doubt: float = 1.0) -> tuple[Floats, Floats]:
     """Figures [policy, figure] and errors [axis, policy, figure], from those of `Levels.around`.
 
-    `slice_doubt` multiplies the error along the slices.
+    `slice_doubt` multiplies the change along the slices on the finer accounts, as an error.
     """
+    coarser, centre, accounts, factors, slices, accounts_and_slices = figures
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
@@ -45,6 +43,7 @@ def estimate(
         np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
-    by_factors, by_slices = factors - centre, slices - accounts
-    errors = np.abs([along_accounts, by_factors, 2 * slice_doubt * by_slices])
+    by_factors, by_slices = factors - centre, accounts_and_slices - accounts
+    along_slices = np.maximum(slice_doubt * np.abs(by_slices), np.abs(slices - centre))
+    errors = np.abs([along_accounts, by_factors, 2 * along_slices])
     return accounts + correction + by_factors + by_slices, errors

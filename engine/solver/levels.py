@@ -74,12 +74,12 @@ class Levels:
         self._matrices: dict[tuple[int, ...], list[Expectation]] = defaultdict(list)
 
     def around(self, centre: Level) -> list[Level]:
-        """The five levels of an estimate. Slices that are exact are left as they are."""
+        """The six levels of an estimate. Slices that are exact are left as they are."""
         slices = centre if self.mesh(centre).grid.exact_slices else centre.moved(SLICES, 1)
         if self.mesh(slices).grid.exact_slices:
             centre = slices
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
-        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices.moved(ACCOUNTS, 1)]
+        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices, slices.moved(ACCOUNTS, 1)]
 
     def itemised(self, around: list[Level]) -> Level | None:
         """The level that carries the items of an estimate's figures, if the product has any.

@@ -1,6 +1,6 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-Each estimate takes five levels around a centre. While its errors add up to more than the tolerance,
+Each estimate takes six levels around a centre. While its errors add up to more than the tolerance,
 the centre moves along the one axis that is most to blame.
 """
 
@@ -30,9 +30,9 @@ _FINEST_LEVEL = 8
 # The error along the accounts is of fourth order. An estimate that falls in one level by more than
 # three such levels would bring has fallen by accident, and is not believed.
 _FASTEST_FALL = REFINEMENT**12
-# The change along the factor is measured on the centre's accounts, and carries their error, which
-# is four orders above that of the finer accounts. So it counts for less when an axis is chosen.
-_PRIORITIES = np.array([[1.0], [REFINEMENT**-4], [1.0]])
+# The changes along the other axes are measured on the centre's accounts, and carry their error,
+# which is this many times that of the finer accounts. It counts when an axis is chosen.
+_PRIORITIES = np.array([[REFINEMENT**4], [1.0], [1.0]])
 # Refining a value that will not settle stops, whatever the budget, after this many seconds or this
 # many times the time of the first levels, whichever is longer.
 _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
@@ -135,10 +135,9 @@ class Solver:
             for level in around:
                 if level not in found:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
-            coarser, centre, finer, factors, slices = (found[level] for level in around)
             # The first two meshes of slices can both miss the same unusually sharp kinks.
             doubt = 1.0 if before else max(product.kink_sharpness, 1.0)
-            latest, by_axis = estimate(coarser, centre, finer, factors, slices, doubt)
+            latest, by_axis = estimate([found[level] for level in around], doubt)
             worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it

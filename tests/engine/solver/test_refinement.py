@@ -12,13 +12,20 @@ from engine.solver.estimate import estimate
 from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level, finest
 from tests.support.cases import case, reference, state
 
-AROUND = [Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(1, 0, 2)]
+AROUND = [
+    Level(-1, 0, 0),
+    Level(0, 0, 0),
+    Level(1, 0, 0),
+    Level(0, 2, 0),
+    Level(0, 0, 2),
+    Level(1, 0, 2),
+]
 
 
 def estimated(error):
     """The error left and its estimate by axis, where `error` takes the three spacings."""
     found = [np.array([[error(*(1.5**-own for own in level[:3]))]]) for level in AROUND]
-    figures, by_axis = estimate(*found)
+    figures, by_axis = estimate(found)
     return figures.item(), by_axis.ravel()
 
 
@@ -38,6 +45,12 @@ def test_any_order_from_the_first_is_covered_on_its_own_axis(axis, order):
 def test_the_errors_of_two_axes_do_not_cancel():
     _, by_axis = estimated(lambda _, factors, slices: factors - slices)
     assert by_axis == pytest.approx([0, 5 / 9, 10 / 9])
+
+
+@pytest.mark.parametrize("hiding", [1, 1 / 1.5])
+def test_a_change_along_the_slices_that_one_mesh_of_accounts_hides_is_seen(hiding):
+    _, by_axis = estimated(lambda accounts, _, slices: 1 if accounts == hiding else slices)
+    assert by_axis[SLICES] == pytest.approx(10 / 9)
 
 
 def test_the_answer_has_the_finer_mesh_s_error_along_every_axis_at_once():
@@ -99,11 +112,11 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
     def solves(**budget):
         planned = []
         resources = engine.Resources(**budget, on_solve=lambda *need: planned.append(need))
-        return engine.price(priced, resources=resources), np.array(planned[:5])
+        return engine.price(priced, resources=resources), np.array(planned[:6])
 
     _, usual = solves()
     found, coarser = solves(seconds=0.9 * usual[:, 0].sum())
-    # Each of the first five solves takes less time and memory, and together they fit.
+    # Each of the first six solves takes less time and memory, and together they fit.
     assert (coarser < usual).all()
     assert coarser[:, 0].sum() <= 0.9 * usual[:, 0].sum()
     assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
