@@ -5,8 +5,8 @@ factor, and finer slices. The answer is the centre's figures plus the change alo
 axes' errors are estimated apart and added, so they cannot cancel.
 
 Each slice has its own kinks between the accounts, and their errors can hide the change along the
-slices. So that change is measured on the finer accounts too. The answer takes that one, and the
-error the larger of the two.
+slices. So that change is measured on the finer accounts too, if time allows. The answer takes
+that one, and the error the larger of the two.
 
 Along the accounts the cubics converge at fourth order, and the figures are extrapolated by
 Richardson's rule. At a kink that the market does not smooth they converge only at first order. So
@@ -34,7 +34,7 @@ def estimate(figures: Sequence[Floats], slice_doubt: float = 1.0) -> tuple[Float
 
     `slice_doubt` multiplies the change along the slices on the finer accounts, as an error.
     """
-    coarser, centre, accounts, factors, slices, accounts_and_slices = figures
+    coarser, centre, accounts, factors, slices, *both = figures
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
@@ -43,7 +43,7 @@ def estimate(figures: Sequence[Floats], slice_doubt: float = 1.0) -> tuple[Float
         np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
-    by_factors, by_slices = factors - centre, accounts_and_slices - accounts
+    by_factors, by_slices = factors - centre, both[0] - accounts if both else slices - centre
     along_slices = np.maximum(slice_doubt * np.abs(by_slices), np.abs(slices - centre))
     errors = np.abs([along_accounts, by_factors, 2 * along_slices])
     return accounts + correction + by_factors + by_slices, errors

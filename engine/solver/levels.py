@@ -15,6 +15,9 @@ from engine.transitions.interface import Expectation, Transition
 REFINEMENT = 1.5
 """Each level has this many times the resolution of the one before."""
 
+MOST_LEVELS = 6
+"""Those of one estimate."""
+
 ACCOUNTS, FACTORS, SLICES = range(3)
 # How many levels each axis is refined by at a time. `estimate` says why they differ.
 _STRIDES = (1, 2, 2)
@@ -73,13 +76,20 @@ class Levels:
         self._meshes: dict[Level, Mesh] = {}
         self._matrices: dict[tuple[int, ...], list[Expectation]] = defaultdict(list)
 
-    def around(self, centre: Level) -> list[Level]:
-        """The six levels of an estimate. Slices that are exact are left as they are."""
+    def around(self, centre: Level, count: int = MOST_LEVELS) -> list[Level]:
+        """The levels of an estimate. The last may be left out. Exact slices stay as they are."""
         slices = centre if self.mesh(centre).grid.exact_slices else centre.moved(SLICES, 1)
         if self.mesh(slices).grid.exact_slices:
             centre = slices
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
-        return [coarser, centre, finer, centre.moved(FACTORS, 1), slices, slices.moved(ACCOUNTS, 1)]
+        return [
+            coarser,
+            centre,
+            finer,
+            centre.moved(FACTORS, 1),
+            slices,
+            slices.moved(ACCOUNTS, 1),
+        ][:count]
 
     def itemised(self, around: list[Level]) -> Level | None:
         """The level that carries the items of an estimate's figures, if the product has any.

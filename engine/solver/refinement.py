@@ -1,7 +1,7 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-Each estimate takes six levels around a centre. While its errors add up to more than the tolerance,
-the centre moves along the one axis that is most to blame.
+Each estimate takes up to six levels around a centre. While its errors add up to more than the
+tolerance, the centre moves along the one axis that is most to blame.
 """
 
 import math
@@ -20,12 +20,16 @@ from engine.solver import backward
 from engine.solver.backward import Known, Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import ACCOUNTS, REFINEMENT, Level, Levels, finest
+from engine.solver.levels import ACCOUNTS, MOST_LEVELS, REFINEMENT, Level, Levels, finest
 
-# A valuation starts from the first of these centres that takes at most this share of its time, or
-# else from the last. Only the accounts give way, and by one level: coarser slices would hide their
-# kinks' error, and still fewer accounts can give an estimate of several percent.
-_STARTS, _FIRST_SHARE = (Level(-1, -2, -2), Level(-2, -2, -2)), 0.4
+# A valuation starts from the first of these centres whose levels, so many, take at most that share
+# of its time. Only the accounts give way, and by one level: coarser slices would hide their kinks'
+# error, and still fewer accounts can give an estimate of several percent.
+_STARTS = (
+    (Level(-1, -2, -2), MOST_LEVELS, 0.4),
+    (Level(-2, -2, -2), MOST_LEVELS, 1.0),
+    (Level(-2, -2, -2), MOST_LEVELS - 1, 1.0),
+)
 _FINEST_LEVEL = 8
 # The error along the accounts is of fourth order. An estimate that falls in one level by more than
 # three such levels would bring has fallen by accident, and is not believed.
@@ -152,7 +156,8 @@ class Solver:
             ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
-                further, moving = levels.around(around[1].moved(axis, 1)), over & (worst == axis)
+                further = levels.around(around[1].moved(axis, 1), len(around))
+                moving = over & (worst == axis)
                 if self._affords(found, further) and all(map(reader_of, further)):
                     kept = {level: old[moving] for level, old in found.items()}
                     so_far = axis, latest[moving], by_axis[ACCOUNTS, moving]
@@ -241,10 +246,9 @@ class Solver:
         work that takes as long as so many `prices` in all.
         """
         self._further_solves, self._prices, resources = further_solves, prices, self.resources
-        for centre in _STARTS:
-            first = self.levels.around(centre)
+        for centre, count, share in _STARTS:
+            first = self.levels.around(centre, count)
             seconds, memory = self._needs((), first, kept_dates)
-            share = 1.0 if centre == _STARTS[-1] else _FIRST_SHARE
             if seconds <= share * resources.seconds and memory <= resources.memory:
                 self.first = first
                 return

@@ -120,8 +120,10 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
     assert (coarser < usual).all()
     assert coarser[:, 0].sum() <= 0.9 * usual[:, 0].sum()
     assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
+    # Last of all, it does without the sixth.
+    assert solves(seconds=0.99 * coarser[:, 0].sum())[1][:5].tolist() == coarser[:5].tolist()
     with pytest.raises(engine.TooHeavyError):
-        solves(seconds=0.99 * coarser[:, 0].sum())
+        solves(seconds=0.99 * coarser[:5, 0].sum())
 
 
 def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
