@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
     if not os.environ.get("GMWB_TEST_SLOW"):
         for item in items:
             if item.get_closest_marker("slow"):
-                item.add_marker(pytest.mark.skip("Slow: set GMWB_TEST_SLOW=1, as CI does."))
+                item.add_marker(pytest.mark.skip("Slow: set GMWB_TEST_SLOW=1."))
     items.sort(key=lambda item: item.path.name not in FIRST)
     # The modules and the tests last, and need not be walked by every collection.
     gc.freeze()

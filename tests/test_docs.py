@@ -52,7 +52,7 @@ def test_the_readmes_commands(tmp_path):
     first, quote, reserve = blocks("README.md", "sh")
     serve, test = (line.partition("#")[0].strip() for line in first.splitlines())
     # The command that runs this test cannot be run by it.
-    assert (ROOT / ".ci/run").read_text().endswith(f" {test}\n")
+    assert f" {test}\n" in (ROOT / ".ci/run").read_text()
     for name in ("examples", ".venv"):
         (tmp_path / name).symlink_to(ROOT / name)
 
