@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """For imports and the kernels. Their objects last, so no collection need walk them again."""
+    """Pause the garbage collector during imports, and exempt their lasting objects from it."""
     gc.disable()
     try:
         yield
