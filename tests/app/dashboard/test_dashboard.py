@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shlex
 
 import pytest
@@ -261,9 +262,16 @@ def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
         expect(page.locator("#copy-text")).to_be_visible()
         assert "sesame" not in page.url + page.input_value("#copy-text")
         page.click("#copy-close")
+
+        # The first key has a fair fee and a rate card under way, which the second cannot see.
+        page.wait_for_function("sessionStorage.getItem('gmwb-fair-fee')")
+        page.click("#tab-rate-card")
+        page.click("#make-card")
+        expect(page).to_have_url(re.compile("job="))
         page.click("#change-key")
         page.fill("#key", "barley")
-        with page.expect_request("**/v1/price") as again:
+        with page.expect_request("**/v1/jobs/fair-fee") as again:
             page.keyboard.press("Enter")
         assert again.value.headers["authorization"] == "Bearer barley"
+        assert "job=" not in page.url
         page.goto("about:blank")
