@@ -200,9 +200,8 @@ class Case:
         """Name the inputs that are valid but more likely a slip than meant."""
         timeline = self.annuity.timeline
         rate = float(largest_zero_rates(timeline.times, self.log_discounts))
-        found = input_warnings(
-            *self.row[:2], self.row.locked_rate, self.market, rate, timeline.horizon
-        )
+        years = timeline.horizon, timeline.dates_passed // round(1 / timeline.period)
+        found = input_warnings(*self.row[:2], self.row.locked_rate, self.market, rate, *years)
         held = self.row.allocation.funds if self.row.allocation else ()
         found += self.scenarios.warnings_until(timeline.horizon) if self.scenarios else []
         return found + unused_funds_warnings(self.funds, held)

@@ -28,8 +28,12 @@ def input_warnings(
     market: Market,
     zero_rate: float,
     horizon: float,
+    years_passed: int,
 ) -> list[str]:
-    """Those of one policy, given the largest zero rate to its dates and the years to the last."""
+    """Those of one policy, given the largest zero rate to its dates and the years to the last.
+
+    `years_passed` are its whole contract years.
+    """
     fees = limits.PLAUSIBLE_LEAST_FEE, limits.PLAUSIBLE_FEE
     # A short contract pays its premium back at a high rate.
     most_income = max(limits.PLAUSIBLE_INCOME, 2 / (contract.term_years or math.inf))
@@ -60,7 +64,14 @@ def input_warnings(
         for name, value, least, most in suspects
         if abs(value) > most + 1e-12 or 0 < value < least
     )
-    return [*contract.warnings(), *market.fund.warnings(), *implausible, *holder.warnings()]
+    too_old = (
+        f"A life is {life.issue_age + years_passed} today, which is implausible. Check that "
+        "issue_age is the age at issue, and not today's."
+        for life in holder.lives()
+        if life.issue_age + years_passed >= limits.AGE.high
+    )
+    found = *contract.warnings(), *market.fund.warnings(), *implausible, *too_old
+    return [*found, *holder.warnings()]
 
 
 def unused_funds_warnings(funds: Mapping[str, FundMix], held: Collection[FundMix]) -> list[str]:

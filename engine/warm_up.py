@@ -30,6 +30,7 @@ from engine.projection.points import point_of
 from engine.scenarios.generated import GeneratedScenarios
 from engine.scenarios.risk_neutral import AntitheticSet
 
+_LARGE_BLOCK = 30_000_000
 _FAST = Numerics(accuracy=Accuracy.FAST)
 _GMWB = Contract(premium=1, term_years=2, fee=0.01, penalty=0.1, surrender=Surrender.PENALISED)
 _RIDER = Rider(premium=1, lifetime=False, term_years=2, withdrawal_rate=0.1, fee=0.01)
@@ -54,6 +55,9 @@ _HESTON = Heston(
 
 def warm_up() -> None:
     """Run a tiny case down every compiled path."""
+    # Once glibc has freed a block this large, it keeps smaller ones for the next date's grids.
+    # Until then it returns them to the system, and a tenth of a solve's time goes to page faults.
+    np.empty(_LARGE_BLOCK, np.uint8)
     warm_up_gmwb()
     warm_up_projection_and_rider()
     simulate(Case(contract=_RIDER, market=_MARKET), _FAST, paths=4)

@@ -122,8 +122,8 @@ def value_amounts(
 def check_outputs(case: Case, numerics: Numerics, outputs: Collection[str]) -> None:
     """Refuse outputs that are unknown, or that this case will not have."""
     moved = {output.figure for output in map(output_named, outputs) if output.greek}
-    by_items = not (case.annuity.has_net_cost or is_simulated(case, numerics))
-    if "net_cost" in moved and by_items and case.policyholder.chooses:
+    is_itemised = not (case.annuity.has_net_cost or is_simulated(case, numerics))
+    if "net_cost" in moved and is_itemised and case.policyholder.chooses:
         raise InputError(
             "outputs",
             "A gmwb contract's net cost has Greeks only for a static holder. Ask for those of the "

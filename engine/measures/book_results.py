@@ -1,6 +1,5 @@
 """What both ways of valuing a book share: its checks under each stress, and its results."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -165,14 +164,15 @@ def _input_warnings(
     tails = cache(lambda years: tail_warnings(market, years) if simulated else [])
 
     @cache
-    def inputs(shared: int, locked_rate: float | None, rate: float, years: int) -> list[str]:
-        return input_warnings(*points.shared[shared], locked_rate, market, rate, years) + tails(
-            years
-        )
+    def inputs(shared: int, locked: float | None, rate: float, left: int, passed: int) -> list[str]:
+        found = input_warnings(*points.shared[shared], locked, market, rate, left, passed)
+        return found + tails(left)
 
-    columns = points.rows, points.shared_of, rates.round(4), points.dates.times[:, -1]
-    for row, shared, rate, horizon in zip(*(column.tolist() for column in columns), strict=True):
-        yield row, inputs(shared, policies[row].locked_rate, rate, math.ceil(horizon))
+    dates = points.dates
+    years = np.ceil(dates.times[:, -1]).astype(np.int64), dates.passed // dates.per_year
+    columns = points.rows, points.shared_of, rates.round(4), *years
+    for row, shared, *others in zip(*(column.tolist() for column in columns), strict=True):
+        yield row, inputs(shared, policies[row].locked_rate, *others)
 
 
 def check_policy(

@@ -185,8 +185,8 @@ class _Search:
     def figures(self, fee: float) -> Floats:
         if fee not in self._figures:
             solver, first = self._solver, self._solver.first
-            product, planned = _product_at_fee(self._case, fee), 1 + len(first)
-            reader = solver.reader_on(solver.mesh(first[0]), product, planned)
+            product, planned = _product_at_fee(self._case, fee), 1 + len(set(first))
+            reader = solver.reader_on(solver.mesh(first.coarser_accounts), product, planned)
             self._figures[fee] = reader.figures(self._case.policies)[0]
         return self._figures[fee]
 

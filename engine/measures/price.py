@@ -17,7 +17,7 @@ from engine.numerics import Method, Numerics, Resources
 from engine.products.results import FIGURES, PARTS, NetCostParts, reconciled
 from engine.products.state import State
 from engine.solver.prepared import PreparedPricer
-from engine.solver.refinement import ITEMS_TOLERANCE, Reading, Solver
+from engine.solver.refinement import ITEMISED_TOLERANCE, Reading, Solver
 from engine.threads import one_thread
 
 NO_NET_COST = (
@@ -105,19 +105,19 @@ def valuation_of(
 
 
 def named_figures(solver: Solver, reading: Reading) -> tuple[Sequence[str], Floats]:
-    """The names of a reading's figures with any items, and those figures [policy, figure]."""
-    if reading.items is None:
+    """The names of a reading's figures, itemised if they were, and those as [policy, figure]."""
+    if reading.itemised is None:
         return solver.levels.names, reading.figures
-    return FIGURES, reconciled(reading.items, reading.figures[:, 0])
+    return FIGURES, reconciled(reading.itemised, reading.figures[:, 0])
 
 
 def reading_warnings(solver: Solver, reading: Reading, policy: int) -> list[str]:
-    """Those of the solver for one policy, and any about its items."""
+    """Those of the solver for one policy, and any about its net cost."""
     warnings = solver.warnings(reading.errors[policy].tolist())
-    if reading.items is None:
-        return warnings + [NO_NET_COST] * (solver.itemises and not solver.product.has_net_cost)
-    distance = abs(reading.items[policy, 0] - reading.figures[policy, 0])
-    if distance > ITEMS_TOLERANCE + reading.errors[policy, 0]:
+    if reading.itemised is None:
+        return warnings + [NO_NET_COST] * solver.itemises
+    distance = abs(reading.itemised[policy, 0] - reading.figures[policy, 0])
+    if distance > ITEMISED_TOLERANCE + reading.errors[policy, 0]:
         warnings.append(
             f"The net cost and its parts may be off by {100 * distance:.2g} per 100 of premium, or "
             "more. The value is not affected. Choose a higher accuracy."

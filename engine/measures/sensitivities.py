@@ -98,16 +98,17 @@ class Sensitivities(ABC):
 class InducedSensitivities(Sensitivities):
     """For policies that share a solver's grids.
 
-    Items have Greeks only for a static holder. Where they jump, one mesh gives no useful slope.
+    An itemised net cost has Greeks only for a static holder. It jumps where a choice changes, and
+    there one mesh gives no useful slope.
     """
 
     def __init__(self, solver: Solver, case: Case, policies: Floats) -> None:
         if solver.numerics.method is Method.TREE:
             raise InputError("numerics.method", NO_GREEKS)
         self._solver, self._policies, self.reading = solver, policies, solver.value(policies)
-        moved = self.reading._replace(items=None) if case.policyholder.chooses else self.reading
+        moved = self.reading._replace(itemised=None) if case.policyholder.chooses else self.reading
         self.names, figures = named_figures(solver, moved)
-        self._level = moved.level._replace(itemised=moved.items is not None)
+        self._level = moved.level._replace(itemised=moved.itemised is not None)
         self._mesh, self._allocation = solver.mesh(self._level), case.row.allocation
         super().__init__(case.market, solver.product.timeline.times, figures)
 

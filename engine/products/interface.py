@@ -117,13 +117,13 @@ class Product(ABC):
         values = self.step(grid, 0, continuation, layout)
         return lambda policies, growth: interpolate(grid.accounts, values, policies[:, :1] * growth)
 
-    def itemised(self, grid: Grid) -> Grid | None:
-        """For a product whose `figures` leave out its net cost: a grid with more slices.
+    def itemised(self, grid: Grid) -> Grid:
+        """For an annuity whose `figures` leave out its net cost: a grid with more slices.
 
-        On it `today` gives the items: the value, the net cost and its parts. They cost several
-        times as much as the value, so only one mesh carries them.
+        On it `today` gives the value, the net cost and its parts. They cost several times as much
+        as the value alone, so only one mesh carries them.
         """
-        return None
+        raise NotImplementedError
 
     def today(self, policies: Floats, expected: Floats) -> Floats:
         """The `figures` as [policy, figure], from the discounted mean of the first step."""

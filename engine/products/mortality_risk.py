@@ -67,12 +67,12 @@ class WithMortalityRisk(Product):
 
         return grid
 
-    def itemised(self, grid: Grid) -> Grid | None:
+    def itemised(self, grid: Grid) -> Grid:
         """The annuity's, once for each node of Y."""
         grid = cast(_Grid, grid)
         inner = self.inner.itemised(grid.inner)
         count = grid.nodes[0].size
-        return inner and replace(grid, inner=inner, slices=[count * each for each in inner.slices])
+        return replace(grid, inner=inner, slices=[count * each for each in inner.slices])
 
     @cached_property
     def _copies(self) -> tuple[Annuity, Annuity]:

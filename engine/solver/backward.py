@@ -9,7 +9,7 @@ With Uₙ the value on date n and Jₙ the value just after its events,
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,8 +45,8 @@ class Mesh:
 
     grid: Grid
     lattice: Lattice
-    matrices: list[Expectation] = field(default_factory=list)
-    """It holds the `expectation` once that is built. Meshes that differ only in slices share it."""
+    like: "Mesh | None" = None
+    """A mesh that differs only in its slices, and so has the same `expectation`."""
 
     def moved(self, market: Market) -> "Mesh":
         """The same nodes in a slightly different market."""
@@ -56,12 +56,10 @@ class Mesh:
         """The shape of J on a date."""
         return self.grid.slices[date], self.grid.accounts.nodes.size, self.lattice.size(date)
 
-    @property
+    @cached_property
     def expectation(self) -> Expectation:
         """The market's matrices. They serve every date and every fee."""
-        if not self.matrices:
-            self.matrices.append(self.lattice.expectation(self.grid.accounts))
-        return self.matrices[0]
+        return self.like.expectation if self.like else self.lattice.expectation(self.grid.accounts)
 
     @cached_property
     def work(self) -> Work:

@@ -19,22 +19,24 @@ than doubles in a step, and the error is taken as the change. For the slices it 
 because the market never smooths their kinks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.solver.levels import REFINEMENT
+from engine.solver.levels import REFINEMENT, Around, Level
 
 _LEFT_AT_FOURTH_ORDER, _LEFT_AT_FIRST_ORDER = 1 / (REFINEMENT**4 - 1), 1 / (REFINEMENT - 1)
 
 
-def estimate(figures: Sequence[Floats], slice_doubt: float = 1.0) -> tuple[Floats, Floats]:
-    """Figures [policy, figure] and errors [axis, policy, figure], from those of `Levels.around`.
+def estimate(
+    around: Around, figures: Mapping[Level, Floats], safety_factor: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Figures [policy, figure] and errors [axis, policy, figure], from the figures on each level.
 
-    `slice_doubt` multiplies the change along the slices on the finer accounts, as an error.
+    In the error, the change along the slices that the answer takes counts `safety_factor` times.
     """
-    coarser, centre, accounts, factors, slices, *both = figures
+    coarser, centre, accounts, factors, slices, both = (figures[level] for level in around)
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
@@ -43,7 +45,8 @@ def estimate(figures: Sequence[Floats], slice_doubt: float = 1.0) -> tuple[Float
         np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),
     )
-    by_factors, by_slices = factors - centre, both[0] - accounts if both else slices - centre
-    along_slices = np.maximum(slice_doubt * np.abs(by_slices), np.abs(slices - centre))
+    by_factors = factors - centre
+    by_slices = both - accounts if around.has_both else slices - centre
+    along_slices = np.maximum(safety_factor * np.abs(by_slices), np.abs(slices - centre))
     errors = np.abs([along_accounts, by_factors, 2 * along_slices])
     return accounts + correction + by_factors + by_slices, errors

@@ -1,22 +1,18 @@
 """The meshes of one product in one market, by the refinement level of each axis."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.numerics import Accuracy
-from engine.products.interface import Grid, Product, Target
+from engine.products.interface import Product, Target
 from engine.solver.backward import Mesh
-from engine.transitions.interface import Expectation, Transition
+from engine.transitions.interface import Transition
 
 REFINEMENT = 1.5
 """Each level has this many times the resolution of the one before."""
-
-MOST_LEVELS = 6
-"""Those of one estimate."""
 
 ACCOUNTS, FACTORS, SLICES = range(3)
 # How many levels each axis is refined by at a time. `estimate` says why they differ.
@@ -47,6 +43,31 @@ class Level(NamedTuple):
         return self._replace(**moved)
 
 
+class Around(NamedTuple):
+    """The levels of one estimate: a centre, and those that differ from it as their names say."""
+
+    coarser_accounts: Level
+    centre: Level
+    finer_accounts: Level
+    finer_factors: Level
+    finer_slices: Level
+    finer_both: Level
+    """Finer accounts and finer slices. If there is no time for it, this repeats `finer_slices`."""
+
+    @property
+    def has_both(self) -> bool:
+        """Whether `finer_both` is a level of its own."""
+        return self.finer_both != self.finer_slices
+
+    @property
+    def itemised(self) -> Level:
+        """The level for the net cost's parts.
+
+        They jump where a choice changes, so it has the finer accounts and the finer factor.
+        """
+        return finest(self)._replace(slices=self.centre.slices, itemised=True)
+
+
 def finest(levels: Sequence[Level]) -> Level:
     """The level that is as fine along each axis as any of some levels."""
     return Level(*map(max, *levels))
@@ -74,31 +95,16 @@ class Levels:
         self._grid = cache(product.grids(Target(transition.reach, resolution, self.tolerance)))
         self._lattice = cache(transition.lattice)
         self._meshes: dict[Level, Mesh] = {}
-        self._matrices: dict[tuple[int, ...], list[Expectation]] = defaultdict(list)
+        self._first_meshes: dict[tuple[int, ...], Mesh] = {}
 
-    def around(self, centre: Level, count: int = MOST_LEVELS) -> list[Level]:
-        """The levels of an estimate. The last may be left out. Exact slices stay as they are."""
+    def around(self, centre: Level, *, has_both: bool) -> Around:
+        """The levels of an estimate. Exact slices stay as they are."""
         slices = centre if self.mesh(centre).grid.exact_slices else centre.moved(SLICES, 1)
         if self.mesh(slices).grid.exact_slices:
             centre = slices
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
-        return [
-            coarser,
-            centre,
-            finer,
-            centre.moved(FACTORS, 1),
-            slices,
-            slices.moved(ACCOUNTS, 1),
-        ][:count]
-
-    def itemised(self, around: list[Level]) -> Level | None:
-        """The level that carries the items of an estimate's figures, if the product has any.
-
-        They jump where a choice changes, so it has the finer accounts and the finer factor.
-        """
-        if self.product.itemised(self.mesh(around[1]).grid) is None:
-            return None
-        return finest(around)._replace(slices=around[1].slices, itemised=True)
+        both = slices.moved(ACCOUNTS, 1) if has_both else slices
+        return Around(coarser, centre, finer, centre.moved(FACTORS, 1), slices, both)
 
     @property
     def memory(self) -> float:
@@ -117,8 +123,9 @@ class Levels:
             accounts, factors, slices = self.resolutions(level)
             lattice = self._lattice(factors, self.product.kink_sharpness)
             grid = self._grid(accounts, slices)
-            grid = cast(Grid, self.product.itemised(grid)) if level.itemised else grid
-            self._meshes.setdefault(level, Mesh(grid, lattice, self._matrices[level[:SLICES]]))
+            grid = self.product.itemised(grid) if level.itemised else grid
+            mesh = Mesh(grid, lattice, like=self._first_meshes.get(axes := level[:SLICES]))
+            self._first_meshes.setdefault(axes, self._meshes.setdefault(level, mesh))
         return self._meshes[level]
 
     def solved_as(self, level: Level) -> Level:

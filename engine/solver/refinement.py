@@ -20,15 +20,24 @@ from engine.solver import backward
 from engine.solver.backward import Known, Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import ACCOUNTS, MOST_LEVELS, REFINEMENT, Level, Levels, finest
+from engine.solver.levels import ACCOUNTS, REFINEMENT, Around, Level, Levels, finest
 
-# A valuation starts from the first of these centres whose levels, so many, take at most that share
-# of its time. Only the accounts give way, and by one level: coarser slices would hide their kinks'
-# error, and still fewer accounts can give an estimate of several percent.
+
+class _Start(NamedTuple):
+    """A first estimate, and the share of a valuation's time that it may take."""
+
+    centre: Level
+    has_both: bool
+    share: float
+
+
+# A valuation takes the first of these that fits. Only the accounts give way, and by one level:
+# coarser slices would hide their kinks' error, and still fewer accounts can give an estimate of
+# several percent.
 _STARTS = (
-    (Level(-1, -2, -2), MOST_LEVELS, 0.4),
-    (Level(-2, -2, -2), MOST_LEVELS, 1.0),
-    (Level(-2, -2, -2), MOST_LEVELS - 1, 1.0),
+    _Start(Level(-1, -2, -2), has_both=True, share=0.4),
+    _Start(Level(-2, -2, -2), has_both=True, share=1.0),
+    _Start(Level(-2, -2, -2), has_both=False, share=1.0),
 )
 _FINEST_LEVEL = 8
 # The error along the accounts is of fourth order. An estimate that falls in one level by more than
@@ -43,7 +52,7 @@ _PATIENCE_SECONDS, _PATIENCE = 30.0, 8.0
 # No mesh resolves less than this share of a figure: the tails are cut, and sums are rounded.
 _LEAST_ERROR = 2e-7
 
-ITEMS_TOLERANCE = Accuracy.FAST.tolerance
+ITEMISED_TOLERANCE = Accuracy.FAST.tolerance
 """How far the value on an itemised mesh may be from the refined one."""
 
 
@@ -54,15 +63,15 @@ class Reading(NamedTuple):
     errors: Floats
     level: Level
     """A single mesh about as exact as these figures, for further work. It is not yet solved."""
-    items: Floats | None = None
-    """[policy, item] from `Product.itemised`, if they were asked for and the budget allowed."""
+    itemised: Floats | None = None
+    """The figures on a grid of `Product.itemised`, if they were asked for and time allowed."""
 
 
 class _Refining(NamedTuple):
     """Some policies that have so far needed the same levels."""
 
     rows: Integers
-    around: list[Level]
+    around: Around
     found: dict[Level, Floats]
     """Their figures on each level so far."""
     before: tuple[int, Floats, Floats] | None = None
@@ -82,14 +91,13 @@ class Solver:
         self, levels: Levels, numerics: Numerics, resources: Resources, *, itemises: bool = False
     ) -> None:
         self.levels, self.numerics, self.resources = levels, numerics, resources
-        self.itemises = itemises
+        self.itemises = itemises and not levels.product.has_net_cost
+        """Whether the net cost is wanted, and needs a solve of its own."""
         self.product, self.mesh, self.tolerance = levels.product, levels.mesh, levels.tolerance
         self.readers: dict[Level, Reader] = {}
         """After `value`: a reader of each level that it needed."""
         self.cached = False
         """After `value`: whether the cache already held grids under the key."""
-        self.first: list[Level] = []
-        """After `admit`: the levels that every policy needs."""
         self._steps_done, self._further_solves, self._prices = 0, 0, 1
 
     @cached_property
@@ -97,14 +105,17 @@ class Solver:
         """Where the grids are cached."""
         return grid_key(self.product, self.levels.transition.market, self.numerics)
 
+    @cached_property
+    def first(self) -> Around:
+        """The levels that every policy needs. `admit` chooses them anew, for further work."""
+        return self._start_within_budget()
+
     def value(self, policies: Floats, variant: Product | None = None) -> Reading:
         """Value policies [policy, amount], solving the levels that the cache does not hold.
 
         A variant of the product, such as one with another fee, is solved afresh on the same meshes.
         """
         cache, product = None if variant else self.resources.cache, variant or self.product
-        if not self.first:
-            self.admit()
         with cache.entry(self.key) if cache else nullcontext([]) as entry:
             self.readers, self.cached = {}, bool(entry)
             return self.read(partial(self._reader, product, entry), policies, product)
@@ -133,15 +144,15 @@ class Solver:
         levels, tolerances = self.levels, self.levels.tolerances
         figures, errors = np.empty((2, len(policies), tolerances.size))
         pending = [_Refining(np.arange(len(policies)), self.first, {})]
-        ends: list[tuple[list[Level], Integers]] = []
+        ends: list[tuple[Around, Integers]] = []
         while pending:
             rows, around, found, before = pending.pop()
             for level in around:
                 if level not in found:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
             # The first two meshes of slices can both miss the same unusually sharp kinks.
-            doubt = 1.0 if before else max(product.kink_sharpness, 1.0)
-            latest, by_axis = estimate([found[level] for level in around], doubt)
+            safety_factor = 1.0 if before else max(product.kink_sharpness, 1.0)
+            latest, by_axis = estimate(around, found, safety_factor)
             worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it
@@ -156,44 +167,43 @@ class Solver:
             ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
-                further = levels.around(around[1].moved(axis, 1), len(around))
+                further = levels.around(around.centre.moved(axis, 1), has_both=around.has_both)
                 moving = over & (worst == axis)
                 if self._affords(found, further) and all(map(reader_of, further)):
                     kept = {level: old[moving] for level, old in found.items()}
                     so_far = axis, latest[moving], by_axis[ACCOUNTS, moving]
                     pending.append(_Refining(rows[moving], further, kept, so_far))
         errors += self._unseen(product, figures, policies)
-        level = finest(max(ends, key=lambda end: (self.mesh(end[0][1]).work, end[0]))[0])
+        level = finest(max(ends, key=lambda end: (self.mesh(end[0].centre).work, end[0]))[0])
+        itemised = self._itemised(reader_of, policies, figures, ends) if self.itemises else None
         # A figure below its least possible value has at least that much error.
-        least = levels.least
-        items = self._items(reader_of, policies, figures[:, 0], ends) if self.itemises else None
-        errors = np.maximum(errors, least - figures)
-        return Reading(np.maximum(figures, least), errors, level, items)
+        errors = np.maximum(errors, levels.least - figures)
+        return Reading(np.maximum(figures, levels.least), errors, level, itemised)
 
-    def _items(
+    def _itemised(
         self,
         reader_of: Callable[[Level], Reader | None],
         policies: Floats,
-        values: Floats,
-        ends: list[tuple[list[Level], Integers]],
+        figures: Floats,
+        ends: list[tuple[Around, Integers]],
     ) -> Floats | None:
-        """Items promise less than values, so the first estimate's level usually serves.
+        """The parts promise less than the value, so the first estimate's level usually serves.
 
         A policy whose value it misses moves on to the levels of its own later estimates.
         """
-        items, open_rows = None, np.ones(len(policies), bool)
+        itemised, open_rows = None, np.ones(len(policies), bool)
         for around, rows in ends:
-            level, wanted = self.levels.itemised(around), rows[open_rows[rows]]
-            if not (level and wanted.size and self._affords(around, [*around, level])):
+            level, wanted = around.itemised, rows[open_rows[rows]]
+            if not (wanted.size and self._affords(around, [*around, level])):
                 continue
             if reader := reader_of(level):
                 found = reader.figures(policies[wanted])
                 if around is self.first:
-                    items = found
-                elif items is not None:
-                    items[wanted] = found
-                open_rows[wanted] = np.abs(found[:, 0] - values[wanted]) > ITEMS_TOLERANCE
-        return items
+                    itemised = found
+                elif itemised is not None:
+                    itemised[wanted] = found
+                open_rows[wanted] = np.abs(found[:, 0] - figures[wanted, 0]) > ITEMISED_TOLERANCE
+        return itemised
 
     def usual_mesh(self, kept_dates: int = 0, finer: int = 0) -> Mesh:
         """One mesh for work that needs no estimate, if the budget admits it.
@@ -245,13 +255,16 @@ class Solver:
         Refining will then leave time for so many further solves on a `Reading.level`, or for
         work that takes as long as so many `prices` in all.
         """
-        self._further_solves, self._prices, resources = further_solves, prices, self.resources
-        for centre, count, share in _STARTS:
-            first = self.levels.around(centre, count)
+        self._further_solves, self._prices = further_solves, prices
+        self.first = self._start_within_budget(kept_dates)
+
+    def _start_within_budget(self, kept_dates: int = 0) -> Around:
+        resources = self.resources
+        for centre, has_both, share in _STARTS:
+            first = self.levels.around(centre, has_both=has_both)
             seconds, memory = self._needs((), first, kept_dates)
             if seconds <= share * resources.seconds and memory <= resources.memory:
-                self.first = first
-                return
+                return first
         lowest = self.numerics.accuracy is Accuracy.FAST
         cure = "Choose fewer dates" if lowest else "Choose a lower accuracy or fewer dates"
         if memory > resources.memory:
@@ -266,7 +279,7 @@ class Solver:
         )
 
     def _needs(
-        self, solved: Iterable[Level], around: list[Level], kept_dates: int = 0
+        self, solved: Iterable[Level], around: Sequence[Level], kept_dates: int = 0
     ) -> tuple[float, float]:
         """The seconds and bytes for some levels, one more estimate, and the further solves."""
         every = [*solved, *around]
@@ -277,7 +290,7 @@ class Solver:
         memory = kept + work.memory + kept_dates * work.grid_memory
         return self._prices * seconds + self._further_solves * work.seconds, memory
 
-    def _affords(self, solved: Iterable[Level], around: list[Level]) -> bool:
+    def _affords(self, solved: Iterable[Level], around: Sequence[Level]) -> bool:
         """Whether the budget reaches to one more estimate."""
         if max(finest(around)) > _FINEST_LEVEL:
             return False

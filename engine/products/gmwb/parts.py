@@ -85,8 +85,8 @@ def totals(schedule: Schedule, policies: Floats, parts: Integers, expected: Floa
     fees, dividends = fees + found[Part.FEES], dividends + found[Part.DIVIDENDS]
     deaths, penalties = found[Part.DEATH_CLAIMS], found[Part.PENALTIES]
     net_cost = gain + dividends + penalties
-    items = net_cost + fees - deaths, deaths, fees, dividends, penalties, np.zeros_like(fees)
-    return np.column_stack([policies[:, 0] + gain, net_cost, *items])
+    reported = net_cost + fees - deaths, deaths, fees, dividends, penalties, np.zeros_like(fees)
+    return np.column_stack([policies[:, 0] + gain, net_cost, *reported])
 
 
 @kernel

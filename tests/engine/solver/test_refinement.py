@@ -9,23 +9,23 @@ import pytest
 import engine
 from engine.induction import solver_of_case
 from engine.solver.estimate import estimate
-from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Level, finest
+from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Around, Level, finest
 from tests.support.cases import case, reference, state
 
-AROUND = [
+AROUND = Around(
     Level(-1, 0, 0),
     Level(0, 0, 0),
     Level(1, 0, 0),
     Level(0, 2, 0),
     Level(0, 0, 2),
     Level(1, 0, 2),
-]
+)
 
 
 def estimated(error):
     """The error left and its estimate by axis, where `error` takes the three spacings."""
-    found = [np.array([[error(*(1.5**-own for own in level[:3]))]]) for level in AROUND]
-    figures, by_axis = estimate(found)
+    found = {level: np.array([[error(*(1.5**-steps for steps in level[:3]))]]) for level in AROUND}
+    figures, by_axis = estimate(AROUND, found)
     return figures.item(), by_axis.ravel()
 
 

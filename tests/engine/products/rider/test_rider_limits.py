@@ -115,3 +115,16 @@ def test_a_term_on_a_lifetime_rider_is_warned_of():
     cut = engine.price(case(PLAIN, contract={"term_years": 20}))
     assert "term_years" in cut.warnings[0]
     assert cut.net_cost < engine.price(case(PLAIN)).net_cost - 1
+
+
+@pytest.mark.parametrize(("issue_age", "warns"), [(91, False), (92, True), (100, True)])
+def test_a_life_past_the_oldest_age_is_warned_of_alone_and_in_a_book(issue_age, warns):
+    in_force = {"years_elapsed": 28.5, "account_value": 80, "benefit_base": 100}
+    holder = {"behaviour": "static", "issue_age": issue_age}
+    priced = case(PLAIN, policyholder=holder, state=in_force)
+    amounts = engine.Amounts(100.0, 80.0, 100.0)
+    policy = engine.BookPolicy(priced.contract, priced.policyholder, amounts, 28.5)
+    given = engine.Numerics(paths=200), engine.Resources()
+    book = engine.simulate_block([policy], priced.market, *given, outputs=["value"])
+    for warnings in (engine.price(priced).warnings, book.warnings.get(0, ())):
+        assert any(f"is {issue_age + 28} today" in text for text in warnings) == warns
