@@ -23,7 +23,7 @@ def _fill_with_normals(random: np.random.Generator, out: Floats) -> None:
 
 
 def standard_normals(random: np.random.Generator, *shape: int) -> Floats:
-    """The numbers of `random.standard_normal`, which compiled code draws four times as fast."""
+    """The numbers of `random.standard_normal`, which compiled code can draw faster."""
     out = np.empty(shape)
     _fill_with_normals(random, out.reshape(-1))
     return out

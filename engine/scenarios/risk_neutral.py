@@ -50,15 +50,15 @@ def drawn_block(
     """One path for each of the draws, with a step on each date."""
     names = market.index_names
     levels = np.empty((len(names) + 1, len(timeline) + 1, draws.paths), precision)
-    indices, cash, levels[:, 0] = levels[1:], levels[0], 1.0
-    shocks, discounts, factors = np.ones((len(names), draws.paths)), np.ones(draws.paths), []
+    logs, factors, levels[:, 0] = np.zeros((len(levels), draws.paths)), [], 0.0
     with np.errstate(all="ignore"):
         for step, period in enumerate(paths_for(market, timeline).periods(draws), 1):
-            shocks *= period.shocks
-            discounts *= period.discounts
-            np.divide(shocks, discounts, out=indices[:, step], casting="same_kind")
-            np.reciprocal(discounts, out=cash[step], casting="same_kind")
+            logs += period.interest
+            logs[1:] += period.excess_returns
+            levels[:, step] = logs
             factors += [period.factors] * with_factors
+        np.exp(levels, out=levels)
+    cash, indices = levels[0], levels[1:]
     # A fund that all but vanishes carries no value, but its growth must not turn into 0 / 0.
     np.maximum(indices, np.finfo(precision).tiny ** 0.5, out=indices)
     return MarketBlock(

@@ -17,7 +17,7 @@ from engine.grid.axes import factor_weights
 from engine.market.cir import Cir
 from engine.market.model import Market
 from engine.timeline import Timeline
-from engine.transitions.fund_shocks import constant_volatility
+from engine.transitions.fund_returns import constant_volatility
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Draws, Transition
 from engine.transitions.modulated import READING_NODES, Chain, differences, node_count

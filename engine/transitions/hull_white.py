@@ -28,7 +28,7 @@ from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.banded import Banded, add_entry, zeros_between
 from engine.transitions.first_period import Outcomes, first_period
-from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, constant_volatility, fund_shocks
+from engine.transitions.fund_returns import SECONDS_PER_PERIOD, constant_volatility, excess_returns
 from engine.transitions.interface import Cost, Draws, FirstPeriod, Period
 from engine.transitions.lognormal import (
     SAMPLED,
@@ -413,15 +413,14 @@ class GaussianPaths:
 
     def periods(self, draws: Draws) -> Iterator[Period]:
         """Yield the period that ends on each date."""
-        for years, factors, discounts, shocks in rate_paths(self.market, self.timeline, draws):
-            fund = fund_shocks(self.market, years, shocks, draws)
-            yield Period(factors[None], discounts, fund)
+        for years, factors, interest, shocks in rate_paths(self.market, self.timeline, draws):
+            yield Period(factors[None], interest, excess_returns(self.market, years, shocks, draws))
 
 
 def rate_paths(
     market: Market, timeline: Timeline, draws: Draws
 ) -> Iterator[tuple[float, Floats, Floats, Floats]]:
-    """For each period: its years, x′, exp(-∫r) and ΔWʳ.
+    """For each period: its years, x′, ∫r and ΔWʳ.
 
     ΔWʳ and ∫x are drawn, and dx = -a·x dt + dWʳ then gives x′.
     """
@@ -433,8 +432,8 @@ def rate_paths(
         drift = start_log - end_log + rates.volatility**2 * (variance - start_variance) / 2
         period = plain(rates.moments(years)), years, drift
         moved = _rate_step(factors, draws.normals("rate"), draws.normals(), *model, *period)
-        factors, log_discounts, shocks = moved[0], moved[1], moved[2]
-        yield years, factors, np.exp(log_discounts, out=log_discounts), shocks
+        factors = moved[0]
+        yield years, factors, moved[1], moved[2]
         start, start_log, start_variance = end, end_log, variance
 
 
@@ -449,7 +448,7 @@ def _rate_step(
     years: float,
     drift: float,
 ) -> Floats:
-    """[3, path]: x′, -∫r and ΔWʳ."""
+    """[3, path]: x′, ∫r and ΔWʳ."""
     moments, result = Moments(*moment_fields), np.empty((3, factors.size))
     loading, root = moments.integral_with_shock / years, math.sqrt(years)
     rest = math.sqrt(max(moments.integral_variance - loading**2 * years, 0.0))
@@ -457,5 +456,5 @@ def _rate_step(
         shock = root * first_normals[path]
         integral = moments.duration * factors[path] + loading * shock + rest * second_normals[path]
         result[0, path] = factors[path] - mean_reversion * integral + shock
-        result[1, path], result[2, path] = -volatility * integral - drift, shock
+        result[1, path], result[2, path] = volatility * integral + drift, shock
     return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.market.model import Market
 from engine.timeline import Timeline
-from engine.transitions.fund_shocks import SECONDS_PER_PERIOD
+from engine.transitions.fund_returns import SECONDS_PER_PERIOD
 from engine.transitions.hull_white import rate_paths
 from engine.transitions.interface import Draws, Period
 
@@ -18,7 +18,7 @@ _STREAMS = {0: "fund", 1: "second component"}
 
 @dataclass(frozen=True)
 class IndexPaths:
-    """The rate and the indices move by their exact laws. The shocks are [index, path]."""
+    """The rate and the indices move by their exact laws. The returns are [index, path]."""
 
     market: Market
     timeline: Timeline
@@ -39,8 +39,11 @@ class IndexPaths:
             np.array(model.correlations) - np.outer(with_rate, with_rate)
         )
         loadings = volatilities * (vectors * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
-        for years, factors, discounts, shocks in rate_paths(self.market, self.timeline, draws):
-            normals = np.array([draws.normals(_STREAMS.get(at)) for at in range(len(members))])
-            logs = math.sqrt(years) * loadings @ normals
-            logs += model.with_rate[:, None] * shocks - volatilities**2 * years / 2
-            yield Period(factors[None], discounts, np.exp(logs, out=logs))
+        # One product takes in the indices' own shocks, the rate's, and the drift.
+        loadings = np.hstack([loadings, model.with_rate[:, None], -(volatilities**2) / 2])
+        moves = np.empty((len(members) + 2, draws.paths))
+        for years, factors, interest, shocks in rate_paths(self.market, self.timeline, draws):
+            for at in range(len(members)):
+                np.multiply(draws.normals(_STREAMS.get(at)), math.sqrt(years), out=moves[at])
+            moves[-2], moves[-1] = shocks, years
+            yield Period(factors[None], interest, loadings @ moves)

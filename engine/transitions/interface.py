@@ -121,10 +121,10 @@ class Period(NamedTuple):
 
     factors: Floats
     """[factor, path]: the model's own state at the end, such as the rate."""
-    discounts: Floats
-    """exp(-∫r) over the period."""
-    shocks: Floats
-    """The fund's growth over that of a bank account, before dividends. Its mean is 1.
+    interest: Floats
+    """∫r over the period."""
+    excess_returns: Floats
+    """The fund's log return less the interest, before dividends. Its exponential has a mean of 1.
 
     With several indices it is [index, path].
     """

@@ -24,7 +24,7 @@ from engine.market.funds import NO_JUMPS, BlackScholes, Merton
 from engine.market.model import Market
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
-from engine.transitions.fund_shocks import SECONDS_PER_PERIOD, jump_logs
+from engine.transitions.fund_returns import SECONDS_PER_PERIOD, jump_logs
 from engine.transitions.hull_white import GaussianLattice, GaussianTransition, rate_paths
 from engine.transitions.interface import Cost, Draws, FirstPeriod, Period
 from engine.transitions.modulated import READING_NODES, Chain, ChainExpectation, Complexes, inverted
@@ -116,7 +116,7 @@ class Switching(ABC):
         """Yield the period that ends on each date. The factors are the chain's state and any x."""
         rates = rate_paths(self.gaussian, self.timeline, draws)
         correlation = 0.0 if self.is_short_rate else self.market.correlation
-        for (years, x, discounts, rate_shocks), chain in zip(
+        for (years, x, interest, rate_shocks), chain in zip(
             rates, self.chain_periods(draws), strict=True
         ):
             # The fund follows the rate's shock at the period's mean volatility.
@@ -124,9 +124,8 @@ class Switching(ABC):
             deviation = np.sqrt(np.maximum(chain.free_variance - loading**2 * years, 0.0))
             logs = chain.logs + loading * rate_shocks + deviation * draws.normals("fund")
             logs += jump_logs(self.market.fund.jumps, years, draws) - chain.free_variance / 2
-            discounted = discounts * np.exp(-chain.rate_integral)
             factors = [chain.states] if self.is_short_rate else [chain.states, x]
-            yield Period(np.stack(factors), discounted, np.exp(logs))
+            yield Period(np.stack(factors), interest + chain.rate_integral, logs)
 
 
 def check_independence(market: Market) -> None:

@@ -22,7 +22,7 @@ from engine.market.model import Market
 from engine.market.reach import reach_of
 from engine.timeline import Timeline
 from engine.transitions.first_period import Outcomes, first_period
-from engine.transitions.fund_shocks import constant_volatility
+from engine.transitions.fund_returns import constant_volatility
 from engine.transitions.hull_white import GaussianTransition
 from engine.transitions.interface import Cost, FirstPeriod
 from engine.transitions.lognormal import spread

@@ -14,14 +14,14 @@ SECONDS_PER_PERIOD = 8e-8
 """Measured on one core of an ordinary server: a period of one path, with the product's share."""
 
 
-def fund_shocks(market: Market, years: float, rate_shocks: Floats, draws: Draws) -> Floats:
-    """`Period.shocks`, by the fund's exact law. `rate_shocks` are ΔWʳ."""
+def excess_returns(market: Market, years: float, rate_shocks: Floats, draws: Draws) -> Floats:
+    """Those of a `Period`, by the fund's exact law. `rate_shocks` are ΔWʳ."""
     volatility, correlation = constant_volatility(market), market.correlation
     logs = volatility * math.sqrt((1 - correlation**2) * years) * draws.normals("fund")
     logs += jump_logs(market.fund.jumps, years, draws) - volatility**2 * years / 2
     if correlation:
         logs += volatility * correlation * rate_shocks
-    return np.exp(logs, out=logs)
+    return logs
 
 
 def jump_logs(jumps: Jumps, years: float, draws: Draws) -> Floats | float:
