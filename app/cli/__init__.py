@@ -1,5 +1,6 @@
 """The `gmwb` command. Each command imports only what it needs, so that all start quickly."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -28,6 +29,8 @@ def main(
     ] = False,
 ) -> None:
     """Value variable annuities with guaranteed withdrawals."""
+    # A valuation uses one BLAS thread. Each further one would spin while numpy and scipy load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 for command in (

@@ -76,6 +76,8 @@ export class Card {
       this.show(children);
     } catch (error) {
       if (signal.aborted) return;
+      // Work that it shared was dropped for newer inputs. It runs again when it is next on show.
+      if (error.name === "AbortError") return this.empty("");
       this.failed = true;
       // A RangeError is about an input, which trying again would not mend.
       const again = !(error instanceof RangeError) && button(undefined, "Try again", () => this.run());

@@ -11,16 +11,15 @@ EXAMPLES = ROOT / "examples"
 
 
 def table(run):
-    assert run.returncode == 0, run.stderr
+    assert run.exit_code == 0, run.stderr
     return list(csv.DictReader(io.StringIO(run.stdout)))
 
 
 def test_price_reads_a_file_as_windows_saves_it(tmp_path):
     row = reference("2022 optimal")
     (tmp_path / "quote.json").write_text(json.dumps(row["request"]), encoding="utf-16")
-    assert json.loads(gmwb("price", tmp_path / "quote.json").stdout)["value"] == pytest.approx(
-        row["value"], abs=0.011
-    )
+    answer = json.loads(gmwb_here("price", tmp_path / "quote.json").stdout)
+    assert answer["value"] == pytest.approx(row["value"], abs=0.011)
 
 
 def test_bad_input_is_explained_without_a_traceback(tmp_path):
@@ -37,13 +36,13 @@ def test_the_example_quotes(service, path):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("sweep-*.json")), ids=lambda path: path.stem)
 def test_the_example_sweeps(path):
-    rows = table(gmwb("sweep", path))
+    rows = table(gmwb_here("sweep", path))
     assert len(rows) >= 5
     assert not any(row["error"] for row in rows)
 
 
 def test_the_example_book(service):
-    run = gmwb(
+    run = gmwb_here(
         "portfolio",
         EXAMPLES / "book.csv",
         "--defaults",

@@ -9,6 +9,7 @@ from engine.grid.axes import axis, stretched_nodes
 from engine.grid.kinks import account_weights
 from engine.induction import solver_for
 from engine.products.interface import Grid, Product
+from engine.threads import one_thread
 from engine.timeline import Timeline
 
 
@@ -42,6 +43,7 @@ class Put(Product):
         return continuation + payoff[:, None]
 
 
+@one_thread
 def price_put(market, strike, years, accuracy="high"):
     """The price for a spot of 1, and its estimated error."""
     solver = solver_for(Put(strike, years), market, engine.Numerics(accuracy=accuracy))

@@ -4,7 +4,6 @@ import re
 import pytest
 
 from tests.support.cases import CIR, MAKEHAM, reference, request, state
-from tests.support.processes import Service
 
 TABLE = {"type": "table", "first_age": 60, "qx": [0.01] * 10}
 POINTS = {"type": "zero", "tenors": [1, 5], "rates": [0.01, 0.02]}
@@ -155,16 +154,8 @@ def test_simulate_reads_the_paths_and_the_seed_from_either_place(service):
     assert answer == service.run("simulate", request(body, numerics=given))["result"]
 
 
-@pytest.fixture
-def patient_service(tmp_path):
-    """Beside other tests on the same cores, a quote may run past the usual time limit."""
-    with Service(tmp_path, quote_seconds=60) as running:
-        yield running
-
-
 @pytest.mark.slow
-def test_every_example_in_the_schema_runs_as_it_stands(patient_service):
-    service = patient_service
+def test_every_example_in_the_schema_runs_as_it_stands(service):
     examples = [
         (path, example["value"])
         for path, operations in service.http.get("/openapi.json").json()["paths"].items()

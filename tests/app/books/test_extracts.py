@@ -11,7 +11,7 @@ import pytest
 
 from tests.support.books import post, refusal, valued
 from tests.support.cases import MAKEHAM, ROOT, reference, request, state
-from tests.support.processes import Service, gmwb, gmwb_here, until
+from tests.support.processes import Service, gmwb_here, until
 
 EXTRACT = ROOT / "examples" / "extract.csv"
 SETTINGS = json.loads(EXTRACT.with_name("extract-settings.json").read_text())
@@ -273,8 +273,8 @@ def test_the_command_fails_if_no_row_is_valued_or_with_strict_if_any_is_not(tmp_
     assert gmwb_here("portfolio", book, "--settings", settings).exit_code == 1
     book.write_text("id,premium\nA,-1\nB,100\n")
     assert gmwb_here("portfolio", book, "--settings", settings).exit_code == 0
-    strict = gmwb("portfolio", book, "--settings", settings, "--strict")
-    assert (strict.returncode, "contract.premium" in strict.stderr) == (1, True)
+    strict = gmwb_here("portfolio", book, "--settings", settings, "--strict")
+    assert (strict.exit_code, "contract.premium" in strict.stderr) == (1, True)
 
 
 @pytest.mark.parametrize("spell", [str.upper, str.lower])

@@ -30,6 +30,19 @@ def test_an_old_fee_is_not_offered_and_an_old_sweep_is_dimmed(page, service):
     assert "sweep-x=fee%7E0%7E2" in page.url
 
 
+def test_a_fair_fee_that_is_overtaken_while_out_of_sight_is_found_again(page, service):
+    page.route("**/v1/jobs/*?wait=*", lambda route: None)
+    with page.expect_request("**/v1/jobs/*?wait=*"):
+        page.goto(f"{service.url}/#product=paper&step_up=none&view=fair-fee")
+    page.click("#tab-data")
+    with page.expect_request("**/v1/jobs/*?wait=*"):
+        page.fill("#in-vol", "25")
+    page.unroute("**/v1/jobs/*?wait=*")
+    page.fill("#in-vol", "15")
+    page.click("#tab-fair-fee")
+    expect(page.locator("#use-fee")).to_have_attribute("aria-disabled", "false")
+
+
 def test_a_books_notice_follows_its_inputs_through_a_reload(page, service):
     page.goto(f"{service.url}/#view=portfolio")
     attach(page, "#book-file", "book.csv", SMALL_BOOK)

@@ -19,7 +19,7 @@ from tests.support.cases import (
     request,
     size_of,
 )
-from tests.support.processes import Service, gmwb, gmwb_here, until
+from tests.support.processes import Service, gmwb_here, until
 from tests.support.scenarios import stored, wide_files
 
 BOOK = on_its_set(projection_row("reserve", "a book"))
@@ -172,8 +172,8 @@ def test_a_killed_worker_a_deleted_set_and_the_command_change_no_figure(tmp_path
         (tmp_path / name).write_text(content)
     *sets, book = (tmp_path / name for name in files)
     choices, summary = ("values=levels", "steps_per_year=1"), tmp_path / "summary.json"
-    run = gmwb("reserve", book, "--scenarios", *sets, *choices, "--summary", summary)
-    assert run.returncode == 0, run.stderr
+    run = gmwb_here("reserve", book, "--scenarios", *sets, *choices, "--summary", summary)
+    assert run.exit_code == 0, run.stderr
     assert json.loads(summary.read_text()) | {"assumptions": 0} == result | {"assumptions": 0}
     assert [float(row["reserve"]) for row in csv.DictReader(io.StringIO(run.stdout))] == [
         row["reserve"] for row in rows

@@ -45,9 +45,9 @@ def test_a_full_store_says_so_keeps_nothing_refused_and_can_be_emptied(pair):
     server, service = pair
     first, second = (service.submit("price", request()) for _ in range(2))
     keys = set(server.client.keys("gmwb:job:*"))
-    server.client.config_set("maxmemory", server.client.info()["used_memory"] + 3_000_000)
+    server.client.config_set("maxmemory", server.client.info()["used_memory"] + 600_000)
     book = "id,premium\n" + "".join(
-        f"{n**7 % 999_999_937}-{n**5},{1 + n**3 % 99991}\n" for n in range(200_000)
+        f"{n**7 % 999_999_937}-{n**5},{1 + n**3 % 99991}\n" for n in range(40_000)
     )
     assert service.http.post("/v1/jobs/portfolio", files={"file": book}).status_code == 503
     assert set(server.client.keys("gmwb:job:*")) == keys
