@@ -11,7 +11,7 @@ import { remarks } from "../words.js";
 import { SET_FIELDS, chosenSet, setInUse } from "./scenarios.js";
 
 const SIDES = { unhedged: COLOURS.orange, hedged: COLOURS.blue };
-const COLUMNS = { mean: "Mean", standard_error: "Its error", standard_deviation: "Standard deviation", cte_95: "Mean loss in the worst 5%" };
+const MEASURES = { mean: "Mean", standard_error: "Its error", standard_deviation: "Standard deviation", cte_95: "Mean loss in the worst 5%" };
 
 const controls = new Controls([
   { name: "hedge-with", path: "hedge.instruments", label: "Trade", value: "fund bond", read: (text) => text.split(" "), choices: [["fund bond", "The fund and a bond"], ["fund", "The fund"], ["bond", "A bond"]] },
@@ -36,7 +36,7 @@ function shows({ result }) {
       ["Mean cost of trading", fixed(result.mean_transaction_costs, digits)],
     ]),
     remarks(result.warnings, SET_FIELDS),
-    table(["Result", ...Object.values(COLUMNS)], sides.map(([side]) => [heading(side), ...Object.keys(COLUMNS).map((name) => fixed(result.summary[side][name], digits))]), { id: "hedge-summary", class: "totals" }),
+    table(["Result", ...Object.keys(SIDES).map(heading)], Object.entries(MEASURES).map(([name, label]) => [label, ...sides.map(([side]) => fixed(result.summary[side][name], digits))]), { id: "hedge-summary", class: "totals" }),
     h(
       "div",
       { class: "pair" },

@@ -30,7 +30,7 @@ async function shows(job, { signal }) {
   const amountOf = ({ name, change, total }) => (["opening", "closing"].includes(name) ? total : change);
   const text = (step) => (["opening", "closing"].includes(step.name) ? fixed(step.total, 0) : signed(step.change, 1e6));
   const moving = steps.filter((step, index) => step.change || index === 0 || index === steps.length - 1);
-  const columns = [...Object.entries(products), ["All", steps]];
+  const columns = [["All", steps], ...Object.entries(products)];
   return [
     figures([
       ["Opening", fixed(steps[0].total, 0), "movement-opening"],

@@ -264,7 +264,7 @@ def test_a_key_is_asked_for_and_kept_out_of_the_address(page, tmp_path):
         page.click("#copy-close")
 
         # The first key has a fair fee and a rate card under way, which the second cannot see.
-        page.wait_for_function("sessionStorage.getItem('gmwb-fair-fee')")
+        page.wait_for_function("() => sessionStorage.getItem('gmwb-fair-fee')")
         page.click("#tab-rate-card")
         page.click("#make-card")
         expect(page).to_have_url(re.compile("job="))

@@ -15,7 +15,7 @@ FEATURES = {
 
 
 def assert_agrees(priced):
-    simulated, induced = engine.simulate(priced, paths=PATHS), engine.price(priced)
+    simulated, induced = engine.simulate(priced, paths=PATHS), engine.price(priced, net_cost=False)
     assert abs(simulated.value - induced.value) <= 3 * simulated.standard_error + 0.03
     parts = simulated.present_values
     account = priced.state.account_value if priced.state else 100

@@ -84,8 +84,10 @@ def test_the_reference_rows(row):
 )
 def test_a_model_that_stands_still_is_black_scholes_on_the_table(base, changes):
     plain, high = request(base, market={"fund": LOGNORMAL}), engine.Numerics(accuracy="high")
-    expected = engine.price(case(plain), high).value
-    assert engine.price(case(plain, **changes), high).value == pytest.approx(expected, abs=0.003)
+    expected = engine.price(case(plain), high, net_cost=False).value
+    assert engine.price(case(plain, **changes), high, net_cost=False).value == pytest.approx(
+        expected, abs=0.003
+    )
 
 
 @pytest.mark.parametrize("method", ["quadrature", "simulation"])
@@ -150,7 +152,7 @@ def test_simulation_agrees_with_the_induction(base, name):
     choosing = case(base, **MODELS[name])
     fast = engine.Numerics(accuracy="fast")
     followed = engine.simulate(choosing, fast, paths=30_000)
-    expected = engine.price(choosing, fast).value
+    expected = engine.price(choosing, fast, net_cost=False).value
     assert followed.value == pytest.approx(expected, abs=4 * followed.standard_error + 0.02)
 
     static = case(request(base, **MODELS[name]), policyholder=STATIC)

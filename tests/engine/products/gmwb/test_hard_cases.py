@@ -174,7 +174,7 @@ def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
         },
     )
     high = engine.Numerics(accuracy=engine.Accuracy.HIGH)
-    found = engine.price(priced, high, engine.Resources(seconds=3))
+    found = engine.price(priced, high, engine.Resources(seconds=3), net_cost=False)
     assert found.value == pytest.approx(on_mesh(priced, 1, 5), abs=0.002)
 
 
@@ -213,7 +213,9 @@ def test_the_errors_of_two_axes_cancel_on_three_meshes():
         },
         state=state(2.468368, 350.0955, 98.24714),
     )
-    assert engine.price(priced).value == pytest.approx(on_mesh(priced, 3.4, 3.4), abs=0.01)
+    assert engine.price(priced, net_cost=False).value == pytest.approx(
+        on_mesh(priced, 3.4, 3.4), abs=0.01
+    )
 
 
 def test_a_small_base_steps_up_to_other_small_ones():
