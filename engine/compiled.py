@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 from numba.extending import overload
 
 from engine.disk_cache import disk_cache
@@ -18,9 +19,10 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "nnan", "nsz"},
+    "no_cfunc_wrapper": True,
 }
 # Helpers allocate and return no array, so they need no reference counts. Python seldom calls them.
-_HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "_nrt": False}
 
 
 def source_digest(folder: Path) -> str:
@@ -35,14 +37,24 @@ def source_digest(folder: Path) -> str:
 _DIGEST = source_digest(Path(str(files("engine"))))
 
 
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """numba's, but without a new compilation for each constant that a caller passes."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    compiled: Any = numba.njit(**options)(function)
+    typed = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: typed(tuple(map(unliteral, given)), named)
+    return compiled
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function and cache it on disk."""
     # numba names its cache file after the function and watches only the function's own file. But a
     # kernel also freezes the rules, constants and field orders that it takes from other files, so
     # the digest makes a change anywhere in the engine a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
-    compiled: Any = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    compiled = _dispatcher(function, _OPTIONS)
+    if compiled is not function:
         compiled._cache = disk_cache(function)
     return cast(_Function, compiled)
 
@@ -57,7 +69,7 @@ def plain(named: tuple[Any, ...]) -> Any:
 
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into the kernels that call it, from any file, as `@inlined`."""
-    return cast(_Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
+    return cast(_Function, _dispatcher(function, _OPTIONS | _HELPER_OPTIONS))
 
 
 def on_arrays(helper: Callable[..., Any]) -> Callable[..., Any]:
