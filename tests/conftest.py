@@ -13,6 +13,8 @@ settings.load_profile("seeded")
 FIRST = (
     "test_crashes.py",
     "test_store_failures.py",
+    "test_reserve.py",
+    "test_extracts.py",
     "test_docs.py",
     "test_dashboard.py",
     "test_switching.py",

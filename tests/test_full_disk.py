@@ -9,6 +9,8 @@ import pytest
 from tests.support.cases import request
 from tests.support.processes import PATIENCE, environment, free_port, until
 
+pytestmark = pytest.mark.slow
+
 
 def on_small_disk(folder, command):
     script = f'mount -t tmpfs -o size=4m disk "{folder}" && exec "$@"'

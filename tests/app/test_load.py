@@ -23,6 +23,7 @@ def test_isolated_work_is_limited_by_its_processor_time(monkeypatch):
     assert (refusal.value.status, "Retry-After" in refusal.value.headers) == (503, True)
 
 
+@pytest.mark.slow
 def test_a_quote_that_is_kept_from_the_processor_is_the_same_or_put_off(tmp_path):
     """The service is stopped in the middle of a quote, for longer than the quote may take."""
     body = request(

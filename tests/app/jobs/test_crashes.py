@@ -7,6 +7,8 @@ import pytest
 from tests.support.cases import reference, request
 from tests.support.processes import Service, gmwb, is_alive, until
 
+pytestmark = pytest.mark.slow
+
 ROW, FEE_ROW = reference("2022 optimal"), reference("2022 optimal fee")
 # Each policy is a solve of its own, yet has the reference value: no penalty after year 10 matters.
 POLICIES = [
@@ -25,10 +27,7 @@ def service(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "victims",
-    [
-        *(pytest.param({one}, marks=pytest.mark.slow) for one in ("worker", "api", "redis")),
-        {"worker", "api", "redis"},
-    ],
+    [{"worker"}, {"api"}, {"redis"}, {"worker", "api", "redis"}],
     ids=lambda own: "+".join(sorted(own)),
 )
 def test_jobs_survive_kill_9(service, victims):
@@ -62,7 +61,6 @@ def test_jobs_survive_kill_9(service, victims):
     until(lambda: len(service.workers()) == 1)
 
 
-@pytest.mark.slow
 def test_a_job_that_kills_three_workers_fails_with_the_reason(service):
     heavy = request(
         contract={"term_years": 25, "withdrawals_per_year": 12, "step_up": "before_withdrawal"}
@@ -84,7 +82,6 @@ def test_a_second_service_cannot_take_the_data_folder(service):
     assert "Another gmwb serve" in run.stderr
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_everything_and_keeps_the_jobs(service, number):
     book = service.submit("portfolio", {"defaults": ROW["request"], "policies": POLICIES[:40]})

@@ -77,6 +77,7 @@ def test_cancelling_a_running_job_frees_its_worker(service):
     assert (service.job(job)["status"], service.job(job)["result"]) == ("cancelled", None)
 
 
+@pytest.mark.slow
 def test_an_ended_job_expires_with_all_its_keys(tmp_path):
     with Service(tmp_path, job_retention_seconds=2) as service:
         sweep = {"request": request(), "axes": [{"field": "contract.fee", "values": [0, 7]}]}

@@ -6,9 +6,13 @@ import socketserver
 import threading
 from contextlib import contextmanager, suppress
 
+import pytest
+
 from tests.support.cases import ROOT, SETS, request
 from tests.support.processes import Service, Valkey, until
 from tests.support.scenarios import stored
+
+pytestmark = pytest.mark.slow
 
 BOOK = {"defaults": request(), "policies": [{"id": "1"}]}
 

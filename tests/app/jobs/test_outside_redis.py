@@ -10,6 +10,8 @@ import yaml
 from tests.support.cases import ROOT, reference, request
 from tests.support.processes import Command, Service, Valkey, until
 
+pytestmark = pytest.mark.slow
+
 COMPOSE = yaml.safe_load(
     (ROOT / "docker-compose.yml").read_text().replace("${GMWB_REDIS_PASSWORD}", "sesame")
 )["services"]

@@ -79,6 +79,7 @@ def test_a_dead_process_loses_no_quote_and_is_replaced(own):
     assert set(own.pricing_processes()) - set(dead)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_process_ends_with_the_api(tmp_path, number):
     with Service(tmp_path, workers=0, threads=3) as service:

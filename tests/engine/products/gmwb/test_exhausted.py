@@ -89,7 +89,10 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("accuracy", engine.Accuracy)
+@pytest.mark.parametrize(
+    "accuracy",
+    [pytest.param(each, marks=[pytest.mark.slow] * (each == "high")) for each in engine.Accuracy],
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_value_is_within_the_promise(kind, accuracy):
     priced, exact = exhausted(**KINDS[kind])
