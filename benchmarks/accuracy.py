@@ -26,7 +26,7 @@ from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
 # No constant was tuned on these seeds. Take new ones once one has been.
-SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(23_000, 23_600), 100, 20, 30
+SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(24_000, 25_000), 100, 20, 30
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`.
 EXTENSIONS = {"jumps": 0.01, "CIR rates": 0.01, "fee tiers": 0.05, "a threshold": 0.05}

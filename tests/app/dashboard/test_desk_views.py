@@ -145,6 +145,21 @@ def test_every_cell_of_a_rate_card_has_no_net_cost(page, service):
         assert service.post("/v1/price", cell)["net_cost"] == pytest.approx(0, abs=2)
 
 
+def test_the_page_lays_settings_over_each_other_as_the_command_does(page, service):
+    page.goto(f"{service.url}/#view=data")
+    under, indices = example("extract-settings.json"), {"gold": {"volatility": 0.2}}
+    for defaults in (
+        {"market": {"curve": {"rate": 0.03}}, "policyholder": {"lapse": None}},
+        {"market": {"curve": {"type": "named", "name": "euro-2022"}}},
+        {"market": {"rates": {"model": "cir"}, "indices": indices}},
+        {"market": {"indices": indices, "index_correlations": [[1]]}},
+        {"funds": {"income": {"weights": {"cash": 1}}}, "contract": {"penalty": [0.01]}},
+    ):
+        pair = under, {"defaults": defaults, "columns": {"fund_values": {"equity": "Shares"}}}
+        script = "async (pair) => (await import('/dashboard/request.js')).merged(...pair)"
+        assert page.evaluate(script, pair) == merged(*pair)
+
+
 def test_a_quarters_end_from_the_commands_files(page, service):
     opening, closing = first_rows("extract.csv"), first_rows("extract-next-quarter.csv")
     settings = example("extract-settings.json")
