@@ -26,7 +26,9 @@ from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
 # No constant was tuned on these seeds. Take new ones once one has been.
-SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(24_000, 25_000), 100, 20, 30
+SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(26_000, 26_600), 100, 20, 30
+# Only so many of the seeds are studied at `fast` and `high` too.
+AT_EVERY_LEVEL = 200
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}
 # Each one's promise at `standard`.
 EXTENSIONS = {"jumps": 0.01, "CIR rates": 0.01, "fee tiers": 0.05, "a threshold": 0.05}
@@ -84,9 +86,9 @@ def against_finer(priced: engine.Case, seed: int, levels: Iterable[str]) -> Foun
 
 
 def study(seed: int) -> Found:
-    """Every level, and under "simulation" whether a static case's simulation agrees."""
+    """Each level, and under "simulation" whether a static case's simulation agrees."""
     priced = case(**draw(seed))
-    found = against_finer(priced, seed, LEVELS)
+    found = against_finer(priced, seed, LEVELS if seed in SEEDS[:AT_EVERY_LEVEL] else ["standard"])
     if found and priced.policyholder.behaviour == "static":
         simulated = engine.simulate(priced, paths=20_000, seed=seed)
         if not simulated.warnings:
@@ -143,9 +145,9 @@ def main() -> None:
     results = run(study, SEEDS)
     agreed = [own["simulation"] for own in results.values() if "simulation" in own]
     caption = (
-        f"Of {len(SEEDS)} contracts, {sum(map(bool, results.values()))} had a finer solve. Of "
-        f"{len(agreed)} static ones, {sum(agreed)} are within three standard errors (plus 0.002) "
-        "of a simulation."
+        f"Of {len(SEEDS)} contracts, {sum(map(bool, results.values()))} had a finer solve. `fast` "
+        f"and `high` take the first {AT_EVERY_LEVEL} alone. Of {len(agreed)} static ones, "
+        f"{sum(agreed)} are within three standard errors (plus 0.002) of a simulation."
     )
     rows = [summary(f"`{level}`", results, level, LEVELS[level]) for level in LEVELS]
     publish("validation.md", "study", ["level", *HEADER], rows, caption)

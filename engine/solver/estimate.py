@@ -12,7 +12,8 @@ Along the accounts the cubics converge at fourth order, and the figures are extr
 Richardson's rule. At a kink that the market does not smooth they converge only at first order. So
 the error is taken as the larger of the correction and twice the change in the extrapolated
 figures, which is exact at first order. If the two changes show an order nearer to the first than
-to the fourth, the error is at least the whole of what first order leaves.
+to the fourth, the error is at least the whole of what first order leaves. So it is too if the
+market smooths over less than a cell, because a higher order can then show only by chance.
 
 Along the other axes kinks make the order uneven, so nothing is extrapolated. Their resolution more
 than doubles in a step, and the error is taken as the change. For the slices it is twice that,
@@ -30,7 +31,11 @@ _LEFT_AT_FOURTH_ORDER, _LEFT_AT_FIRST_ORDER = 1 / (REFINEMENT**4 - 1), 1 / (REFI
 
 
 def estimate(
-    around: Around, figures: Mapping[Level, Floats], safety_factor: float = 1.0
+    around: Around,
+    figures: Mapping[Level, Floats],
+    safety_factor: float = 1.0,
+    *,
+    smoothed: bool = True,
 ) -> tuple[Floats, Floats]:
     """Figures [policy, figure] and errors [axis, policy, figure], from the figures on each level.
 
@@ -40,7 +45,7 @@ def estimate(
     earlier, last = centre - coarser, accounts - centre
     correction = _LEFT_AT_FOURTH_ORDER * last
     extrapolated_change = last + correction - _LEFT_AT_FOURTH_ORDER * earlier
-    high_order = earlier * last >= REFINEMENT**2.5 * last**2
+    high_order = smoothed & (earlier * last >= REFINEMENT**2.5 * last**2)
     along_accounts = np.maximum(
         np.abs(np.where(high_order, correction, _LEFT_AT_FIRST_ORDER * last)),
         np.abs(_LEFT_AT_FIRST_ORDER * extrapolated_change),

@@ -1,5 +1,6 @@
 """The meshes of one product in one market, by the refinement level of each axis."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -94,6 +95,8 @@ class Levels:
         self._resolutions = resolution, max(resolution, least), resolution
         self._grid = cache(product.grids(Target(transition.reach, resolution, self.tolerance)))
         self._lattice = cache(transition.lattice)
+        variance = transition.market.return_variance(product.timeline.period, quiet=True)
+        self._period_deviation = math.sqrt(variance)
         self._meshes: dict[Level, Mesh] = {}
         self._first_meshes: dict[tuple[int, ...], Mesh] = {}
 
@@ -105,6 +108,10 @@ class Levels:
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
         both = slices.moved(ACCOUNTS, 1) if has_both else slices
         return Around(coarser, centre, finer, centre.moved(FACTORS, 1), slices, both)
+
+    def is_smoothed(self, level: Level) -> bool:
+        """Whether a period's return spreads the account over more than a level's shortest cell."""
+        return self.mesh(level).shortest_cell < self._period_deviation
 
     @property
     def memory(self) -> float:

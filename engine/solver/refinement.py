@@ -152,7 +152,8 @@ class Solver:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
             # The first two meshes of slices can both miss the same unusually sharp kinks.
             safety_factor = 1.0 if before else max(product.kink_sharpness, 1.0)
-            latest, by_axis = estimate(around, found, safety_factor)
+            smoothed = levels.is_smoothed(around.finer_accounts)
+            latest, by_axis = estimate(around, found, safety_factor, smoothed=smoothed)
             worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it

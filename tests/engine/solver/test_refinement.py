@@ -22,10 +22,10 @@ AROUND = Around(
 )
 
 
-def estimated(error):
+def estimated(error, **options):
     """The error left and its estimate by axis, where `error` takes the three spacings."""
     found = {level: np.array([[error(*(1.5**-steps for steps in level[:3]))]]) for level in AROUND}
-    figures, by_axis = estimate(AROUND, found)
+    figures, by_axis = estimate(AROUND, found, **options)
     return figures.item(), by_axis.ravel()
 
 
@@ -33,6 +33,12 @@ def test_a_fourth_order_error_along_the_accounts_is_extrapolated_away():
     left, by_axis = estimated(lambda accounts, *_: accounts**4)
     assert left == pytest.approx(0, abs=1e-12)
     assert by_axis == pytest.approx([1.5**-4, 0, 0])
+
+
+def test_fourth_order_is_not_believed_where_the_market_smooths_less_than_a_cell():
+    _, by_axis = estimated(lambda accounts, *_: accounts**4, smoothed=False)
+    # At first order, what is left is twice the last change.
+    assert by_axis == pytest.approx([2 * (1 - 1.5**-4), 0, 0])
 
 
 @pytest.mark.parametrize("order", [1, 1.5, 2, 3, 6])

@@ -327,3 +327,49 @@ def test_a_monthly_base_runs_out_and_steps_up_to_a_few_g(terms, market, accounts
         )
 
     assert worth(100, "standard") == pytest.approx(worth(50, "high"), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("contract", "rates", "zero_rates", "base"),
+    [
+        (
+            {
+                "term_years": 7,
+                "penalty": [0.08, 0.06, 0.04, 0.02, 0],
+                "step_up": "after_withdrawal",
+            },
+            {"mean_reversion": 0.5622, "volatility": 0.04783},
+            [-0.00645, 0.0342, 0.0201],
+            95.95,
+        ),
+        (
+            {"term_years": 5, "withdrawal_rate": 0.2, "penalty": 0.05},
+            {"mean_reversion": 0.1, "volatility": 0.045},
+            [0.03, 0.03, 0.03],
+            100,
+        ),
+    ],
+)
+def test_a_wild_rate_puts_all_the_kinks_of_a_choice_in_one_cell(contract, rates, zero_rates, base):
+    curve = {"type": "zero", "tenors": [1, 10, 50], "rates": zero_rates}
+    market = {"curve": curve, "rates": rates, "correlation": -0.456, "fund": {"volatility": 0.07}}
+    priced = case(contract=contract, market=market, state=state(0, 0, base))
+    found = engine.price(priced, net_cost=False)
+    assert found.value == pytest.approx(on_mesh(priced, 3, 1.5), abs=0.01)
+
+
+def test_three_meshes_of_an_almost_certain_fund_show_fourth_order_by_chance():
+    terms = {"term_years": 2, "withdrawals_per_year": 12, "fee": 0, "bonus_rate": 0.13543}
+    priced = case(
+        contract=terms | {"step_up": "before_withdrawal", "step_up_dates": "every_date"},
+        policyholder={"behaviour": "static", "issue_age": 40, "mortality": MAKEHAM},
+        market={
+            "curve": {"rate": 0.05193},
+            "rates": {"mean_reversion": 0.6906, "volatility": 0.03349},
+            "fund": {"volatility": 0, "dividend_yield": 0.02},
+            "correlation": 0.98,
+        },
+        state=state(0, 84.22, 69.43),
+    )
+    found, simulated = engine.price(priced, net_cost=False), engine.simulate(priced)
+    assert found.value == pytest.approx(simulated.value, abs=0.01 + 3 * simulated.standard_error)
