@@ -33,14 +33,21 @@ def shows(found, shown):
     return found == pytest.approx(shown, rel=1e-3, abs=10 * isinstance(shown, int))
 
 
-def test_the_tutorial(tmp_path):
+@pytest.mark.parametrize(
+    "of_a_quarter",
+    [
+        pytest.param(False, id="the rest"),
+        pytest.param(True, id="a quarter's end", marks=pytest.mark.slow),
+    ],
+)
+def test_the_tutorial(tmp_path, of_a_quarter):
     """GMWB_TEST_COMMANDS names the folder of another installation's `gmwb`."""
     commands = os.environ.get("GMWB_TEST_COMMANDS", sysconfig.get_path("scripts"))
     variables = environment() | {"PATH": commands + os.pathsep + os.defpath}
     steps = list(zip(*(blocks("docs/tutorial.md", own) for own in ("sh", "json")), strict=True))
     assert len(steps) == 8
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for script, shown in steps:
+    for script, shown in (step for step in steps if ("gmwb movement" in step[0]) == of_a_quarter):
         output = subprocess.check_output(
             ["sh", "-ec", script], cwd=tmp_path, env=variables, timeout=2 * PATIENCE
         )

@@ -12,6 +12,7 @@ from tests.support.cases import request
 from tests.support.processes import Service, until
 
 
+@pytest.mark.slow
 def test_isolated_work_is_limited_by_its_processor_time(monkeypatch):
     limits = {"seconds": 0.5, "memory": 1e9}
     assert isolation.run_isolated(time.sleep, 1, **limits) is None

@@ -41,6 +41,7 @@ def run(script, **variables):
     return done.stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_compiling_is_announced(tmp_path):
     script, folder = tmp_path / "script.py", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     script.write_text(KERNEL)

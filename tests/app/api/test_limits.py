@@ -76,6 +76,7 @@ def test_greeks_plan_all_their_solves_within_the_budget():
     assert sum(planned) <= 0.9
 
 
+@pytest.mark.slow
 def test_an_underestimated_price_stays_within_the_memory(tight):
     peak = 0
     with connection(tight) as client:
@@ -124,12 +125,14 @@ def test_work_stops_when_its_client_has_gone(service):
     until(lambda: not isolated(), 7)
 
 
+@pytest.mark.slow
 def test_endless_headers_are_refused(tight):
     with connection(tight) as client:
         client.sendall(b"GET /healthz HTTP/1.1\r\nHost: x\r\nLong: " + b"a" * 100_000)
         assert client.recv(1000).startswith(b"HTTP/1.1 431")
 
 
+@pytest.mark.slow
 def test_stalled_headers_and_a_stalled_upload_are_ended(tight):
     with connection(tight) as headers, connection(tight) as upload:
         headers.sendall(b"GET /healthz HTTP/1.1\r\nHo")
@@ -138,6 +141,7 @@ def test_stalled_headers_and_a_stalled_upload_are_ended(tight):
         assert headers.recv(1000) == b""
 
 
+@pytest.mark.slow
 def test_a_stray_cell_gets_no_more_memory_than_its_file_warrants(tight):
     source, content = zipfile.ZipFile(io.BytesIO(workbook({"a": [["age"], [2]]}))), io.BytesIO()
     with zipfile.ZipFile(content, "w") as moved:

@@ -42,6 +42,7 @@ def test_a_name_cannot_leave_the_folder(service, tables_dir):
         assert "Nothing is named" in service.post("/v1/price", named(name), 422)["detail"]
 
 
+@pytest.mark.slow
 def test_a_job_keeps_the_contents_that_it_was_submitted_with(tmp_path):
     write_curve(tmp_path, 3)
     with Service(tmp_path / "service", workers=0, tables_dir=tmp_path) as service:

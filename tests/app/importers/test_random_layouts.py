@@ -16,7 +16,7 @@ from app.problems import Problem
 from app.schemas.tables import CurveChoices, MortalityChoices
 from tests.support.files import workbook
 
-SEEDS = [*range(100), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(100, 400))]
+SEEDS = [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400))]
 
 
 def saved(rng, title, columns):

@@ -13,6 +13,8 @@ from app.store.programs import program_for
 from tests.support.cases import request
 from tests.support.processes import Command, Service, Valkey, gmwb, until
 
+pytestmark = pytest.mark.slow
+
 SLOW = request(
     contract={
         "term_years": 40,
@@ -40,7 +42,6 @@ def refused(service, cause):
     assert "gmwb_job_store_up 0" in service.http.get("/metrics").text
 
 
-@pytest.mark.slow
 def test_a_full_store_says_so_keeps_nothing_refused_and_can_be_emptied(pair):
     server, service = pair
     first, second = (service.submit("price", request()) for _ in range(2))
@@ -92,7 +93,6 @@ def test_the_script_touches_only_the_keys_that_it_is_passed(pair):
     assert touched > 20
 
 
-@pytest.mark.slow
 def test_outages_are_no_deaths(tmp_path):
     with Valkey(tmp_path) as server, Service(tmp_path, workers=3, redis_url=server.url) as service:
         until(lambda: server.client.hlen("gmwb:workers") == 3)
@@ -107,7 +107,6 @@ def test_outages_are_no_deaths(tmp_path):
         assert service.job(job)["status"] == "running"
 
 
-@pytest.mark.slow
 def test_a_damaged_log_stops_the_start_and_is_repaired_with_a_copy(tmp_path):
     with Service(tmp_path, workers=0) as service:
         job = service.submit("price", request())

@@ -116,6 +116,7 @@ def test_a_damaged_entry_is_recomputed(service, damage):
     assert price(service, body) == first
 
 
+@pytest.mark.slow
 def test_a_full_cache_evicts_no_job(tmp_path):
     with Service(tmp_path, workers=0, cache_megabytes=3) as service:
         job = service.submit("price", request())

@@ -112,6 +112,7 @@ def test_a_frozen_cache_is_warned_of(own):
     until(lambda: not own.post("/v1/price", body)["warnings"])
 
 
+@pytest.mark.slow
 def test_a_named_curve_that_changes_is_read_again(tmp_path):
     body = request(market={"curve": {"type": "named", "name": "desk"}})
     (tmp_path / "desk.choices.json").write_text(json.dumps({"compounding": "continuous"}))

@@ -10,6 +10,8 @@ from app.settings import CORES
 from tests.support.cases import case, request, state
 from tests.support.processes import Service, is_alive, until
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.skipif(CORES < 2, reason="One core needs no process pool")
 FEES = (0.01 + 1e-6 * step for step in itertools.count())
 
@@ -79,7 +81,6 @@ def test_a_dead_process_loses_no_quote_and_is_replaced(own):
     assert set(own.pricing_processes()) - set(dead)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_process_ends_with_the_api(tmp_path, number):
     with Service(tmp_path, workers=0, threads=3) as service:

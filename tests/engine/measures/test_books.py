@@ -45,7 +45,10 @@ def simulated(book, market, paths=1000, seed=0, **options):
     return engine.simulate_block(book, market, numerics, engine.Resources(), **options)
 
 
-@pytest.mark.parametrize("name", REQUESTS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("quarterly" in name)) for name in REQUESTS],
+)
 def test_a_simulated_row_is_its_quote(name):
     own = case(REQUESTS[name])
     book = policies(own, [0.0, 2.45, 6.96])

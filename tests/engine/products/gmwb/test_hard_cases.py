@@ -160,6 +160,7 @@ def test_two_close_meshes_do_not_vouch_for_a_small_bonus_on_a_wild_fund():
     assert engine.price(case(**changes), fast, engine.Resources(seconds=2)).warnings
 
 
+@pytest.mark.slow
 def test_three_meshes_share_an_error_from_the_kinks_of_a_bonus():
     """A mesh with bases five times as dense has a node on each of those kinks."""
     amounts = {"withdrawal_rate": 0.1592872, "bonus_rate": 0.0464624}
@@ -195,6 +196,7 @@ def test_both_accounts_lie_in_the_first_cell_of_the_usual_grids():
     assert worth(100, "fast") == pytest.approx(worth(6, "high"), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_errors_of_two_axes_cancel_on_three_meshes():
     priced = case(
         contract={
