@@ -10,9 +10,10 @@ from app.settings import CORES
 from tests.support.cases import case, request, state
 from tests.support.processes import Service, is_alive, until
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.skipif(CORES < 2, reason="One core needs no process pool")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(CORES < 2, reason="One core needs no process pool"),
+]
 FEES = (0.01 + 1e-6 * step for step in itertools.count())
 
 
