@@ -37,14 +37,17 @@ def source_digest(folder: Path) -> str:
 _DIGEST = source_digest(Path(str(files("engine"))))
 
 
-def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """numba's, but without a new compilation for each constant that a caller passes."""
+def _compiled(function: _Function, options: dict[str, Any], *, on_disk: bool) -> _Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     compiled: Any = numba.njit(**options)(function)
+    # numba takes each constant that a caller passes for a type of its own, and would compile the
+    # function again for it. No option turns that off, so the constants are hidden from it.
     typed = compiled.get_call_template
     compiled.get_call_template = lambda given, named: typed(tuple(map(unliteral, given)), named)
-    return compiled
+    if on_disk:
+        compiled._cache = disk_cache(function)
+    return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
@@ -53,10 +56,7 @@ def kernel(function: _Function) -> _Function:
     # kernel also freezes the rules, constants and field orders that it takes from other files, so
     # the digest makes a change anywhere in the engine a cache miss.
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = _dispatcher(function, _OPTIONS)
-    if compiled is not function:
-        compiled._cache = disk_cache(function)
-    return cast(_Function, compiled)
+    return _compiled(function, _OPTIONS, on_disk=True)
 
 
 def plain(named: tuple[Any, ...]) -> Any:
@@ -69,7 +69,7 @@ def plain(named: tuple[Any, ...]) -> Any:
 
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into the kernels that call it, from any file, as `@inlined`."""
-    return cast(_Function, _dispatcher(function, _OPTIONS | _HELPER_OPTIONS))
+    return _compiled(function, _OPTIONS | _HELPER_OPTIONS, on_disk=False)
 
 
 def on_arrays(helper: Callable[..., Any]) -> Callable[..., Any]:

@@ -54,15 +54,21 @@ _HESTON = Heston(
 
 
 def warm_up() -> None:
-    """Run a tiny case down every compiled path."""
-    # Once glibc has freed a block this large, it keeps smaller ones for the next date's grids.
-    # Until then it returns them to the system, and a tenth of a solve's time goes to page faults.
-    np.empty(_LARGE_BLOCK, np.uint8)
+    """Bring a process up to speed: prepare its memory, and run tiny cases through every kernel."""
+    _keep_freed_memory()
     warm_up_gmwb()
     warm_up_projection_and_rider()
     simulate(Case(contract=_RIDER, market=_MARKET), _FAST, paths=4)
     for market in (_CIR, replace(_CONSTANT_RATE, fund=_HESTON)):
         simulate(Case(contract=_GMWB, market=market), _FAST, paths=4)
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a large block, it keeps smaller ones for the next date's grids.
+
+    Until then it returns them to the system, and a tenth of a solve's time goes to page faults.
+    """
+    np.empty(_LARGE_BLOCK, np.uint8)
 
 
 def warm_up_gmwb() -> None:
