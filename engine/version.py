@@ -1,3 +1,3 @@
 """The engine's version. Raise it whenever a result can change: caches and jobs rely on it."""
 
-VERSION = "1.7.0"
+VERSION = "1.8.0"

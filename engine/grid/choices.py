@@ -16,7 +16,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.compiled import inlined, kernel
 from engine.grid.axes import cell_of
-from engine.grid.kinks import PROBE, jump_weights, kink_weights
+from engine.grid.kinks import PROBE, jump_weights, kink_weights, switch_terms
 from engine.grid.vectors import WIDTH, any_above, item, larger, load, store, vector, where_above
 
 MOST_PROBES = 4
@@ -243,13 +243,12 @@ def _cross_factor(out: Floats, choice: Choice, rows: Rows, node: int, lower: int
     at_upper = _gain(scores, pair, up, upper) - _gain(scores, pair, down, upper)
     across = (across + (1 - share_above) * at_upper) / max(up - down, 1)
     weight = 1 / (1 + (across / slope) ** 2)
-    for_bend, for_jump = kink_weights(share_above), jump_weights(share_above)
     for figure in range(len(out)):
         below = figures[new, figure, node, lower] - figures[old, figure, node, lower]
         above = figures[new, figure, node, upper] - figures[old, figure, node, upper]
-        bend, jump = above - below, above - share_above * (above - below)
-        out[figure, node, lower] += weight * (for_bend[0] * bend + for_jump[0] * jump)
-        out[figure, node, upper] += weight * (for_bend[1] * bend + for_jump[1] * jump)
+        for_lower, for_upper = switch_terms(share_above, below, above)
+        out[figure, node, lower] += weight * for_lower
+        out[figure, node, upper] += weight * for_upper
 
 
 @inlined

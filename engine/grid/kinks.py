@@ -35,6 +35,14 @@ def jump_weights(t: float) -> tuple[float, float]:
 
 
 @inlined
+def switch_terms(t: float, below: float, above: float) -> tuple[float, float]:
+    """What they gain where one figure gives way to another, which exceeds it by so much on each."""
+    for_bend, for_jump = kink_weights(t), jump_weights(t)
+    bend, jump = above - below, above - t * (above - below)
+    return for_bend[0] * bend + for_jump[0] * jump, for_bend[1] * bend + for_jump[1] * jump
+
+
+@inlined
 def account_weights(accounts: Floats, cell: int, kink: float) -> tuple[float, float]:
     """`kink_weights` in a cell of accounts. An empty account stays so, and its value is exact."""
     lower, upper = kink_weights((accounts[cell + 1] - kink) / (accounts[cell + 1] - accounts[cell]))

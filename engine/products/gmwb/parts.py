@@ -15,7 +15,7 @@ from engine.compiled import inlined, kernel, plain
 from engine.grid.axes import SAME, advance, cell_of, piecewise_stencil, stencil
 from engine.grid.choices import MOST_PROBES, SPARE_ROWS, Choice, Rows, choose, with_probes
 from engine.grid.factors import FactorLayout
-from engine.grid.kinks import add_kink, sort_kinks
+from engine.grid.kinks import add_kink, sort_kinks, switch_terms
 from engine.grid.rows import add_row, fill_row, read_row, set_to
 from engine.products import flows
 from engine.products.charges import ContinuousCharges
@@ -125,6 +125,8 @@ class _Setting(NamedTuple):
     later: Continuation
     charges: ContinuousCharges
     parts: Integers
+    run: int
+    """As for `choose`."""
     weights: Floats
     """Room for those of the bases around a state."""
     search: Floats
@@ -145,7 +147,7 @@ def _step(given: Any, accounts: Floats, bases: Floats, tie: float, run: int) -> 
         np.empty((rows, factors)),
     )
     room = np.empty(4), np.empty((3, 1, factors))
-    setting = _Setting(Date(terms, holder), later, ContinuousCharges(*given[3]), parts, *room)
+    setting = _Setting(Date(terms, holder), later, ContinuousCharges(*given[3]), parts, run, *room)
     places, kinks = np.empty((2, rows)), np.empty(_MOST_KINKS)
     # Each base overwrites the further figure of the one before.
     result = np.empty((bases.size * parts.size + 1, nodes, factors))
@@ -196,7 +198,7 @@ def _fill(
 
     If it `shares` its nodes with the lower base before it, those that step up are filled already.
     """
-    accounts, best, (_, spare, factors), cell = rows.accounts, setting.search, out.shape, 0
+    accounts, best, (_, room, factors), cell = rows.accounts, setting.search, out.shape, 0
     fees = setting.later.fees
     for row in range(accounts.size):
         steps_up = base_before_withdrawal(setting.date.terms, accounts[row], base) > base
@@ -209,7 +211,8 @@ def _fill(
         # Targets come and go with the account, so a kink's probes all take one withdrawal.
         if action == _OTHER and max(row - rows.nodes, 0) % rows.probes_each == 0:
             _search(setting, state, span)
-        start = 0
+        # Where the withdrawal changes with the factor, each is valued in one of two spare rows.
+        start, old, new = 0, room - 2, room - 1
         while start < factors:
             end, chosen, spread = factors, taken, span
             if action == _OTHER:
@@ -220,11 +223,31 @@ def _fill(
                 # A node's withdrawal that lands on a tier's edge keeps the edge sharp.
                 for tier in range(fees.edges.size * (row < rows.nodes)):
                     spread *= withdrawal != to_tier_edge(fees, tier, state.account)
-            cell = _figures(out, spare - 1 if start else row, setting, state, chosen, spread, cell)
-            for figure in range(len(out) if start else 0):
-                first = figure * spare * factors + start
-                set_to(out, first + row * factors, out, first + (spare - 1) * factors, end - start)
-            start = end
+            only = end - start == factors
+            cell = _figures(out, row if only else new, setting, state, chosen, spread, cell)
+            for figure in range(0 if only else len(out)):
+                first = figure * room * factors + start
+                set_to(out, first + row * factors, out, first + new * factors, end - start)
+            if start % setting.run and row < rows.nodes:
+                _correct_switch(out, row, old, new, start)
+            start, old, new = end, new, old
+
+
+@inlined
+def _correct_switch(out: Floats, row: int, old: int, new: int, upper: int) -> None:
+    """Correct a row for its jumps below a factor node, from one withdrawal's row to another's.
+
+    `choose` takes all the unnamed withdrawals for one action, and so does not see these jumps. The
+    gain is left as it is, since the holder has yet to choose by it.
+    """
+    lower, gains = upper - 1, out[Part.GAIN]
+    behind, ahead = gains[old, lower] - gains[new, lower], gains[new, upper] - gains[old, upper]
+    for figure in range(1, len(out) if behind >= 0 and ahead > 0 else 0):
+        below = out[figure, new, lower] - out[figure, old, lower]
+        above = out[figure, new, upper] - out[figure, old, upper]
+        for_lower, for_upper = switch_terms(ahead / (behind + ahead), below, above)
+        out[figure, row, lower] += for_lower
+        out[figure, row, upper] += for_upper
 
 
 @inlined

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.stats import norm
 
@@ -96,3 +97,38 @@ def test_without_the_resources_for_it_the_value_stands_and_the_answer_says_so():
     short = engine.price(priced, engine.Numerics(), engine.Resources(memory=planned[-1]))
     assert (short.value, short.net_cost) == (whole.value, None)
     assert "The net cost and its parts would take" in short.warnings[0]
+
+
+def penalties_of_a_rich_account(rate, volatility, penalty, fee):
+    """Ten years of G = 10, from an account so large that a withdrawal only saves its fees.
+
+    Ho and Lee's rate, less its mean, is on a fine grid, and every multiple of G is tried.
+    """
+    factors = volatility * np.linspace(-16, 16, 1601)
+    moves = norm.pdf(factors, factors[:, None] - volatility**2 / 2, volatility)
+    moves /= moves.sum(axis=1, keepdims=True)
+    amounts = 10 * np.arange(11)
+    costs = penalty * np.maximum(amounts - 10, 0)
+    # The holder's gain and the penalties, as [2, base / G, factor].
+    after = np.zeros((2, amounts.size, factors.size))
+    for year in range(9, 0, -1):
+        gains = amounts * (1 - math.exp(-fee * (10 - year))) - costs
+        now, before = np.array([gains, costs])[..., None], np.empty_like(after)
+        for base in range(amounts.size):
+            offers = now[:, : base + 1] + after[:, base::-1]
+            before[:, base] = np.take_along_axis(offers, offers[:1].argmax(1)[None], 1)[:, 0]
+        after = np.exp(-rate - factors - volatility**2 * year * (year - 1) / 2) * (before @ moves.T)
+    return after[1, -1, factors.size // 2]
+
+
+@pytest.mark.parametrize("given", [(0.05, 0.02, 0.2, 0.06), (0.025, 0.015, 0.08, 0.025)])
+def test_penalties_jump_between_rate_nodes_with_each_g_that_is_kept_back(given):
+    rate, volatility, penalty, fee = given
+    rates = {"mean_reversion": 0, "volatility": volatility}
+    priced = case(
+        contract={"term_years": 10, "penalty": penalty, "fee": fee},
+        market={"curve": {"rate": rate}, "rates": rates, "fund": {"volatility": 0.1}},
+        state=state(0, 2000, 100),
+    )
+    found = engine.price(priced).present_values.surrender_charges
+    assert found == pytest.approx(penalties_of_a_rich_account(*given), abs=0.01)
