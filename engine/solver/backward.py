@@ -62,12 +62,6 @@ class Mesh:
         return self.like.expectation if self.like else self.lattice.expectation(self.grid.accounts)
 
     @cached_property
-    def shortest_cell(self) -> float:
-        """Between two accounts, as a share of the higher."""
-        nodes = self.grid.accounts.nodes
-        return float(1 - (nodes[:-1] / nodes[1:]).max())
-
-    @cached_property
     def work(self) -> Work:
         """The time and memory of a solve, from the counts of nodes alone."""
         grid, cost = self.grid, self.lattice.cost(self.grid.accounts.nodes)

@@ -1,12 +1,13 @@
 """The meshes of one product in one market, by the refinement level of each axis."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.arrays import Flags, Floats
 from engine.numerics import Accuracy
 from engine.products.interface import Product, Target
 from engine.solver.backward import Mesh
@@ -18,6 +19,8 @@ REFINEMENT = 1.5
 ACCOUNTS, FACTORS, SLICES = range(3)
 # How many levels each axis is refined by at a time. `estimate` says why they differ.
 _STRIDES = (1, 2, 2)
+# Meshes of slices below this level can leave out the same kinks, and so agree on a wrong figure.
+_TRUSTED_SLICES = 1
 
 # The resolution of level 0.
 _RESOLUTIONS = {Accuracy.FAST: 0.7, Accuracy.STANDARD: 1.0, Accuracy.HIGH: 2.25}
@@ -52,13 +55,18 @@ class Around(NamedTuple):
     finer_accounts: Level
     finer_factors: Level
     finer_slices: Level
-    finer_both: Level
-    """Finer accounts and finer slices. If there is no time for it, this repeats `finer_slices`."""
+    """It has the finer accounts too, if there is time for them."""
 
     @property
-    def has_both(self) -> bool:
-        """Whether `finer_both` is a level of its own."""
-        return self.finer_both != self.finer_slices
+    def is_thorough(self) -> bool:
+        """See `Levels.around`."""
+        return self.finer_slices.accounts > self.centre.accounts
+
+    @property
+    def combined(self) -> Level:
+        """One level that is finer than the centre along every axis, for further work."""
+        slices = min(self.finer_slices.slices, self.centre.moved(SLICES, 1).slices)
+        return Level(self.finer_accounts.accounts, self.finer_factors.factors, slices)
 
     @property
     def itemised(self) -> Level:
@@ -66,12 +74,7 @@ class Around(NamedTuple):
 
         They jump where a choice changes, so it has the finer accounts and the finer factor.
         """
-        return finest(self)._replace(slices=self.centre.slices, itemised=True)
-
-
-def finest(levels: Sequence[Level]) -> Level:
-    """The level that is as fine along each axis as any of some levels."""
-    return Level(*map(max, *levels))
+        return self.combined._replace(slices=self.centre.slices, itemised=True)
 
 
 class Levels:
@@ -100,18 +103,25 @@ class Levels:
         self._meshes: dict[Level, Mesh] = {}
         self._first_meshes: dict[tuple[int, ...], Mesh] = {}
 
-    def around(self, centre: Level, *, has_both: bool) -> Around:
-        """The levels of an estimate. Exact slices stay as they are."""
+    def around(self, centre: Level, *, thorough: bool) -> Around:
+        """The levels of an estimate. Exact slices stay as they are.
+
+        Unless it is `thorough`, the finer slices are just one step from the centre, to save time.
+        """
         slices = centre if self.mesh(centre).grid.exact_slices else centre.moved(SLICES, 1)
         if self.mesh(slices).grid.exact_slices:
             centre = slices
+        elif thorough:
+            slices = Level(centre.accounts + 1, centre.factors, max(slices.slices, _TRUSTED_SLICES))
         coarser, finer = centre.moved(ACCOUNTS, -1), centre.moved(ACCOUNTS, 1)
-        both = slices.moved(ACCOUNTS, 1) if has_both else slices
-        return Around(coarser, centre, finer, centre.moved(FACTORS, 1), slices, both)
+        return Around(coarser, centre, finer, centre.moved(FACTORS, 1), slices)
 
-    def is_smoothed(self, level: Level) -> bool:
-        """Whether a period's return spreads the account over more than a level's shortest cell."""
-        return self.mesh(level).shortest_cell < self._period_deviation
+    def is_smoothed(self, level: Level, accounts: Floats) -> Flags:
+        """Whether a period's return spreads each account over more than its cell on a level."""
+        nodes = self.mesh(level).grid.accounts.nodes
+        above = nodes[:-1].searchsorted(accounts, "right")
+        smoothed: Flags = nodes[above] - nodes[above - 1] < self._period_deviation * nodes[above]
+        return smoothed
 
     @property
     def memory(self) -> float:

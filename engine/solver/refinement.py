@@ -1,6 +1,6 @@
 """Solving on finer and finer meshes until the figures stop moving.
 
-Each estimate takes up to six levels around a centre. While its errors add up to more than the
+Each estimate takes up to five levels around a centre. While its errors add up to more than the
 tolerance, the centre moves along the one axis that is most to blame.
 """
 
@@ -20,14 +20,14 @@ from engine.solver import backward
 from engine.solver.backward import Known, Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import ACCOUNTS, REFINEMENT, Around, Level, Levels, finest
+from engine.solver.levels import ACCOUNTS, REFINEMENT, Around, Level, Levels
 
 
 class _Start(NamedTuple):
     """A first estimate, and the share of a valuation's time that it may take."""
 
     centre: Level
-    has_both: bool
+    thorough: bool
     share: float
 
 
@@ -35,9 +35,9 @@ class _Start(NamedTuple):
 # coarser slices would hide their kinks' error, and still fewer accounts can give an estimate of
 # several percent.
 _STARTS = (
-    _Start(Level(-1, -2, -2), has_both=True, share=0.4),
-    _Start(Level(-2, -2, -2), has_both=True, share=1.0),
-    _Start(Level(-2, -2, -2), has_both=False, share=1.0),
+    _Start(Level(-1, -2, -2), thorough=True, share=0.4),
+    _Start(Level(-2, -2, -2), thorough=True, share=1.0),
+    _Start(Level(-2, -2, -2), thorough=False, share=1.0),
 )
 _FINEST_LEVEL = 8
 # The error along the accounts is of fourth order. An estimate that falls in one level by more than
@@ -150,10 +150,8 @@ class Solver:
             for level in around:
                 if level not in found:
                     found[level] = cast(Reader, reader_of(level)).figures(policies[rows])
-            # The first two meshes of slices can both miss the same unusually sharp kinks.
-            safety_factor = 1.0 if before else max(product.kink_sharpness, 1.0)
-            smoothed = levels.is_smoothed(around.finer_accounts)
-            latest, by_axis = estimate(around, found, safety_factor, smoothed=smoothed)
+            smoothed = levels.is_smoothed(around.finer_accounts, policies[rows, :1])
+            latest, by_axis = estimate(around, found, smoothed=smoothed)
             worst = ((by_axis / tolerances).max(axis=2) * _PRIORITIES).argmax(axis=0)
             if before:
                 # Refining one axis should leave the changes along the others as they were. If it
@@ -168,14 +166,14 @@ class Solver:
             ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
             for axis in set(worst[over].tolist()):
-                further = levels.around(around.centre.moved(axis, 1), has_both=around.has_both)
+                further = levels.around(around.centre.moved(axis, 1), thorough=around.is_thorough)
                 moving = over & (worst == axis)
                 if self._affords(found, further) and all(map(reader_of, further)):
                     kept = {level: old[moving] for level, old in found.items()}
                     so_far = axis, latest[moving], by_axis[ACCOUNTS, moving]
                     pending.append(_Refining(rows[moving], further, kept, so_far))
         errors += self._unseen(product, figures, policies)
-        level = finest(max(ends, key=lambda end: (self.mesh(end[0].centre).work, end[0]))[0])
+        level = max(ends, key=lambda end: (self.mesh(end[0].centre).work, end[0]))[0].combined
         itemised = self._itemised(reader_of, policies, figures, ends) if self.itemises else None
         # A figure below its least possible value has at least that much error.
         errors = np.maximum(errors, levels.least - figures)
@@ -195,7 +193,7 @@ class Solver:
         itemised, open_rows = None, np.ones(len(policies), bool)
         for around, rows in ends:
             level, wanted = around.itemised, rows[open_rows[rows]]
-            if not (wanted.size and self._affords(around, [*around, level])):
+            if not (wanted.size and self._affords([level], around)):
                 continue
             if reader := reader_of(level):
                 found = reader.figures(policies[wanted])
@@ -213,10 +211,10 @@ class Solver:
         """
         self.admit(further_solves=1, kept_dates=kept_dates)
         for levels in range(finer, 0, -1):
-            mesh = self.mesh(finest(self.first).moved(ACCOUNTS, levels))
+            mesh = self.mesh(self.first.combined.moved(ACCOUNTS, levels))
             if mesh.work.memory + kept_dates * mesh.work.grid_memory < self.resources.memory / 4:
                 return mesh
-        return self.mesh(finest(self.first))
+        return self.mesh(self.first.combined)
 
     def every_continuation(self, mesh: Mesh) -> Iterator[Floats]:
         """J on each date of one mesh, from the last back to the next."""
@@ -261,8 +259,8 @@ class Solver:
 
     def _start_within_budget(self, kept_dates: int = 0) -> Around:
         resources = self.resources
-        for centre, has_both, share in _STARTS:
-            first = self.levels.around(centre, has_both=has_both)
+        for centre, thorough, share in _STARTS:
+            first = self.levels.around(centre, thorough=thorough)
             seconds, memory = self._needs((), first, kept_dates)
             if seconds <= share * resources.seconds and memory <= resources.memory:
                 return first
@@ -280,22 +278,23 @@ class Solver:
         )
 
     def _needs(
-        self, solved: Iterable[Level], around: Sequence[Level], kept_dates: int = 0
+        self, others: Iterable[Level], around: Around, kept_dates: int = 0
     ) -> tuple[float, float]:
-        """The seconds and bytes for some levels, one more estimate, and the further solves."""
-        every = [*solved, *around]
-        seconds, kept = self.levels.seconds(every), self.levels.kept_memory(every)
-        if not self._further_solves and self._prices == 1:
-            return seconds, kept + max(self.mesh(level).work.memory for level in around)
-        work = self.mesh(finest(around)).work
-        memory = kept + work.memory + kept_dates * work.grid_memory
-        return self._prices * seconds + self._further_solves * work.seconds, memory
+        """The seconds and bytes for an estimate, some other levels, and the further solves."""
+        every = [*others, *around]
+        seconds = self._prices * self.levels.seconds(every)
+        memory = max(self.mesh(level).work.memory for level in every)
+        if self._further_solves or self._prices > 1:
+            work = self.mesh(around.combined).work
+            seconds += self._further_solves * work.seconds
+            memory = max(memory, work.memory + kept_dates * work.grid_memory)
+        return seconds, memory + self.levels.kept_memory(every)
 
-    def _affords(self, solved: Iterable[Level], around: Sequence[Level]) -> bool:
-        """Whether the budget reaches to one more estimate."""
-        if max(finest(around)) > _FINEST_LEVEL:
+    def _affords(self, others: Iterable[Level], around: Around) -> bool:
+        """Whether the budget reaches to an estimate and some other levels."""
+        if max(around.combined) > _FINEST_LEVEL:
             return False
-        (seconds, memory), resources = self._needs(solved, around), self.resources
+        (seconds, memory), resources = self._needs(others, around), self.resources
         patience = max(_PATIENCE_SECONDS, _PATIENCE * self.levels.seconds(self.first))
         return (
             seconds <= min(resources.seconds, (self._prices + self._further_solves) * patience)

@@ -50,8 +50,8 @@ _SMOOTH_DENSITY = 0.85
 # Kinks add this density for each unit of their sharpness, and at least the second. It grows with
 # this power of how far a long bond moves in a period, up to a move of the last size.
 _KINK_DENSITY, _LEAST_KINK_DENSITY, _BOND_POWER, _LARGEST_BOND_MOVE = 2.4, 0.6, 0.3, 0.6
-# A holder's choices all change within a point or two of the rate. If the rate moves further than
-# this in a period, their kinks would share a cell, and two meshes could make the same error there.
+# A guarantee comes into the money, and a holder's choices change, within a few points of the rate.
+# If the rate moves further than this in a period, two meshes could make the same error in one cell.
 # So the resolution then rises in proportion, by at most the second number.
 _LARGEST_RATE_MOVE, _MOST_RISE = 0.02, 2.25
 # Past this density a strong correlation is met by `widened`, and not by more nodes.
@@ -174,8 +174,7 @@ class GaussianTransition:
         market, period = self.market, self.regular
         rate_volatility = self._rates.volatility
         rate_move = rate_volatility * period.deviation
-        if kink_sharpness:
-            resolution *= min(max(rate_move / _LARGEST_RATE_MOVE, 1.0), _MOST_RISE)
+        resolution *= min(max(rate_move / _LARGEST_RATE_MOVE, 1.0), _MOST_RISE)
         bond_deviation = rate_move * self._durations[0]
         for_kinks = max(_KINK_DENSITY * kink_sharpness, _LEAST_KINK_DENSITY)
         for_kinks *= min(bond_deviation, _LARGEST_BOND_MOVE) ** _BOND_POWER

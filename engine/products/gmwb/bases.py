@@ -92,7 +92,6 @@ class _Pattern(NamedTuple):
     from_issue: float
     """The offset of every base that waiting and taking G can make of the premium."""
     only_kinks: bool
-    halves_first: bool
 
 
 def base_boost(schedule: Schedule, target: Target) -> float:
@@ -159,8 +158,7 @@ def _pattern(
         spans = cycle * max(round(below / cycle), 1), cycle * round(step / cycle)
         kinked = bonus and spans[0] == cycle
         offsets = _offsets(schedule, reach, 0.0, step, resolution) if kinked else np.zeros(1)
-    halves_first = holder.may_surrender and terms.surrender_penalised
-    return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain, halves_first)
+    return _Pattern(cycle, spans, offsets, step, from_issue, schedule.is_plain)
 
 
 def _offsets(
@@ -211,7 +209,7 @@ def _bases(
 
     Up to `waited_end`, those still land on the bases that bonuses make of the premium.
     """
-    cycle, (below, above), offsets, step, from_issue, only_kinks, halves_first = pattern
+    cycle, (below, above), offsets, step, from_issue, only_kinks = pattern
     nodes, kinks, targets = [0.0], [0], [0]
     turn, place = -math.ceil(anchor / below), 0
     while nodes[-1] < end - SAME:
@@ -223,11 +221,7 @@ def _bases(
             breaks = resolved and _between_unlike_cells(offsets, span, place)
             within = resolved and place + 1 < offsets.size
             turn, place = (turn, place + 1) if within else (turn + 1, 0)
-            # Within a few G of 0 the value is far from linear along rays.
-            between = node - cycle * math.ceil(span / cycle / 2 - SAME)
             least = step * _LEAST_SHARE * span / above
-            if not resolved and last + least < between < 2 * span:
-                turn, node, on_cycle = turn - 1, between, False
             if node < least and abs(node - anchor) > SAME and (node < SAME or not resolved):
                 continue
         else:
@@ -243,9 +237,6 @@ def _bases(
             if above == cycle and last < waited_end and not on_cycle:
                 waited = _next_on_cycle(anchor + from_issue, cycle, last + step * _APART_SHARE)
                 node = waited if waited <= last + _STRETCH * gap else node
-        # Below G a surrender is free, which bends the value across the rays.
-        if halves_first and SAME < node < cycle + SAME and node - last > step / 2:
-            nodes.append((last + node) / 2)
         if breaks or (on_cycle and node < anchor + SAME and (resolved or node > anchor - SAME)):
             kinks.append(len(nodes))
         if not only_kinks or (node < anchor + SAME and (on_cycle or not resolved)):

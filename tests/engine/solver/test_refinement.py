@@ -9,17 +9,10 @@ import pytest
 import engine
 from engine.induction import solver_of_case
 from engine.solver.estimate import estimate
-from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Around, Level, finest
+from engine.solver.levels import ACCOUNTS, FACTORS, SLICES, Around, Level
 from tests.support.cases import case, reference, state
 
-AROUND = Around(
-    Level(-1, 0, 0),
-    Level(0, 0, 0),
-    Level(1, 0, 0),
-    Level(0, 2, 0),
-    Level(0, 0, 2),
-    Level(1, 0, 2),
-)
+AROUND = Around(Level(-1, 0, 0), Level(0, 0, 0), Level(1, 0, 0), Level(0, 2, 0), Level(1, 0, 2))
 
 
 def estimated(error, **options):
@@ -53,9 +46,8 @@ def test_the_errors_of_two_axes_do_not_cancel():
     assert by_axis == pytest.approx([0, 5 / 9, 10 / 9])
 
 
-@pytest.mark.parametrize("hiding", [1, 1 / 1.5])
-def test_a_change_along_the_slices_that_one_mesh_of_accounts_hides_is_seen(hiding):
-    _, by_axis = estimated(lambda accounts, _, slices: 1 if accounts == hiding else slices)
+def test_a_change_along_the_slices_that_the_centre_s_accounts_hide_is_seen():
+    _, by_axis = estimated(lambda accounts, _, slices: 1 if accounts == 1 else slices)
     assert by_axis[SLICES] == pytest.approx(10 / 9)
 
 
@@ -106,7 +98,7 @@ def test_a_certain_fund_is_refined_along_the_accounts_alone():
     market = {"curve": {"rate": 0}, "rates": {"volatility": 0}, "fund": {"volatility": 0}}
     priced = case(contract={"fee": 0, "term_years": 5}, market=market)
     solver = solver_of_case(priced, engine.Numerics(), engine.Resources())
-    level, start = solver.value(priced.policies).level, finest(solver.first)
+    level, start = solver.value(priced.policies).level, solver.first.combined
     assert level.accounts > start.accounts
     assert (level.factors, level.slices) == (start.factors, start.slices)
 
@@ -118,18 +110,20 @@ def test_a_budget_short_of_the_usual_levels_starts_from_coarser_ones():
     def solves(**budget):
         planned = []
         resources = engine.Resources(**budget, on_solve=lambda *need: planned.append(need))
-        return engine.price(priced, resources=resources), np.array(planned[:6])
+        return engine.price(priced, resources=resources), np.array(planned[:5])
 
     _, usual = solves()
     found, coarser = solves(seconds=0.9 * usual[:, 0].sum())
-    # Each of the first six solves takes less time and memory, and together they fit.
+    # Each of the first five solves takes less time and memory, and together they fit.
     assert (coarser < usual).all()
     assert coarser[:, 0].sum() <= 0.9 * usual[:, 0].sum()
     assert abs(found.value - row["value"]) <= found.error_estimate + row["uncertainty"]
-    # Last of all, it does without the sixth.
-    assert solves(seconds=0.99 * coarser[:, 0].sum())[1][:5].tolist() == coarser[:5].tolist()
+    # Last of all, the mesh with the finer slices gives way.
+    _, least = solves(seconds=0.99 * coarser[:, 0].sum())
+    assert least[:4].tolist() == coarser[:4].tolist()
+    assert (least[4] < coarser[4]).all()
     with pytest.raises(engine.TooHeavyError):
-        solves(seconds=0.99 * coarser[:5, 0].sum())
+        solves(seconds=0.99 * least[:, 0].sum())
 
 
 def test_a_base_that_stays_a_multiple_of_g_needs_no_bases_between():
