@@ -221,7 +221,11 @@ def _bases(
             breaks = resolved and _between_unlike_cells(offsets, span, place)
             within = resolved and place + 1 < offsets.size
             turn, place = (turn, place + 1) if within else (turn + 1, 0)
+            # Within a few G of 0 the value is far from linear along rays.
+            between = node - cycle * math.ceil(span / cycle / 2 - SAME)
             least = step * _LEAST_SHARE * span / above
+            if not resolved and last + least < between < 2 * span:
+                turn, node, on_cycle = turn - 1, between, False
             if node < least and abs(node - anchor) > SAME and (node < SAME or not resolved):
                 continue
         else:
