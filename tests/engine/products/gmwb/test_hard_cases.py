@@ -375,3 +375,45 @@ def test_three_meshes_of_an_almost_certain_fund_show_fourth_order_by_chance():
     )
     found, simulated = engine.price(priced, net_cost=False), engine.simulate(priced)
     assert found.value == pytest.approx(simulated.value, abs=0.01 + 3 * simulated.standard_error)
+
+
+@pytest.mark.parametrize("accounts", [(20, 64), (45, 94)])
+def test_a_policy_lies_between_the_bases_of_two_meshes_that_agree(accounts):
+    fund = {"volatility": 0.35, "dividend_yield": 0.02}
+    priced = case(
+        contract={"term_years": 1, "withdrawals_per_year": 4, "bonus_rate": 0.073},
+        market={"curve": {"rate": 0.001}, "rates": {"volatility": 0}, "fund": fund},
+        state=state(0, *accounts),
+    )
+    found = engine.price(priced, net_cost=False)
+    assert found.value == pytest.approx(on_mesh(priced, 1.5, 5), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rate", "fee", "years", "accounts"),
+    [(0.061692, 0.1178, 3.49726, (15.968, 11.019)), (0.05, 0.1, 2.499, (14, 11.2))],
+)
+def test_a_grid_of_bases_agrees_with_a_static_holder_s_one_known_base(rate, fee, years, accounts):
+    priced = case(
+        contract={"withdrawals_per_year": 2, "withdrawal_rate": rate, "fee": fee},
+        policyholder={"behaviour": "static"},
+        market={"curve": {"rate": 0.01135}, "fund": {"volatility": 0.2215}},
+        state=state(years, *accounts),
+    )
+    for_any_base = priced.product.covering((priced.product.schedule.extent, None))
+    found = 100 * solver_for(for_any_base, priced.market).value(priced.policies).figures[0, 0]
+    assert found == pytest.approx(on_mesh(priced, 3, 1), abs=0.01)
+
+
+@pytest.mark.parametrize("accounts", [(110.869, 92.84), (92.372, 88.75)])
+def test_a_wild_rate_brings_a_static_guarantee_into_the_money_within_one_cell(accounts):
+    curve = {"type": "zero", "tenors": [1, 10, 50], "rates": [0.03964, 0.0061, 0.032]}
+    rates, fund = {"mean_reversion": 0.1235, "volatility": 0.0492}, {"volatility": 0.137}
+    priced = case(
+        contract={"term_years": 12, "withdrawal_rate": 0.16394, "fee": 0.02233, "penalty": 0.026},
+        policyholder={"behaviour": "static"},
+        market={"curve": curve, "rates": rates, "fund": fund, "correlation": -0.842},
+        state=state(3.99726, *accounts),
+    )
+    found = engine.price(priced, net_cost=False)
+    assert found.value == pytest.approx(on_mesh(priced, 3, 1), abs=0.01)
