@@ -26,7 +26,7 @@ from tests.support.cases import case
 from tests.support.exhausted import exhausted
 
 # No constant was tuned on these seeds. Take new ones once one has been.
-SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(26_000, 26_600), 100, 20, 30
+SEEDS, EXHAUSTED, EXTENDED, OTHER_POLICIES = range(30_000, 31_000), 100, 20, 30
 # Only so many of the seeds are studied at `fast` and `high` too.
 AT_EVERY_LEVEL = 200
 LEVELS = {"fast": 0.05, "standard": 0.01, "high": 0.002}

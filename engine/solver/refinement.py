@@ -43,8 +43,8 @@ _FINEST_LEVEL = 8
 # The error along the accounts is of fourth order. An estimate that falls in one level by more than
 # three such levels would bring has fallen by accident, and is not believed.
 _FASTEST_FALL = REFINEMENT**12
-# The changes along the other axes are measured on the centre's accounts, and carry their error,
-# which is this many times that of the finer accounts. It counts when an axis is chosen.
+# The change along the factor is measured on the centre's accounts, and carries their error, which
+# is this many times that of the finer accounts. It counts when an axis is chosen.
 _PRIORITIES = np.array([[REFINEMENT**4], [1.0], [1.0]])
 # Refining a value that will not settle stops, whatever the budget, after this many seconds or this
 # many times the time of the first levels, whichever is longer.
