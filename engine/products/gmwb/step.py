@@ -32,6 +32,10 @@ from engine.products.gmwb.withdrawals import NO_TABLES, Continuation, Tables, bu
 
 _MOST_KINKS = 5
 """The length of `account_kinks`."""
+# Where the base steps up, a probe measures a slope along the bases. If those are closer than this
+# share of a cell of accounts, the correction would magnify their errors on every date, without
+# bound. So there a probe spans this share.
+_WIDE_PROBE = 1 / 16
 
 
 class DateStep:
@@ -110,15 +114,29 @@ def _states(date: Date, accounts: Floats, bases: Floats) -> tuple[States, Intege
         found = 0
         for account in account_kinks(terms, base, date.holder.may_surrender):
             found = add_kink(kinks, found, line, account)
-        for kink in range(found):
-            cell = cell_of(line, kinks[kink])
+        along_bases = shared and (terms.step_up_before or terms.step_up_after)
+        spacing = bases[column + 1] - base if along_bases and column + 1 < bases.size else np.inf
+        for kink in kinks[:found]:
+            cell = cell_of(line, kink)
             span = line[cell + 1] - line[cell]
-            for side in range(-1, 2):
-                listed[0, count] = kinks[kink] + side * PROBE * span
-                listed[1, count], listed[2, count] = base, span
+            reach = span * (_WIDE_PROBE if spacing < _WIDE_PROBE * span else PROBE)
+            for account in _probes(kink, reach, kinks[:found]):
+                listed[0, count], listed[1, count], listed[2, count] = account, base, span
                 count += 1
     probes[bases.size] = count
     return States(listed[0, :count], listed[1, :count], listed[2, :count]), places, probes, nodes
+
+
+@inlined
+def _probes(kink: float, reach: float, kinks: Floats) -> tuple[float, float, float]:
+    """A kink, between accounts that lie within reach of it and not past another kink."""
+    below, above = max(kink - reach, 0.0), kink + reach
+    for other in kinks:
+        if below < other < kink:
+            below = other
+        elif kink < other < above:
+            above = other
+    return below, kink, above
 
 
 @kernel
@@ -159,11 +177,14 @@ def _assemble(
                     result[column, row, factor] += living * threshold * share
 
         for probe in range(probes[column] + 1, probes[column + 1], 3):
-            cell = cell_of(line, states.accounts[probe])
-            lower, upper = account_weights(line, cell, states.accounts[probe])
+            kink, scale = states.accounts[probe], living * states.spans[probe]
+            cell = cell_of(line, kink)
+            lower, upper = account_weights(line, cell, kink)
+            per_below = scale / (kink - states.accounts[probe - 1])
+            per_above = scale / (states.accounts[probe + 1] - kink)
             for factor in range(factors):
-                bend = best[probe - 1, factor] - 2 * best[probe, factor] + best[probe + 1, factor]
-                bend *= living / PROBE
+                bend = (best[probe + 1, factor] - best[probe, factor]) * per_above
+                bend -= (best[probe, factor] - best[probe - 1, factor]) * per_below
                 result[column, cell, factor] += lower * bend
                 result[column, cell + 1, factor] += upper * bend
     return result

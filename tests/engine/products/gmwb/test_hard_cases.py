@@ -7,6 +7,7 @@ import engine
 from engine.induction import solver_for
 from engine.products.interface import Target
 from engine.solver.backward import Mesh
+from engine.solver.levels import Level
 from tests.support.cases import CIR, MAKEHAM, case, state, value
 
 
@@ -417,3 +418,21 @@ def test_a_wild_rate_brings_a_static_guarantee_into_the_money_within_one_cell(ac
     )
     found = engine.price(priced, net_cost=False)
     assert found.value == pytest.approx(on_mesh(priced, 3, 1), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("step_up", "bonus"), [("before_withdrawal", 0.1278), ("after_withdrawal", 0.011)]
+)
+def test_monthly_step_ups_stay_stable_on_bases_far_closer_than_the_accounts(step_up, bonus):
+    """Thirty accounts leave an error of about 0.3. An unstable mesh is off by thousands."""
+    terms = {"term_years": 2, "withdrawals_per_year": 12, "step_up_dates": "every_date"}
+    priced = case(
+        contract=terms | {"step_up": step_up, "bonus_rate": bonus},
+        market={"rates": {"volatility": 0}, "fund": {"volatility": 0.3}},
+    )
+    solver = solver_for(priced.product, priced.market)
+    reader = solver.reader_on(solver.mesh(Level(accounts=-3, factors=-2, slices=1)))
+    simulated = engine.simulate(priced, engine.Numerics(accuracy="fast"), paths=10_000)
+    assert 100 * reader.figures(priced.policies)[0, 0] == pytest.approx(
+        simulated.value, abs=0.5 + 3 * simulated.standard_error
+    )
