@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 
 import pytest
@@ -94,6 +95,23 @@ def test_the_flows_of_a_static_holder_follow_the_table():
         [10 * 0.9**year for year in range(1, 10)]
     )
     assert all(list(date.account_percentiles) == sorted(date.account_percentiles) for date in dates)
+
+
+@pytest.mark.parametrize(
+    "name", ["Heston, rider", "regimes of volatility, rider", "mortality risk, rider"]
+)
+def test_the_paths_go_on_after_every_holder_has_surrendered(name):
+    given = reference(name)["request"]
+    holder = {"behaviour": "static_with_surrender", "issue_age": 75, "mortality": MAKEHAM}
+    body = request(
+        contract={"term_years": 3, "fee": 0.1, "surrender": "account_free"},
+        policyholder=holder | {"mortality_risk": given["policyholder"].get("mortality_risk")},
+        state=state(0.9, 900, 100),
+    )
+    found = engine.simulate(case(body | {"market": given["market"]}), paths=200)
+    assert found.by_date[-1].in_force == 0
+    # The holder or the heirs take the account on the next date.
+    assert found.value == pytest.approx(900 * math.exp(-0.1 * 0.1), abs=0.01)
 
 
 def test_a_seed_fixes_the_answer():
