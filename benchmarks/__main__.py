@@ -1,4 +1,4 @@
-"""Every measured figure in the docs, in about an hour: `python -m benchmarks [--write]`."""
+"""Every measured figure in the docs, in about 90 minutes: `python -m benchmarks [--write]`."""
 
 import subprocess
 import sys
