@@ -20,7 +20,7 @@ from engine.solver import backward
 from engine.solver.backward import Known, Mesh, Reader
 from engine.solver.estimate import estimate
 from engine.solver.key import grid_key
-from engine.solver.levels import ACCOUNTS, REFINEMENT, Around, Level, Levels
+from engine.solver.levels import ACCOUNTS, REFINEMENT, SLICES, Around, Level, Levels
 
 
 class _Start(NamedTuple):
@@ -165,6 +165,11 @@ class Solver:
             figures[rows], errors[rows] = latest, total
             ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
+            if not (before or levels.transition.reach.random_factor or around.has_exact_slices):
+                # Where neither the fund nor the rate smooths the slices' kinks, their error is
+                # erratic, and the first two meshes can agree by accident. Two more must confirm it.
+                unconfirmed = ~(over | smoothed[:, 0])
+                over, worst = over | unconfirmed, np.where(unconfirmed, SLICES, worst)
             for axis in set(worst[over].tolist()):
                 further = levels.around(around.centre.moved(axis, 1), thorough=around.is_thorough)
                 moving = over & (worst == axis)
