@@ -86,13 +86,12 @@ class ValueSurface:
             # The grids hold no state for a holder who has left.
             present = np.flatnonzero(ledger.read(Exposure).in_force)
             kinds, withdrawals = np.full(block.count, WITHDRAW), np.zeros(block.count)
-            if present.size:
-                factors = block.factors[ledger.step].take(present, axis=1)
-                log_scales = (
-                    np.log(block.force_scales(risk)[ledger.step, present]) if risk else None
-                )
-                found = surfaces[ledger.date].decide(ledger.holdings[present], factors, log_scales)
-                kinds[present], withdrawals[present] = found.kinds, found.withdrawals
+            if not present.size:
+                return Action(kinds, withdrawals)
+            factors = block.factors[ledger.step].take(present, axis=1)
+            mortality = np.log(block.force_scales(risk)[ledger.step, present]) if risk else None
+            found = surfaces[ledger.date].decide(ledger.holdings[present], factors, mortality)
+            kinds[present], withdrawals[present] = found.kinds, found.withdrawals
             return Action(kinds, withdrawals)
 
         return act

@@ -63,11 +63,6 @@ class Around(NamedTuple):
         return self.finer_slices.accounts > self.centre.accounts
 
     @property
-    def has_exact_slices(self) -> bool:
-        """Whether no finer slices would change the figures."""
-        return self.finer_slices.slices == self.centre.slices
-
-    @property
     def combined(self) -> Level:
         """One level that is finer than the centre along every axis, for further work."""
         slices = min(self.finer_slices.slices, self.centre.moved(SLICES, 1).slices)

@@ -165,9 +165,10 @@ class Solver:
             figures[rows], errors[rows] = latest, total
             ends.append((around, rows))
             over = (total > tolerances).any(axis=1)
-            if not (before or levels.transition.reach.random_factor or around.has_exact_slices):
+            exact_slices = self.mesh(around.centre).grid.exact_slices
+            if not (before or exact_slices or levels.transition.reach.random_factor):
                 # Where neither the fund nor the rate smooths the slices' kinks, their error is
-                # erratic, and the first two meshes can agree by accident. Two more must confirm it.
+                # erratic, and the first two meshes can agree by accident. So they are refined once.
                 unconfirmed = ~(over | smoothed[:, 0])
                 over, worst = over | unconfirmed, np.where(unconfirmed, SLICES, worst)
             for axis in set(worst[over].tolist()):
